@@ -1,0 +1,200 @@
+// Package githistory reads the versions of one file out of a git repository,
+// by running git.
+package githistory
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"path"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// maxSize is the size of the largest version that is read.
+const maxSize = 1 << 30
+
+// A Version is the file as one commit left it.
+type Version struct {
+	Commit  string
+	Author  string // "Name <address>"
+	Time    time.Time
+	Message string
+	// Data is empty if the commit deleted the file. It is overwritten by the
+	// next version.
+	Data []byte
+
+	blob string // empty if the commit deleted the file
+}
+
+// Walk calls visit, oldest first, for each first-parent commit of HEAD that
+// touched file, and stops at its first error. repo is a work tree, a directory
+// in one, a bare repository or a bundle; file is relative to it. Renames are
+// not followed.
+func Walk(ctx context.Context, repo, file string, visit func(Version) error) error {
+	info, err := os.Stat(repo)
+	if err != nil {
+		return err
+	}
+	dir := repo
+	if !info.IsDir() {
+		if dir, err = os.MkdirTemp("", "coffer-git-"); err != nil {
+			return err
+		}
+		defer os.RemoveAll(dir)
+		if err := cloneBundle(ctx, repo, dir); err != nil {
+			return fmt.Errorf("%s is neither a git repository nor a usable bundle: %w", repo, err)
+		}
+	}
+	versions, err := list(ctx, dir, path.Clean(filepath.ToSlash(file)))
+	if err != nil {
+		return fmt.Errorf("history of %q in %s: %w", file, repo, err)
+	}
+	return readBlobs(ctx, dir, versions, visit)
+}
+
+func cloneBundle(ctx context.Context, bundle, dir string) error {
+	bundle, err := filepath.Abs(bundle)
+	if err != nil {
+		return err
+	}
+	_, err = output(git(ctx, dir, "clone", "--quiet", "--bare", "--", bundle, "."))
+	return err
+}
+
+// list returns the versions without their data. The flags pin down everything
+// that the user's configuration could change.
+func list(ctx context.Context, dir, file string) ([]Version, error) {
+	out, err := output(git(ctx, dir, "--literal-pathspecs", "-c", "log.follow=false", "-c", "log.showRoot=true",
+		"-c", "log.diffMerges=first-parent", "log", "--first-parent", "-m", "--reverse", "--raw", "-z", "--relative",
+		"--no-abbrev", "--no-renames", "--no-color", "--no-notes", "--no-show-signature", "--encoding=UTF-8",
+		"--format=%H%x00%an <%ae>%x00%aI%x00%B", "HEAD", "--", file))
+	if err != nil {
+		return nil, err
+	}
+	var versions []Version
+	found := false
+	for fields := strings.Split(string(out), "\x00"); len(fields) >= 4; {
+		// A commit with a malformed date gets the zero time.
+		when, _ := time.Parse(time.RFC3339, fields[2])
+		v := Version{Commit: fields[0], Author: fields[1], Time: when, Message: strings.TrimRight(fields[3], "\n")}
+		touched := false
+		// Each path gives ":oldmode newmode oldblob newblob status" and its name.
+		for fields = fields[4:]; len(fields) >= 2 && strings.HasPrefix(strings.TrimSpace(fields[0]), ":"); fields = fields[2:] {
+			if raw := strings.Fields(fields[0]); len(raw) == 5 && fields[1] == file {
+				touched = true
+				if raw[1] != "000000" && raw[1] != "160000" { // neither deleted nor a submodule
+					v.blob, found = raw[3], true
+				}
+			}
+		}
+		if touched {
+			versions = append(versions, v)
+		}
+	}
+	if !found {
+		return nil, errors.New("no commit of HEAD has such a file; give its path from the repository's directory")
+	}
+	return versions, nil
+}
+
+// readBlobs has one git process unpack ahead while visit works.
+func readBlobs(ctx context.Context, dir string, versions []Version, visit func(Version) error) error {
+	var wanted, stderr bytes.Buffer
+	for _, v := range versions {
+		if v.blob != "" {
+			wanted.WriteString(v.blob + "\n")
+		}
+	}
+	running, stop := context.WithCancel(ctx)
+	defer stop()
+	cmd := git(running, dir, "cat-file", "--batch", "--buffer")
+	cmd.Stdin, cmd.Stderr = &wanted, &stderr
+	pipe, err := cmd.StdoutPipe()
+	if err != nil {
+		return err
+	}
+	if err := cmd.Start(); err != nil {
+		return err
+	}
+	// Every blob is checked against its announced size, so the status adds nothing.
+	finish := func() { stop(); _ = cmd.Wait() }
+	defer finish()
+
+	blobs := bufio.NewReader(pipe)
+	var data []byte
+	for _, v := range versions {
+		if v.blob != "" {
+			data, err = readBlob(blobs, data)
+			v.Data = data
+		}
+		if ctx.Err() != nil {
+			return ctx.Err()
+		}
+		if err != nil {
+			finish()
+			return fmt.Errorf("read the file at commit %s: %w", v.Commit, explain(err, stderr.Bytes()))
+		}
+		if err := visit(v); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func readBlob(r *bufio.Reader, buf []byte) ([]byte, error) {
+	header, err := r.ReadString('\n')
+	if err != nil {
+		return nil, err
+	}
+	_, digits, _ := strings.Cut(strings.TrimSpace(header), " blob ")
+	size, err := strconv.ParseUint(digits, 10, 64)
+	if err != nil {
+		return nil, fmt.Errorf("git answered %q", strings.TrimSpace(header))
+	}
+	if size > maxSize {
+		return nil, fmt.Errorf("its %d bytes are over the limit of 1 GiB", size)
+	}
+	buf = slices.Grow(buf[:0], int(size)+1)[:size+1] // a newline follows the blob
+	_, err = io.ReadFull(r, buf)
+	return buf[:size], err
+}
+
+// git prepares a command on the repository at dir, even when we are run from a
+// hook whose environment names another.
+func git(ctx context.Context, dir string, args ...string) *exec.Cmd {
+	cmd := exec.CommandContext(ctx, "git", args...)
+	cmd.Dir = dir
+	cmd.Env = slices.DeleteFunc(cmd.Environ(), func(entry string) bool {
+		name, _, _ := strings.Cut(entry, "=")
+		return slices.Contains([]string{"GIT_DIR", "GIT_WORK_TREE", "GIT_COMMON_DIR", "GIT_OBJECT_DIRECTORY", "GIT_INDEX_FILE"}, name)
+	})
+	return cmd
+}
+
+func output(cmd *exec.Cmd) ([]byte, error) {
+	out, err := cmd.Output()
+	if exit, ok := errors.AsType[*exec.ExitError](err); ok {
+		return nil, explain(err, exit.Stderr)
+	}
+	if errors.Is(err, exec.ErrNotFound) {
+		return nil, fmt.Errorf("install git first: %w", err)
+	}
+	return out, err
+}
+
+// explain prefers git's own words, when it left any.
+func explain(err error, stderr []byte) error {
+	if reason, _, _ := strings.Cut(strings.TrimSpace(string(stderr)), "\n"); reason != "" {
+		return fmt.Errorf("git: %s", strings.TrimPrefix(reason, "fatal: "))
+	}
+	return err
+}
