@@ -1,0 +1,36 @@
+package weave
+
+import (
+	"errors"
+	"fmt"
+)
+
+// Errors to test for with [errors.Is].
+var (
+	// ErrBinary refuses data that is not text.
+	ErrBinary = errors.New("weave: binary data has no lines to keep a history of; use snapshots for it")
+	// ErrTooLarge refuses input past one of the limits.
+	ErrTooLarge = errors.New("weave: too large")
+	// ErrCorrupt reports a stream that is damaged, or is not a weave.
+	ErrCorrupt = errors.New("weave: damaged stream")
+	// ErrUnknownChange reports a change number that the weave has not given out.
+	ErrUnknownChange = errors.New("weave: no such change")
+	// ErrNotExported refuses a view that an export was not made to show.
+	ErrNotExported = errors.New("weave: not in this export")
+	// ErrReadOnly is what a read-only stream answers to Append.
+	ErrReadOnly = errors.New("weave: the stream is read-only")
+	// ErrStale is what a stream answers to Append when another writer came first.
+	ErrStale = errors.New("weave: another writer has changed the stream")
+)
+
+// The limits, which writers and readers both enforce.
+const (
+	maxID        = 1 << 16 // bytes in a weave's id
+	maxText      = 1 << 28 // bytes in one submitted version
+	maxPayload   = 1 << 29 // bytes in one record, stored or expanded
+	maxChanges   = 1 << 20
+	maxLines     = 1 << 24 // inserted by all changes together
+	maxExpansion = 64      // of a compressed record
+)
+
+var errTooManyLines = fmt.Errorf("%w: a weave holds at most %d lines", ErrTooLarge, maxLines)

@@ -1,0 +1,106 @@
+package weave
+
+import (
+	"crypto/sha1"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/cofferfs/coffer/internal/githistory"
+)
+
+func git(dir string, args ...string) (string, error) {
+	cmd := exec.Command("git", append([]string{"-C", dir, "-c", "user.name=Test", "-c", "user.email=test@example.com"}, args...)...)
+	cmd.Env = append(os.Environ(), "GIT_CONFIG_GLOBAL="+os.DevNull)
+	out, err := cmd.Output()
+	return string(out), err
+}
+
+// cloneTZ clones the history of the time zone database.
+func cloneTZ(t testing.TB) string {
+	bundle, err := filepath.Abs(filepath.Join(os.Getenv("COFFER_TESTDATA"), "tz.bundle"))
+	check(t, err)
+	if _, err := os.Stat(bundle); err != nil {
+		t.Skip("needs tz.bundle in $COFFER_TESTDATA")
+	}
+	if _, err := exec.LookPath("git"); err != nil {
+		t.Skip("needs git")
+	}
+	repo := t.TempDir()
+	_, err = git(repo, "clone", "--quiet", bundle, ".")
+	check(t, err)
+	return repo
+}
+
+func importFile(t testing.TB, repo, file string) (f fixture, commits []string) {
+	f = newFixture(t)
+	check(t, githistory.Walk(t.Context(), repo, file, func(v githistory.Version) error {
+		commits = append(commits, v.Commit)
+		_, err := f.Add(f.All(), v.Data)
+		return err
+	}))
+	return f, commits
+}
+
+var long = os.Getenv("COFFER_LONG") == "1"
+
+// TestAgainstGit covers two files and a few reverts, or with COFFER_LONG=1 all.
+func TestAgainstGit(t *testing.T) {
+	repo := cloneTZ(t)
+	files := []string{"antarctica", "backward"}
+	if long {
+		listing, err := git(repo, "ls-files")
+		check(t, err)
+		files = strings.Fields(listing)
+	}
+	for _, file := range files {
+		t.Run(file, func(t *testing.T) {
+			f, commits := importFile(t, repo, file)
+			packed := f.export(Set{}, Set{})
+			raw, err := git(repo, "log", "--reverse", "--raw", "--no-abbrev", "--format=", "--", file)
+			check(t, err)
+			entries := strings.Split(strings.TrimSpace(raw), "\n")
+			if len(entries) != f.MaxChange() {
+				t.Fatalf("%d changes for %d commits", f.MaxChange(), len(entries))
+			}
+			for i, entry := range entries {
+				text := packed.text(Range(1, i+1))
+				if blob := fmt.Sprintf("%x", sha1.Sum(fmt.Appendf(nil, "blob %d\x00%s", len(text), text))); blob != strings.Fields(entry)[3] {
+					t.Fatalf("version %d is not git's", i+1)
+				}
+			}
+			checkReverts(t, repo, file, packed, commits)
+		})
+	}
+}
+
+// checkReverts leaves out each change that no later one touches, and compares
+// the file with what git revert makes of it.
+func checkReverts(t *testing.T, repo, file string, f fixture, commits []string) {
+	compared := 0
+	for i, commit := range slices.Backward(commits[1:]) {
+		if compared == 5 && !long {
+			break
+		}
+		without := f.view(f.All().Without(i + 2))
+		if without.Conflicts() != nil {
+			continue
+		}
+		// The revert may well fail in other files; stage 0 says it worked in this one.
+		_, _ = git(repo, "revert", "--no-commit", commit)
+		if want, err := git(repo, "show", ":0:"+file); err == nil {
+			if compared++; string(without.Bytes()) != want {
+				t.Errorf("leaving out change %d differs from reverting %s", i+2, commit)
+			}
+		}
+		_, err := git(repo, "reset", "--hard")
+		check(t, err)
+	}
+	if t.Logf("%d versions, %d reverts", len(commits), compared); compared == 0 {
+		t.Error("no revert was compared")
+	}
+}

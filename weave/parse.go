@@ -1,0 +1,107 @@
+package weave
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+)
+
+// ParseSet reads a comma list, from left to right, of "7", "1-9", "all", "none",
+// a view's name, or any of them behind "^" to take it out. A list that starts
+// with "^" starts from current. lookup finds a view by name, and may be nil.
+//
+// A number that the weave has not given out is [ErrUnknownChange]. In an export,
+// "all" is all that was not omitted.
+func (w *Weave) ParseSet(text string, current Set, lookup func(name string) (Set, bool)) (Set, error) {
+	h := w.history.Load()
+	return parseList(text, current, func(item string) (Set, error) {
+		if set, ok := parseNumbers(item); ok {
+			return set, h.checkKnown(set)
+		}
+		if item == "all" {
+			return h.all(), nil
+		}
+		if lookup != nil && ValidViewName(item) {
+			if set, ok := lookup(item); ok {
+				return set, nil
+			}
+		}
+		return Set{}, fmt.Errorf("weave: %.80q is not a change (7), a range (1-9), all, none or the name of a view", item)
+	})
+}
+
+// ValidViewName reports whether [Weave.ParseSet] would take name for the name of
+// a view: it is printable, has no comma and no space at either end, does not
+// start with "^", and is not "all", "none", a number or a range.
+func ValidViewName(name string) bool {
+	first, last, isRange := strings.Cut(name, "-")
+	if isDigits(first) && (!isRange || isDigits(last)) {
+		return false
+	}
+	return name != "" && name != "all" && name != "none" && name[0] != '^' &&
+		name == strings.TrimSpace(name) && utf8.ValidString(name) &&
+		!strings.ContainsFunc(name, func(r rune) bool { return r == ',' || !unicode.IsPrint(r) })
+}
+
+// MarshalText returns the set's String.
+func (s Set) MarshalText() ([]byte, error) { return []byte(s.String()), nil }
+
+// UnmarshalText reads what MarshalText wrote.
+func (s *Set) UnmarshalText(text []byte) error {
+	set, err := parseList(string(text), Set{}, func(item string) (Set, error) {
+		if set, ok := parseNumbers(item); ok {
+			return set, nil
+		}
+		return Set{}, fmt.Errorf("weave: %.80q is not a change (7), a range (1-9) or none", item)
+	})
+	if err == nil {
+		*s = set
+	}
+	return err
+}
+
+func parseList(text string, current Set, parseItem func(string) (Set, error)) (Set, error) {
+	named, kept, err := parseItems(strings.Split(text, ","), parseItem)
+	if err != nil {
+		return Set{}, err
+	}
+	if strings.HasPrefix(strings.TrimSpace(text), "^") {
+		return current.Minus(named).Union(kept), nil
+	}
+	return kept, nil
+}
+
+// parseItems returns the changes that the items name, and those of them that
+// are left in. It works by halves, since applying item after item is quadratic.
+func parseItems(items []string, parseItem func(string) (Set, error)) (named, kept Set, err error) {
+	if len(items) == 1 {
+		item, out := strings.CutPrefix(strings.TrimSpace(items[0]), "^")
+		if named, err = parseItem(strings.TrimSpace(item)); !out {
+			kept = named
+		}
+		return named, kept, err
+	}
+	if named, kept, err = parseItems(items[:len(items)/2], parseItem); err != nil {
+		return Set{}, Set{}, err
+	}
+	laterNamed, laterKept, err := parseItems(items[len(items)/2:], parseItem)
+	return named.Union(laterNamed), kept.Minus(laterNamed).Union(laterKept), err
+}
+
+// parseNumbers reads a number, an ascending range or "none".
+func parseNumbers(item string) (Set, bool) {
+	if item == "none" {
+		return Set{}, true
+	}
+	first, last, isRange := strings.Cut(item, "-")
+	if !isRange {
+		last = first
+	}
+	lo, loErr := strconv.ParseUint(first, 10, 30)
+	hi, hiErr := strconv.ParseUint(last, 10, 30)
+	return Range(int(lo), int(hi)), loErr == nil && hiErr == nil && lo <= hi
+}
+
+func isDigits(s string) bool { return s != "" && strings.Trim(s, "0123456789") == "" }

@@ -1,0 +1,136 @@
+package sqlstream_test
+
+import (
+	"bytes"
+	"crypto/rand"
+	"database/sql"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"sync"
+	"testing"
+	"testing/iotest"
+
+	_ "github.com/jackc/pgx/v5/stdlib"
+
+	"github.com/cofferfs/coffer/weave"
+	"github.com/cofferfs/coffer/weave/sqlstream"
+)
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// connect stands for one more machine.
+func connect(t *testing.T) *sql.DB {
+	dsn := os.Getenv("COFFER_TEST_POSTGRES")
+	if dsn == "" {
+		t.Skip("needs a PostgreSQL server in $COFFER_TEST_POSTGRES")
+	}
+	db, err := sql.Open("pgx", dsn)
+	check(t, err)
+	db.SetMaxOpenConns(1)
+	t.Cleanup(func() { _ = db.Close() })
+	return db
+}
+
+// newTable returns a table's name, which needs quoting, and the same for SQL.
+func newTable(t *testing.T, db *sql.DB) (table, quoted string) {
+	id := rand.Text()
+	table, quoted = `public.weave "`+id, `public."weave ""`+id+`"`
+	check(t, sqlstream.CreateTable(t.Context(), db, table))
+	t.Cleanup(func() {
+		_, err := db.Exec("DROP TABLE " + quoted)
+		check(t, err)
+	})
+	return table, quoted
+}
+
+func TestTwoWritersRace(t *testing.T) {
+	db := connect(t)
+	table, _ := newTable(t, db)
+
+	// They start on a torn record, which only one may replace.
+	var seed weave.Memory
+	w, err := weave.Create(&seed, "shared")
+	check(t, err)
+	for _, text := range []string{"a\n", "torn\n"} {
+		_, err = w.Add(weave.Set{}, []byte(text))
+		check(t, err)
+	}
+	stream := sqlstream.New(t.Context(), db, table, "doc")
+	check(t, stream.Append(0, nil, seed.Bytes()[:len(seed.Bytes())-1]))
+
+	const each = 60
+	text := func(writer, n int) []byte { return fmt.Appendf(nil, "a\nwriter %d, add %d\n", writer, n) }
+	var ids [2][each]int
+	var group sync.WaitGroup
+	start := make(chan struct{})
+	for writer := range ids {
+		w, err := weave.Open(sqlstream.New(t.Context(), connect(t), table, "doc"))
+		check(t, err)
+		group.Go(func() {
+			<-start
+			for n := range each {
+				var err error
+				if ids[writer][n], err = w.Add(weave.SetOf(1), text(writer, n)); err != nil {
+					t.Error(err)
+				}
+			}
+		})
+	}
+	close(start)
+	group.Wait()
+
+	w, err = weave.Open(stream)
+	check(t, err)
+	check(t, w.GC(sqlstream.New(t.Context(), db, table, "packed"), nil))
+	w, err = weave.Open(sqlstream.New(t.Context(), db, table, "packed"))
+	check(t, err)
+	if w.MaxChange() != 1+2*each {
+		t.Fatalf("%d changes, want %d", w.MaxChange(), 1+2*each)
+	}
+	for writer := range ids {
+		for n, id := range ids[writer] {
+			view, err := w.View(weave.SetOf(1, id))
+			check(t, err)
+			if !bytes.Equal(view.Bytes(), text(writer, n)) {
+				t.Fatalf("change %d is %q", id, view.Bytes())
+			}
+		}
+	}
+}
+
+func TestStreamContract(t *testing.T) {
+	db := connect(t)
+	table, quoted := newTable(t, db)
+	stream := sqlstream.New(t.Context(), db, table, "doc")
+	wantError := func(err, want error) {
+		t.Helper()
+		if !errors.Is(err, want) {
+			t.Fatalf("got %v, want %v", err, want)
+		}
+	}
+	check(t, stream.Append(0, nil, []byte("a-long torn")))
+	wantError(stream.Append(2, nil, []byte("x")), weave.ErrStale)
+	wantError(stream.Append(2, []byte("long-torn"), []byte("x")), weave.ErrStale)
+	check(t, stream.Append(2, []byte("long torn"), []byte("b-")))
+	check(t, stream.Append(4, nil, []byte("c")))
+	check(t, iotest.TestReader(io.NewSectionReader(stream, 0, 5), []byte("a-b-c")))
+	_, err := stream.ReadAt(make([]byte, 6), 0)
+	wantError(err, io.EOF)
+
+	readOnly := connect(t)
+	_, err = readOnly.Exec("SET default_transaction_read_only = on")
+	check(t, err)
+	wantError(sqlstream.New(t.Context(), readOnly, table, "doc").Append(5, nil, []byte("x")), weave.ErrReadOnly)
+
+	_, err = db.Exec("DELETE FROM " + quoted + " WHERE seq = 1")
+	check(t, err)
+	_, err = stream.ReadAt(make([]byte, 5), 0)
+	wantError(err, weave.ErrCorrupt)
+}
