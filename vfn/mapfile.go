@@ -1,0 +1,218 @@
+package vfn
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"os"
+	"strconv"
+	"strings"
+)
+
+// A map file is text: a header with the version and the CRC-32 of the rest,
+// then one line of tab-separated fields for each entry. See docs/host-names.md.
+const (
+	mapMagic   = "vfn-map "
+	mapVersion = "1"
+	maxMapSize = 128 << 20
+	maxEntries = 1 << 21
+	byteOrder  = "\uFEFF"
+)
+
+// An entry is what the map knows of one file. A plain name has one only for
+// the sake of its attributes.
+type entry struct {
+	host, name string
+	attributes
+}
+
+type attributes struct {
+	protected bool
+	id        string // set on a subfile, so that a later namesake is not taken for it
+	subfiles  []subfile
+}
+
+type subfile struct {
+	id   string
+	path string // of true names, relative to the parent's directory
+}
+
+func (a *attributes) empty() bool { return !a.protected && a.id == "" && len(a.subfiles) == 0 }
+
+// A table is a map file in memory. Names are unique in it, and so are hosts.
+type table struct {
+	entries []*entry // in file order; those no longer in byName were dropped
+	byName  map[string]*entry
+	byHost  map[string]*entry
+	dirty   bool
+}
+
+func newTable(size int) *table {
+	return &table{byName: make(map[string]*entry, size), byHost: make(map[string]*entry, size)}
+}
+
+// put adds e, whose name and host must both be free.
+func (t *table) put(e *entry) {
+	t.entries = append(t.entries, e)
+	t.byName[e.name], t.byHost[e.host] = e, e
+	t.dirty = true
+}
+
+func (t *table) drop(e *entry) {
+	delete(t.byName, e.name)
+	delete(t.byHost, e.host)
+	t.dirty = true
+}
+
+// all yields the entries in file order. They may be dropped meanwhile.
+func (t *table) all(yield func(*entry) bool) {
+	for _, e := range t.entries {
+		if t.byName[e.name] == e && !yield(e) {
+			return
+		}
+	}
+}
+
+func mapHeader(body []byte) string {
+	return fmt.Sprintf("%s%s %08x\n", mapMagic, mapVersion, crc32.ChecksumIEEE(body))
+}
+
+func (t *table) encode() ([]byte, error) {
+	start := len(mapHeader(nil))
+	out := make([]byte, start, start+64*len(t.byName))
+	for e := range t.all {
+		out = appendQuoted(out, e.host)
+		out = appendQuoted(append(out, '\t'), e.name)
+		if e.protected {
+			out = append(out, "\tprotected"...)
+		}
+		if e.id != "" {
+			out = append(append(out, "\tid "...), e.id...)
+		}
+		for _, sub := range e.subfiles {
+			out = appendQuoted(fmt.Appendf(out, "\tsubfile %s ", sub.id), sub.path)
+		}
+		out = append(out, '\n')
+	}
+	if len(out) > maxMapSize || len(t.byName) > maxEntries {
+		return nil, fmt.Errorf("the name map would pass %d names or %d MiB: split the directory", maxEntries, maxMapSize>>20)
+	}
+	copy(out, mapHeader(out[start:]))
+	return out, nil
+}
+
+// appendQuoted is strconv.AppendQuote with a short cut for ordinary ASCII.
+func appendQuoted(out []byte, s string) []byte {
+	for i := range len(s) {
+		if c := s[i]; c < ' ' || c > '~' || c == '"' || c == '\\' {
+			return strconv.AppendQuote(out, s)
+		}
+	}
+	return append(append(append(out, '"'), s...), '"')
+}
+
+// parseMap accepts the byte order mark and line ends that editors and version
+// control put into text files.
+func parseMap(data []byte) (*table, error) {
+	data = bytes.TrimPrefix(data, []byte(byteOrder))
+	if bytes.IndexByte(data, '\r') >= 0 {
+		data = bytes.ReplaceAll(data, []byte("\r\n"), []byte("\n"))
+	}
+	if !bytes.HasSuffix(data, []byte("\n")) {
+		data = append(data[:len(data):len(data)], '\n')
+	}
+	body := data[bytes.IndexByte(data, '\n')+1:]
+	switch header := string(data[:len(data)-len(body)]); {
+	case !strings.HasPrefix(header, mapMagic):
+		return nil, errors.New("it does not start like one")
+	case !strings.HasPrefix(header, mapMagic+mapVersion+" "):
+		return nil, errors.New("its version is unknown, perhaps newer than this program")
+	case header != mapHeader(body):
+		return nil, errors.New("its checksum is wrong")
+	case bytes.Count(body, []byte("\n")) > maxEntries:
+		return nil, fmt.Errorf("it has over %d names", maxEntries)
+	}
+	t := newTable(0)
+	for line := range strings.Lines(string(body)) {
+		e := parseEntry(line[:len(line)-1])
+		if e == nil || t.byName[e.name] != nil || t.byHost[e.host] != nil {
+			return nil, fmt.Errorf("line %d is invalid", len(t.entries)+2)
+		}
+		t.put(e)
+	}
+	t.dirty = false
+	return t, nil
+}
+
+// parseEntry returns nil for an invalid line.
+func parseEntry(line string) *entry {
+	host, line, _ := strings.Cut(line, "\t")
+	name, line, more := strings.Cut(line, "\t")
+	e := &entry{host: unquote(host), name: unquote(name)}
+	if !validName(e.name) || !validName(e.host) || isOurs(e.host) {
+		return nil
+	}
+	for more {
+		var field string
+		field, line, more = strings.Cut(line, "\t")
+		kind, value, _ := strings.Cut(field, " ")
+		id, quoted, _ := strings.Cut(value, " ")
+		switch path := unquote(quoted); {
+		case field == "protected":
+			e.protected = true
+		case kind == "id" && isToken(value):
+			e.id = value
+		case kind == "subfile" && isToken(id) && path != "":
+			e.subfiles = append(e.subfiles, subfile{id, path})
+		default:
+			return nil
+		}
+	}
+	return e
+}
+
+// unquote returns "" for anything but a double-quoted string.
+func unquote(s string) string {
+	if !strings.HasPrefix(s, `"`) {
+		return ""
+	}
+	s, _ = strconv.Unquote(s)
+	return s
+}
+
+// readMap returns the map at a host path. The error of an invalid one matches
+// ErrDamaged.
+func readMap(root *os.Root, path string) (*table, error) {
+	damaged := func(why error) error {
+		return fmt.Errorf("%q: %w: %w; restore it, or move it away and keep the host names", display(root, path), ErrDamaged, why)
+	}
+	// Opening a pipe would block.
+	if info, err := root.Lstat(path); err != nil {
+		return nil, err
+	} else if !info.Mode().IsRegular() {
+		return nil, damaged(errors.New("it is not a regular file"))
+	}
+	f, err := root.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	info, err := f.Stat()
+	if err != nil {
+		return nil, err
+	}
+	if info.Size() > maxMapSize {
+		return nil, damaged(fmt.Errorf("it is over %d MiB", maxMapSize>>20))
+	}
+	data := bytes.NewBuffer(make([]byte, 0, info.Size()+bytes.MinRead))
+	if _, err := data.ReadFrom(io.LimitReader(f, maxMapSize)); err != nil {
+		return nil, err
+	}
+	t, err := parseMap(data.Bytes())
+	if err != nil {
+		return nil, damaged(err)
+	}
+	return t, nil
+}

@@ -1,0 +1,119 @@
+package vfn
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+)
+
+// A transaction is a view taken under the directory's lock.
+type transaction struct {
+	*view
+	*lock
+	dir string
+}
+
+// reached is called at each point where tests stop or kill the process.
+var reached = func(point string) {}
+
+// transact runs fn with dir locked, and again whenever it returns errBroken.
+// Fn must not lock another directory.
+func transact(root *os.Root, dir string, fn func(*transaction) error) error {
+	once := func() error {
+		l, err := acquire(root, dir)
+		if err != nil {
+			return err
+		}
+		defer l.release()
+		v, err := loadView(root, dir)
+		if err != nil {
+			return err
+		}
+		reached("locked")
+		return fn(&transaction{v, l, dir})
+	}
+	for {
+		if err := once(); !errors.Is(err, errBroken) {
+			return err
+		}
+	}
+}
+
+// save replaces the map durably if it has changed, and removes an empty one.
+func (tx *transaction) save() error {
+	if !tx.dirty {
+		return nil
+	}
+	if tx.damage != nil {
+		return tx.damage
+	}
+	if err := tx.ensureTime(); err != nil {
+		return err
+	}
+	err := tx.replaceMap()
+	if err != nil && tx.broken() {
+		return errBroken
+	}
+	if err == nil {
+		err = syncDir(tx.root, tx.dir)
+	}
+	if err != nil {
+		return fmt.Errorf("write %q: %w", display(tx.root, join(tx.dir, tx.mapHost)), err)
+	}
+	tx.dirty = false
+	reached("saved")
+	return nil
+}
+
+func (tx *transaction) replaceMap() error {
+	final, staged := join(tx.dir, tx.mapHost), join(tx.claim, newToken())
+	if len(tx.byName) == 0 {
+		reached("staged")
+		if err := tx.root.Rename(final, staged); !errors.Is(err, fs.ErrNotExist) || tx.broken() {
+			return err
+		}
+		return nil
+	}
+	data, err := tx.encode()
+	if err != nil {
+		return err
+	}
+	f, err := tx.root.OpenFile(staged, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+	if err != nil {
+		return err
+	}
+	if _, err = f.Write(data); err == nil {
+		err = f.Sync()
+	}
+	if err := errors.Join(err, f.Close()); err != nil {
+		return err
+	}
+	reached("staged")
+	return tx.root.Rename(staged, final)
+}
+
+// operate runs a file operation, if enough time is left on the lock.
+func (tx *transaction) operate(op func() error) error {
+	if err := tx.ensureTime(); err != nil {
+		return err
+	}
+	reached("operating")
+	defer reached("operated")
+	return op()
+}
+
+// forget drops the line of a name whose file is gone. It first makes sure that
+// a crash cannot bring the file back.
+func (tx *transaction) forget(name string) error {
+	if e := tx.byName[name]; e != nil && !tx.files[e.host] {
+		tx.drop(e)
+	}
+	if !tx.dirty {
+		return nil
+	}
+	if err := syncDir(tx.root, tx.dir); err != nil {
+		return err
+	}
+	return tx.save()
+}
