@@ -60,6 +60,11 @@ func TestMain(m *testing.M) {
 		err = d.Remove(names[0])
 	case "rename":
 		err = d.Rename(names[0], names[1])
+	case "denied":
+		err = syscall.Setuid(65534)
+		if _, statErr := d.Stat(names[0]); !errors.Is(statErr, fs.ErrPermission) {
+			err = errors.New("the map was readable")
+		}
 	case "read":
 		if err = syscall.Setuid(65534); err == nil {
 			_, err = fs.ReadFile(d, names[0])
@@ -272,9 +277,7 @@ func TestPlainLookupReadsNoMap(t *testing.T) {
 	check(t, errors.Join(root.Chmod("sub/"+MapName, 0), root.Chmod(".", 0o555)))
 	check(t, start(t, "kernel", root, "", "read", "sub/plain").Wait())
 	check(t, start(t, "kernel", root, "", "read", "sub/café").Wait())
-	if start(t, "kernel", root, "", "read", "sub/a:b").Wait() == nil {
-		t.Fatal("the map was readable")
-	}
+	check(t, start(t, "kernel", root, "", "denied", "sub/a:b").Wait())
 }
 
 func TestPipesDoNotBlock(t *testing.T) {

@@ -2,6 +2,7 @@ package vfn
 
 import (
 	"errors"
+	"flag"
 	"io/fs"
 	"maps"
 	"os"
@@ -18,6 +19,13 @@ import (
 	"golang.org/x/text/unicode/norm"
 	"pgregory.net/rapid"
 )
+
+// Runs are repeatable; -rapid.seed=0 makes them random.
+func init() {
+	if err := errors.Join(flag.Set("rapid.seed", "1"), flag.Set("rapid.nofailfile", "true")); err != nil {
+		panic(err)
+	}
+}
 
 // An oracle restates a host's rules without the code under test.
 type oracle struct {
@@ -134,7 +142,10 @@ func (f property) try(t *rapid.T, name string) {
 
 func forEachProfile(t *testing.T, f property) {
 	for _, name := range fixedProfiles {
-		t.Run(name, rapid.MakeCheck(func(t *rapid.T) { f.try(t, name) }))
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			rapid.Check(t, func(t *rapid.T) { f.try(t, name) })
+		})
 	}
 }
 
@@ -191,7 +202,8 @@ func TestHostNamesSurviveImportAndExport(t *testing.T) {
 		var hosts []string
 		for _, name := range siblings(t, p) {
 			// The profiles err on the safe side of the oracles in these.
-			cautious := isOurs(name) || !posixLegal(name, false) || strings.ContainsAny(name, "\u200d\u212a$ẞ~") || !p.Plain(name, false) && !isASCII(name)
+			cautious := isOurs(name) || !posixLegal(name, false) || strings.ContainsFunc(name, invisible) ||
+				strings.ContainsAny(name, "\u212a$ẞ~") || !p.Plain(name, false) && !isASCII(name)
 			clashes := slices.ContainsFunc(hosts, func(other string) bool {
 				return windowsKey(macKey(other)) == windowsKey(macKey(name)) && (p.folds() || other == name)
 			})
