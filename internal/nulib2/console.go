@@ -1,0 +1,136 @@
+package nulib2
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"strconv"
+	"strings"
+	"sync"
+	"unicode"
+	"unicode/utf8"
+)
+
+// console is the user's end of a session. Every name and message that it
+// prints passes through printable.
+type console struct {
+	stdin    func() *bufio.Reader
+	stdout   *bufio.Writer // write errors surface in the last Flush
+	stderr   io.Writer
+	live     bool // someone is watching stdout
+	failed   bool
+	standing byte // 'A' or 'N', once the user has answered for all files
+}
+
+func isTerminal(w io.Writer) bool {
+	f, ok := w.(*os.File)
+	if !ok {
+		return false
+	}
+	info, err := f.Stat()
+	return err == nil && info.Mode()&fs.ModeCharDevice != 0
+}
+
+// interruptible returns a reader of r that stops waiting when ctx ends. It
+// does not touch r until it is first asked for.
+func interruptible(ctx context.Context, r io.Reader) func() *bufio.Reader {
+	return sync.OnceValue(func() *bufio.Reader {
+		if r == nil {
+			r = strings.NewReader("")
+		}
+		out, in := io.Pipe()
+		context.AfterFunc(ctx, func() { in.CloseWithError(ctx.Err()) })
+		go func() {
+			_, err := io.Copy(in, r)
+			in.CloseWithError(err)
+		}()
+		return bufio.NewReader(out)
+	})
+}
+
+// printable spells out whatever a terminal would act on rather than show.
+func printable(text string) string {
+	var b strings.Builder
+	for len(text) > 0 {
+		r, size := utf8.DecodeRuneInString(text)
+		if r == utf8.RuneError && size == 1 || unicode.In(r, unicode.Cc, unicode.Cf, unicode.Zl, unicode.Zp) {
+			b.WriteString(strings.Trim(strconv.QuoteToASCII(text[:size]), `"`))
+		} else {
+			b.WriteString(text[:size])
+		}
+		text = text[size:]
+	}
+	return b.String()
+}
+
+// say prints one line to standard output.
+func (c *console) say(format string, args ...any) {
+	fmt.Fprintln(c.stdout, printable(fmt.Sprintf(format, args...)))
+	if c.live {
+		c.stdout.Flush()
+	}
+}
+
+// warn prints one line to standard error.
+func (c *console) warn(format string, args ...any) {
+	c.stdout.Flush()
+	fmt.Fprintln(c.stderr, "nulib2:", printable(fmt.Sprintf(format, args...)))
+}
+
+// fail reports err and makes the run end in failure, without stopping it.
+func (c *console) fail(err error) {
+	c.failed = true
+	c.warn("%s", strings.TrimPrefix(err.Error(), "nufx: "))
+}
+
+// ask returns the user's next line, or io.EOF if there is none.
+func (c *console) ask(prompt string) (string, error) {
+	c.stdout.Flush()
+	fmt.Fprint(c.stderr, printable(prompt))
+	line, err := c.stdin().ReadString('\n')
+	if err != nil && (line == "" || !errors.Is(err, io.EOF)) {
+		fmt.Fprintln(c.stderr)
+		return "", err
+	}
+	return strings.TrimRight(line, "\r\n"), nil
+}
+
+var errQuit = errors.New("stopped at your request")
+
+// The outcomes of askReplace.
+const (
+	answerYes    = 'y'
+	answerNo     = 'n'
+	answerRename = 'r'
+)
+
+func (c *console) askReplace(name string, mayRename bool) (byte, error) {
+	choices := "[y]es, [n]o, [A]ll, [N]one"
+	if mayRename {
+		choices += ", [r]ename"
+	}
+	for c.standing == 0 {
+		line, err := c.ask(fmt.Sprintf("Replace %s? %s: ", name, choices))
+		if err != nil {
+			return 0, err
+		}
+		switch answer := (strings.TrimSpace(line) + " ")[0]; {
+		case answer == answerYes || answer == 'Y':
+			return answerYes, nil
+		case answer == answerNo || answer == answerRename && mayRename:
+			return answer, nil
+		case answer == 'A' || answer == 'N':
+			c.standing = answer
+		case answer == 'q':
+			return 0, errQuit
+		}
+	}
+	if c.standing == 'A' {
+		return answerYes, nil
+	}
+	return answerNo, nil
+}

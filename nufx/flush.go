@@ -1,0 +1,271 @@
+package nufx
+
+import (
+	"bufio"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"runtime"
+	"time"
+
+	"github.com/cofferfs/coffer/nufx/internal/wire"
+)
+
+// Action is the caller's answer to a failing [Source].
+type Action int
+
+const (
+	// Abort fails the flush.
+	Abort Action = iota
+	// Skip drops all queued changes to that record and goes on. A stored record
+	// stays as it was, and a new one is left out. A stored record that was
+	// deleted to free the new one's path stays too.
+	Skip
+	// Retry writes that record again from the start.
+	Retry
+)
+
+// FlushOptions adjust a flush. nil gives the defaults.
+type FlushOptions struct {
+	// InPlace changes the file itself if all changes are new records, updates
+	// of names and comments within their room, or attributes. That saves
+	// copying the archive, but a crash can damage it. If such a flush fails, it
+	// is undone as far as the file allows and the Archive becomes read-only.
+	InPlace bool
+	// OnError decides what happens when a source of r fails. nil means Abort.
+	// It must not change the archive.
+	OnError func(r *Record, err error) Action
+}
+
+// Flush writes the queued changes and empties the queue, whether it succeeds or
+// not. It writes a temporary file beside the archive, syncs it and renames it,
+// so a failure leaves the archive as it was and ready for more changes.
+// Wrappers are updated and leading junk is kept. An archive left with no
+// records is removed.
+func (a *Archive) Flush(ctx context.Context, opts *FlushOptions) error {
+	if a.readOnly != nil {
+		return a.readOnly
+	}
+	defer a.Abort()
+	if a.queue.isEmpty() {
+		return nil
+	}
+	if opts == nil {
+		opts = new(FlushOptions)
+	}
+	if err := errors.Join(ctx.Err(), a.checkUnchanged()); err != nil {
+		return err
+	}
+	w := &writer{ctx: ctx, buffer: bufio.NewReaderSize(nil, 64<<10), onError: opts.OnError}
+	if opts.InPlace && a.fitsInPlace() {
+		return a.flushInPlace(w)
+	}
+	return a.flushByRename(w)
+}
+
+// checkUnchanged refuses to overwrite what another program has written.
+func (a *Archive) checkUnchanged() error {
+	now, err := os.Stat(a.path)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	if was := a.stat; was == nil && now == nil ||
+		was != nil && now != nil && os.SameFile(was, now) && was.Size() == now.Size() && was.ModTime().Equal(now.ModTime()) {
+		return nil
+	}
+	return fmt.Errorf("nufx: %w: another program changed %q; open it again", ErrConflict, a.path)
+}
+
+func (a *Archive) flushByRename(w *writer) error {
+	tempPath := filepath.Join(filepath.Dir(a.path), ".nufx-"+rand.Text()[:12]+".tmp")
+	mode := fs.FileMode(0o666)
+	if a.stat != nil {
+		mode = a.stat.Mode().Perm()
+	}
+	temp, err := os.OpenFile(tempPath, os.O_RDWR|os.O_CREATE|os.O_EXCL, mode)
+	if err != nil {
+		return fmt.Errorf("nufx: cannot write beside %q: %w", a.path, err)
+	}
+	renamed := false
+	defer func() {
+		if !renamed {
+			temp.Close()
+			os.Remove(tempPath)
+		}
+	}()
+	if a.stat != nil {
+		_ = temp.Chmod(mode) // undoes the umask, where the filesystem has modes
+	}
+
+	w.out = output{file: temp, base: int64(len(a.layout.Prefix)) + wire.MasterSize}
+	if err := a.writeAll(w); err != nil {
+		return err
+	}
+	if len(w.placed) == 0 {
+		return a.remove()
+	}
+	layout, head, err := a.finish(w)
+	if err != nil {
+		return err
+	}
+	if _, err := temp.WriteAt(head, 0); err != nil {
+		return err
+	}
+	if err := errors.Join(temp.Sync(), w.ctx.Err(), a.checkUnchanged()); err != nil {
+		return err
+	}
+	if renamed, err = a.replaceWith(temp); renamed {
+		a.adopt(layout, w.placed)
+		syncDir(filepath.Dir(a.path))
+	}
+	return err
+}
+
+// writeAll writes the stored records that remain, and then the new ones.
+func (a *Archive) writeAll(w *writer) error {
+	var deleted []*Record
+	for i, r := range a.records {
+		var err error
+		if a.queue.copied == nil || a.queue.copied[i] == nil {
+			err = w.keep(r)
+		} else if d := a.queue.copied[i]; d.deleted {
+			deleted = append(deleted, r)
+		} else {
+			err = w.write(d)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	skipped, err := a.writeAdded(w)
+	if err != nil {
+		return err
+	}
+	for _, r := range deleted {
+		// Skipping a replacement must not lose what it was to replace.
+		if len(skipped) > 0 && skipped[foldPath(r.Path)] {
+			if err := w.keep(r); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// writeAdded writes the new records, and returns the foldPath of those skipped.
+func (a *Archive) writeAdded(w *writer) (skipped map[string]bool, err error) {
+	skipped = map[string]bool{}
+	for _, d := range a.queue.added {
+		before := len(w.placed)
+		if err := w.write(d); err != nil {
+			return nil, err
+		}
+		if len(w.placed) == before {
+			skipped[d.key] = true
+		}
+	}
+	return skipped, nil
+}
+
+// finish ends the file after the last record. It returns the new layout, and
+// the wrappers and master header that belong at offset 0.
+func (a *Archive) finish(w *writer) (layout wire.Layout, head []byte, err error) {
+	if w.out.offset() > maxArchiveSize {
+		return layout, nil, fmt.Errorf("nufx: %w", errTooLarge)
+	}
+	layout = a.layout
+	master := &layout.Master
+	master.Records, master.Version, master.Modified = uint32(len(w.placed)), wire.MasterVersion, DateOf(time.Now())
+	if a.end == 0 {
+		master.Created = master.Modified
+	}
+	length := uint32(w.out.offset() - int64(len(layout.Prefix)))
+	prefix, suffix := layout.Wrap(length)
+	layout.Prefix = prefix
+	_, _ = w.out.Write(suffix) // flush repeats any error
+	if err := w.out.flush(); err != nil {
+		return layout, nil, err
+	}
+	return layout, append(prefix, master.Encode(length)...), w.out.file.Truncate(w.out.offset())
+}
+
+// replaceWith renames temp over the archive and makes it the open file.
+func (a *Archive) replaceWith(temp *os.File) (renamed bool, err error) {
+	if runtime.GOOS == "windows" { // which cannot rename open files
+		temp.Close()
+		a.closeFile()
+		err := os.Rename(temp.Name(), a.path)
+		return err == nil, errors.Join(err, a.reopen(err == nil))
+	}
+	if err := os.Rename(temp.Name(), a.path); err != nil {
+		return false, err
+	}
+	a.closeFile()
+	return true, a.attach(temp)
+}
+
+// remove deletes the archive's file, leaving a new, empty archive.
+func (a *Archive) remove() error {
+	if a.stat == nil {
+		return nil
+	}
+	if err := a.checkUnchanged(); err != nil {
+		return err
+	}
+	a.closeFile()
+	if err := os.Remove(a.path); err != nil {
+		return errors.Join(err, a.reopen(true))
+	}
+	a.stat = nil
+	a.adopt(wire.Layout{}, nil)
+	syncDir(filepath.Dir(a.path))
+	return nil
+}
+
+func (a *Archive) closeFile() {
+	if a.file != nil {
+		a.file.Close() // all that was written to it has been synced
+		a.file = nil
+	}
+}
+
+// reopen opens the path again after closeFile, if a file is expected there.
+func (a *Archive) reopen(created bool) error {
+	if a.stat == nil && !created {
+		return nil
+	}
+	f, err := os.OpenFile(a.path, os.O_RDWR, 0)
+	if err != nil {
+		a.readOnly = fmt.Errorf("nufx: %w: %w", ErrReadOnly, err)
+		return err
+	}
+	return a.attach(f)
+}
+
+// syncDir makes a rename durable where the system can. The rename has already
+// happened, so a failure here cannot be undone and is not the flush's.
+func syncDir(path string) {
+	if dir, err := os.Open(path); err == nil {
+		_ = dir.Sync()
+		dir.Close()
+	}
+}
+
+// adopt makes what a flush wrote the archive's own list.
+func (a *Archive) adopt(layout wire.Layout, placed []placement) {
+	a.layout, a.end = layout, 0
+	records := make([]*Record, len(placed))
+	for i, p := range placed {
+		r := p.record
+		if r.offset = p.offset; p.header != nil {
+			r.load(*p.header, p.offset, p.headerSize, p.threads)
+			r.setName(p.name)
+		}
+		records[i], a.end = r, r.offset+r.size
+	}
+	a.setRecords(records)
+}
