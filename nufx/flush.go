@@ -3,10 +3,10 @@ package nufx
 import (
 	"bufio"
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"io/fs"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -81,7 +81,7 @@ func (a *Archive) checkUnchanged() error {
 }
 
 func (a *Archive) flushByRename(w *writer) error {
-	tempPath := filepath.Join(filepath.Dir(a.path), ".nufx-"+rand.Text()[:12]+".tmp")
+	tempPath := filepath.Join(filepath.Dir(a.path), fmt.Sprintf(".nufx-%016x.tmp", rand.Uint64()))
 	mode := fs.FileMode(0o666)
 	if a.stat != nil {
 		mode = a.stat.Mode().Perm()

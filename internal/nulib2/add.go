@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"math"
 	"os"
 	"path"
 	"path/filepath"
@@ -87,6 +88,8 @@ func (a *adder) collect(hostPath string, ancestors []fs.FileInfo) error {
 	same := func(other fs.FileInfo) bool { return os.SameFile(info, other) }
 	switch {
 	case same(a.self):
+	case info.Mode().IsRegular() && info.Size() > math.MaxUint32:
+		return fmt.Errorf("%s is too large: NuFX holds files of less than 4 GiB", hostPath)
 	case info.Mode().IsRegular():
 		a.collectFile(hostFile{a.entryFor(hostPath), hostPath, info})
 	case !info.IsDir():

@@ -1,11 +1,11 @@
 package nulib2
 
 import (
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
+	"math/rand/v2"
 	"os"
 	"path"
 	"path/filepath"
@@ -136,7 +136,7 @@ func (x *extractor) write(r *nufx.Record, t *nufx.Thread, name string, replace b
 	}
 	created, mode := path.Base(name), fs.FileMode(0o666)
 	if replace {
-		created = ".nulib2-" + rand.Text()[:12] + ".tmp"
+		created = fmt.Sprintf(".nulib2-%016x.tmp", rand.Uint64())
 	}
 	if r.IsLocked() {
 		mode = 0o444

@@ -44,6 +44,16 @@ func TestFailuresChangeNothing(t *testing.T) {
 	}
 }
 
+func TestFileOfFourGiBIsRefusedUnread(t *testing.T) {
+	if runtime.GOOS == "windows" {
+		t.Skip("the file would not be sparse")
+	}
+	enter(t, files{"huge": ""})
+	ok(t, os.Truncate("huge", 1<<32))
+	_, stderr := exits(t, 1, "", "-a", "a.shk", "huge")
+	contains(t, stderr, "huge is too large")
+}
+
 func TestSelectingAndDeleting(t *testing.T) {
 	archive := pack(t, "-a", files{"doc/a": "1", "doc/b": "2", "document": "3", "other": "4"})
 	equal(t, ours(t, "-p", archive, "DOC:B", "doc/a"), "12")
