@@ -1,0 +1,58 @@
+package coffer
+
+import (
+	"errors"
+	"io/fs"
+	"iter"
+	"strings"
+)
+
+var errNoAttr = refuse(fs.ErrNotExist, "no such attribute")
+
+func (o *Object) attrKey(name string) []byte {
+	return append(structureKey(nil, o.id, facetAttributes), name...)
+}
+
+func (o *Object) wrapAttr(op string, err error) error {
+	if errors.Is(err, errNoKey) {
+		err = errNoAttr
+	}
+	return o.wrap(op, err)
+}
+
+// Attr returns the value of an extended attribute. It must not be changed.
+func (o *Object) Attr(name string) (data []byte, err error) {
+	var v value
+	if _, err = o.record(); err == nil {
+		v, err = o.tx.getValue(o.attrKey(name))
+	}
+	if err == nil {
+		data, err = o.tx.readAll(v.data.body())
+	}
+	return data, o.wrapAttr("get attribute of", err)
+}
+
+// SetAttr sets an extended attribute. Its name is any bytes but NUL.
+func (o *Object) SetAttr(name string, data []byte) error {
+	return o.write("set attribute of", func(*record) error {
+		switch {
+		case name == "" || strings.Contains(name, "\x00"):
+			return refuse(fs.ErrInvalid, "%q cannot be an attribute's name", name)
+		case len(name) > MaxNameSize || len(data) > MaxReadSize:
+			return refuse(ErrTooLarge, "an attribute's name may have %d bytes and its value %d", MaxNameSize, MaxReadSize)
+		}
+		_, err := o.putEntry(facetAttributes, o.attrKey(name), value{data: blob{inline: data}}, true)
+		return err
+	})
+}
+
+// RemoveAttr removes an extended attribute.
+func (o *Object) RemoveAttr(name string) error {
+	const op = "remove attribute of"
+	return o.wrapAttr(op, o.write(op, func(*record) error { return o.deleteEntry(facetAttributes, o.attrKey(name)) }))
+}
+
+// Attrs lists the extended attributes by name, which is each entry's Key.
+func (o *Object) Attrs() iter.Seq2[Entry, error] {
+	return (&Cursor{o: o, facet: facetAttributes}).All()
+}

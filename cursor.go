@@ -1,0 +1,308 @@
+package coffer
+
+import (
+	"bytes"
+	"encoding/binary"
+	"io/fs"
+	"iter"
+
+	"github.com/cofferfs/coffer/internal/hashmap"
+	"github.com/cofferfs/coffer/internal/pager"
+	"github.com/cofferfs/coffer/internal/store"
+	"github.com/cofferfs/coffer/internal/wire"
+)
+
+// An Entry is one element of a facet, as a cursor or an iterator found it.
+type Entry struct {
+	// Key must not be changed, and stays valid after the transaction.
+	Key []byte
+
+	// Item is that of a dictionary's entry, or of a stack's if IsItem.
+	Item uint64
+	// Name is a member's name, or a position in the stack.
+	Name   uint64
+	IsItem bool
+
+	o             *Object
+	entry, stored []byte
+}
+
+// Value returns the entry's bytes, as [Object.Get] does.
+func (e Entry) Value() ([]byte, error) {
+	if data, ok := plain(e.stored); ok {
+		return data, nil
+	}
+	return e.largeValue()
+}
+
+func (e *Entry) largeValue() ([]byte, error) {
+	if e.IsItem || e.o == nil {
+		return nil, nil
+	}
+	if v, err := decodeValue(e.stored); err == nil && v.data.id == 0 {
+		return v.data.inline, nil
+	}
+	// The stream may have been replaced since, so it is looked up again.
+	b, err := e.Open().body()
+	if err != nil {
+		return nil, e.o.wrap("get", err)
+	}
+	data, err := e.o.tx.readAll(b)
+	return data, e.o.wrap("get", err)
+}
+
+// Size returns the length of the entry's value without reading it.
+func (e Entry) Size() int64 {
+	v, err := decodeValue(e.stored)
+	if err != nil || e.IsItem {
+		return 0
+	}
+	return int64(v.data.size) + int64(len(v.data.inline))
+}
+
+// Open opens the entry's value as a stream.
+func (e Entry) Open() *File { return &File{o: e.o, entry: e.entry} }
+
+// A Cursor moves over the entries of one facet of an object: in key order if it
+// is sorted, and in a fixed but meaningless order if it is hashed. It keeps its
+// place when entries, even its own, are added or deleted.
+//
+// Each move reports whether there is an entry. After false, see Err, and start
+// again with First, Last, Seek or Return.
+type Cursor struct {
+	o     *Object
+	facet facet
+
+	// narrowed confines the cursor to the entries under the key only.
+	narrowed bool
+	only     []byte
+
+	at       *store.Cursor
+	prefix   []byte
+	keyStart int // in an entry key, after the prefix and hash
+	entry    Entry
+	err      error
+}
+
+// Entry returns the entry that the last move found.
+func (c *Cursor) Entry() Entry { return c.entry }
+
+// Err returns the error that ended the last move, if any. Like an iterator's, it
+// also fails the transaction, so it cannot go unnoticed.
+func (c *Cursor) Err() error { return c.err }
+
+// First moves to the first entry.
+func (c *Cursor) First() bool { return c.start() != nil && c.land(c.at.First()) }
+
+// Last moves to the last entry.
+func (c *Cursor) Last() bool { return c.start() != nil && c.land(c.at.Last()) }
+
+// Next moves to the following entry.
+func (c *Cursor) Next() bool { return c.ready() && c.land(c.at.Next()) }
+
+// Prev moves to the preceding entry.
+func (c *Cursor) Prev() bool { return c.ready() && c.land(c.at.Prev()) }
+
+// Seek moves to the first entry at or after a key.
+func (c *Cursor) Seek(key []byte) bool {
+	entry := c.locate(key)
+	return entry != nil && c.land(c.at.Seek(entry))
+}
+
+// A Mark is a place in a facet. It can be kept across transactions, and as a
+// string across processes, as long as the object is not replaced.
+type Mark string
+
+// Mark returns the cursor's place.
+func (c *Cursor) Mark() Mark {
+	if c.entry.entry == nil {
+		return ""
+	}
+	return Mark(c.entry.entry[len(c.prefix):])
+}
+
+// Return moves to the marked entry, or to the one after it if it is gone.
+func (c *Cursor) Return(m Mark) bool {
+	return c.start() != nil && c.land(c.at.Seek(append(bytes.Clone(c.prefix), m...)))
+}
+
+// start returns the object's record, or nil after an error.
+func (c *Cursor) start() *record {
+	r, err := c.o.record()
+	if err == nil {
+		c.prefix = r.prefix(nil, c.facet)
+		if c.keyStart = len(c.prefix); r.seed != 0 && c.facet != facetAttributes && c.facet != facetStack {
+			c.keyStart += hashmap.HashSize
+		}
+		within := c.prefix
+		if c.narrowed {
+			within, _, err = c.o.entryKey(nil, r, c.facet, c.only)
+		}
+		c.at = c.o.tx.m.Cursor(within)
+	}
+	if c.err = nil; err != nil {
+		c.fail(err)
+		return nil
+	}
+	return r
+}
+
+// locate starts the cursor and returns the entry key for a key, or nil after an error.
+func (c *Cursor) locate(key []byte) []byte {
+	r := c.start()
+	if r == nil {
+		return nil
+	}
+	if c.facet == facetStack {
+		c.fail(refuse(fs.ErrInvalid, "a stack has no keys"))
+		return nil
+	}
+	entry, _, err := c.o.entryKey(nil, r, c.facet, key)
+	if err != nil {
+		c.fail(err)
+	}
+	return entry
+}
+
+func (c *Cursor) ready() bool {
+	if err := c.o.tx.readable(); err != nil {
+		return c.fail(err)
+	}
+	return c.at != nil && c.err == nil
+}
+
+func (c *Cursor) fail(err error) bool {
+	c.entry, c.err = Entry{}, c.o.tx.miss(c.o.wrap("scan", err))
+	return false
+}
+
+// land decodes the entry that a move reached.
+func (c *Cursor) land(found bool) bool {
+	if !found {
+		c.entry = Entry{}
+		return c.at.Err != nil && c.fail(c.at.Err)
+	}
+	e := &c.entry
+	e.o, e.entry, e.stored = c.o, c.at.Entry.Key, c.at.Entry.Value
+	if _, ok := plain(e.stored); ok && c.facet == facetRepository && len(e.entry) >= c.keyStart {
+		e.Key = e.entry[c.keyStart:]
+		return true
+	}
+	if err := c.decode(); err != nil {
+		return c.fail(err)
+	}
+	return true
+}
+
+func (c *Cursor) decode() error {
+	e := &c.entry
+	v, err := decodeValue(e.stored)
+	if err != nil {
+		return err
+	}
+	whole := len(e.entry) >= c.keyStart
+	e.Key, e.Item, e.IsItem = e.entry[min(c.keyStart, len(e.entry)):], v.item(), v.isItem
+	switch c.facet {
+	case facetStack:
+		r := wire.Reader{Rest: e.Key}
+		e.Key, e.Name = nil, r.Ordered()
+		whole = r.Done()
+	case facetDictionary, facetMembers:
+		var rest []byte
+		if e.Key, rest, _ = cutEscaped(e.Key); len(rest) < 8 {
+			whole = false
+		} else if n := binary.BigEndian.Uint64(rest[len(rest)-8:]); c.facet == facetMembers {
+			e.Name = n
+		} else {
+			e.Item, e.IsItem = n, true
+		}
+	}
+	if !whole {
+		return pager.Damaged("a key is malformed")
+	}
+	if v.hasKey {
+		e.Key, err = c.o.tx.readAll(v.key.body())
+	}
+	return err
+}
+
+// All lists every entry, first to last.
+//
+// An iterator ends by yielding its error, if it has one. That error also becomes
+// the result of the transaction, so a loop that ignores it cannot pass for complete.
+func (c *Cursor) All() iter.Seq2[Entry, error] {
+	return func(yield func(Entry, error) bool) {
+		for more := c.First(); more && yield(c.entry, nil); more = c.Next() {
+		}
+		c.finish(yield)
+	}
+}
+
+// Backward lists every entry, last to first.
+func (c *Cursor) Backward() iter.Seq2[Entry, error] {
+	return func(yield func(Entry, error) bool) {
+		for more := c.Last(); more && yield(c.entry, nil); more = c.Prev() {
+		}
+		c.finish(yield)
+	}
+}
+
+func (c *Cursor) finish(yield func(Entry, error) bool) {
+	if c.err != nil {
+		yield(Entry{}, c.err)
+	}
+}
+
+// Range lists the entries from the key start up to, but not including, end. A
+// nil bound is open. In a hashed object this reads every key, and compares bytewise.
+func (c *Cursor) Range(start, end []byte) iter.Seq2[Entry, error] {
+	return func(yield func(Entry, error) bool) {
+		if c.filter(yield, func(key []byte) bool {
+			return bytes.Compare(key, start) >= 0 && (end == nil || bytes.Compare(key, end) < 0)
+		}) {
+			return
+		}
+		var stop []byte
+		if end != nil {
+			stop = c.locate(end)
+		}
+		more := c.err == nil && (start == nil && c.First() || start != nil && c.Seek(start))
+		for more && (stop == nil || bytes.Compare(c.entry.entry, stop) < 0) && yield(c.entry, nil) {
+			more = c.Next()
+		}
+		c.finish(yield)
+	}
+}
+
+// Prefix lists the entries whose keys start with prefix; under a [KeyOrder],
+// whose sort keys start with that of prefix. In a hashed object this reads every key.
+func (c *Cursor) Prefix(prefix []byte) iter.Seq2[Entry, error] {
+	return func(yield func(Entry, error) bool) {
+		if len(prefix) == 0 {
+			c.All()(yield)
+			return
+		}
+		if c.filter(yield, func(key []byte) bool { return bytes.HasPrefix(key, prefix) }) {
+			return
+		}
+		if within := c.locate(prefix); within != nil {
+			if c.facet != facetRepository {
+				within = within[:len(within)-2] // the key goes on
+			}
+			for more := c.land(c.at.Seek(within)); more && bytes.HasPrefix(c.entry.entry, within) && yield(c.entry, nil); {
+				more = c.Next()
+			}
+		}
+		c.finish(yield)
+	}
+}
+
+// filter lists the matching entries if the object is hashed, and reports
+// whether the listing is dealt with.
+func (c *Cursor) filter(yield func(Entry, error) bool, match func(key []byte) bool) bool {
+	if r := c.start(); r != nil && r.seed == 0 {
+		return false
+	}
+	c.All()(func(e Entry, err error) bool { return err == nil && !match(e.Key) || yield(e, err) })
+	return true
+}

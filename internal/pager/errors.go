@@ -1,0 +1,19 @@
+package pager
+
+import (
+	"errors"
+	"fmt"
+)
+
+// The classes of error that callers tell apart. Package coffer documents them.
+var (
+	ErrNotCoffer      = errors.New("not a coffer")
+	ErrNewerFormat    = errors.New("written by a newer Coffer")
+	ErrDamaged        = errors.New("damaged")
+	ErrOutcomeUnknown = errors.New("the outcome of the last commit is unknown")
+)
+
+// Damaged returns an error of class ErrDamaged.
+func Damaged(format string, args ...any) error {
+	return fmt.Errorf("%w: %s", ErrDamaged, fmt.Sprintf(format, args...))
+}

@@ -1,0 +1,217 @@
+package pager
+
+import (
+	"crypto/rand"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"sync"
+	"sync/atomic"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/cofferfs/coffer/internal/storage"
+)
+
+// Counters total a handle's I/O.
+type Counters struct{ BytesRead, BytesWritten, Syncs atomic.Int64 }
+
+// A Pager serves one open file. Reading is safe for concurrent use; the caller
+// serializes Load and writers.
+type Pager struct {
+	file     storage.File
+	counters *Counters
+
+	mu   sync.Mutex
+	pins map[uint64]int // readers in this process, by generation
+
+	// Writers' state.
+	last     *Commit // the last commit written or settled here
+	space    *space  // free space as of last, if loaded
+	unsynced bool    // the header's second copy awaits a sync
+	failure  error   // why writing is refused for good
+}
+
+// New returns a pager for f, which it closes when its last pin goes.
+func New(f storage.File, counters *Counters) *Pager {
+	return &Pager{file: f, counters: counters, pins: map[uint64]int{}}
+}
+
+// File returns the pager's file.
+func (p *Pager) File() storage.File { return p.file }
+
+// Format makes an empty file an empty coffer, durably.
+func Format(f storage.File) error {
+	h := Header{Generation: 1, LogGeneration: 1, end: DataStart}
+	_, _ = rand.Read(h.salt[:]) // never fails
+	encoded := h.encode()
+	if _, err := f.WriteAt(append(encoded, encoded...), 0); err != nil {
+		return errors.Join(err, f.Truncate(0))
+	}
+	return f.Sync()
+}
+
+// A Commit is an immutable state of the file: a header and the log's records
+// up to some point.
+type Commit struct {
+	*Header
+
+	// Number counts commits since the file was made.
+	Number uint64
+	// LogBytes is the length of the log's records.
+	LogBytes int64
+
+	segment   int     // where the next record goes
+	used      int64   // and how far into that segment
+	extents   []Range // allocated by the records
+	staleCopy int64   // offset of a header copy to repair, or -1
+}
+
+// HasLog reports whether the file was not closed since the log was last used.
+func (c *Commit) HasLog() bool { return len(c.segments) > 0 }
+
+// HasStaleHeader reports whether the header's copies differ.
+func (c *Commit) HasStaleHeader() bool { return c.staleCopy >= 0 }
+
+// ID differs between any two commits, of this file or another.
+func (c *Commit) ID() uint64 {
+	return xxh3.Hash(binary.LittleEndian.AppendUint64(binary.LittleEndian.AppendUint64(c.salt[:], c.Generation), c.Number))
+}
+
+func (c *Commit) tail() int64 { return c.segments[c.segment].Offset + c.used }
+
+// Changed reports, with one read, whether c may no longer be the last commit.
+// Whoever commits first marks the log's tail, or else rewrites the first header
+// copy.
+func (p *Pager) Changed(c *Commit) bool {
+	if c.Moving {
+		return true
+	}
+	buf := probes.Get().(*[stampSize]byte)
+	defer probes.Put(buf)
+	if !c.HasLog() {
+		n, _ := p.file.ReadAt(buf[:], 0)
+		return n < stampSize || binary.LittleEndian.Uint64(buf[stampSize-8:]) != c.Generation
+	}
+	n, _ := p.file.ReadAt(buf[:markSize], c.tail())
+	return n < markSize || [markSize]byte(buf[:]) == c.mark(c.Number+1)
+}
+
+var probes = sync.Pool{New: func() any { return new([stampSize]byte) }}
+
+// Load finds the last commit and pins its generation. It passes the payloads of
+// the log's records to replay, in order. If since has the same LogGeneration as
+// the result, only the later ones are passed; otherwise restart is called first.
+func (p *Pager) Load(since *Commit, restart func(), replay func(payload []byte) error) (*Commit, error) {
+	found, err := p.pinNewest()
+	if err != nil {
+		return nil, err
+	}
+	c := &Commit{Number: found.newest.logBase}
+	continued := since != nil && since.LogGeneration == found.newest.LogGeneration
+	if continued {
+		*c = *since
+		c.extents = c.extents[:len(c.extents):len(c.extents)]
+	} else {
+		restart()
+	}
+	c.Header, c.staleCopy = found.newest, found.stale
+	if err := p.readLog(c, replay, !continued); err != nil {
+		p.unpin(c.Generation)
+		return nil, err
+	}
+	if continued && c.Generation == since.Generation && c.Number == since.Number {
+		return since, nil
+	}
+	return c, nil
+}
+
+// pinNewest pins a generation and then confirms that it is still the newest, so
+// that no writer can have missed the pin and reused its extents.
+func (p *Pager) pinNewest() (headers, error) {
+	found, err := p.headers()
+	for err == nil {
+		pinned := found.newest
+		if err := p.Pin(pinned.Generation); err != nil {
+			return found, err
+		}
+		var size int64
+		if size, err = p.file.Size(); err == nil {
+			found, err = p.headers()
+		}
+		if err == nil && found.newest.Generation == pinned.Generation {
+			if size >= pinned.end {
+				return found, nil
+			}
+			err = Damaged("the file is cut short: it has %d of its %d bytes", size, pinned.end)
+		}
+		p.unpin(pinned.Generation)
+	}
+	return found, err
+}
+
+// headers tries again on damage, since a read can overlap the writes of both copies.
+func (p *Pager) headers() (found headers, err error) {
+	for range 3 {
+		if found, err = readHeaders(p.file); !errors.Is(err, ErrDamaged) {
+			break
+		}
+	}
+	return found, err
+}
+
+// CheckHeaders reports a header copy that is not whole.
+func (p *Pager) CheckHeaders() (err error) {
+	for range 3 { // a writer may be at work on it
+		var found headers
+		if found, err = readHeaders(p.file); err != nil {
+			continue
+		}
+		for i, copyErr := range found.errs {
+			if copyErr != nil {
+				err = Damaged("the header copy at offset %d is unreadable; the other is whole, and any write mends this", i*headerSize)
+			}
+		}
+		if err == nil {
+			break
+		}
+	}
+	return err
+}
+
+func (p *Pager) write(data []byte, off int64) error {
+	n, err := p.file.WriteAt(data, off)
+	p.counters.BytesWritten.Add(int64(n))
+	if err == nil && n < len(data) {
+		return io.ErrShortWrite
+	}
+	return err
+}
+
+// Sync makes all writes durable. A failure is final: the host may have dropped
+// the pages it could not write, so a later success would prove nothing.
+func (p *Pager) Sync() error {
+	p.counters.Syncs.Add(1)
+	if err := p.file.Sync(); err != nil {
+		return p.fail(err)
+	}
+	p.unsynced = false
+	return nil
+}
+
+// Flush makes the header's second copy durable, if that is still owed.
+func (p *Pager) Flush() error {
+	if !p.unsynced || p.failure != nil {
+		return nil
+	}
+	return p.Sync()
+}
+
+func (p *Pager) fail(cause error) error {
+	p.failure = fmt.Errorf("%w (%w); this handle refuses further writes: reopen the coffer and see what it holds", ErrOutcomeUnknown, cause)
+	return p.failure
+}
+
+// Failure returns the error that ended writing through this pager, if any.
+func (p *Pager) Failure() error { return p.failure }

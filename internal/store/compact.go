@@ -1,0 +1,261 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"slices"
+
+	"github.com/cofferfs/coffer/internal/block"
+	"github.com/cofferfs/coffer/internal/pager"
+	"github.com/cofferfs/coffer/internal/storage"
+	"github.com/cofferfs/coffer/internal/tree"
+)
+
+// Compact rewrites the file without its free space and dead content, and ends
+// the write transaction tx, which has made no changes. Readers keep the old
+// file until their transactions end.
+func (tx *Tx) Compact(ctx context.Context, progress func(bytes int64)) error {
+	defer tx.End()
+	if tx.version.commit.HasLog() {
+		if err := tx.foldLog(); err != nil {
+			return err
+		}
+	}
+	return tx.rewrite(ctx, tx.store.place, progress, func(staged storage.Staged) error {
+		tx.writer.Frugal = true
+		if err := tx.checkpoint(pager.Checkpoint{Moving: true}); err != nil {
+			return err
+		}
+		if err := tx.version.pager.Flush(); err != nil {
+			return err
+		}
+		return staged.Publish(true)
+	})
+}
+
+// CopyTo writes a compact copy of all that tx sees, snapshots included, to a
+// place that has no file.
+func (tx *Tx) CopyTo(ctx context.Context, place storage.Place, progress func(bytes int64)) error {
+	return tx.rewrite(ctx, place, progress, func(staged storage.Staged) error { return staged.Publish(false) })
+}
+
+func (tx *Tx) rewrite(ctx context.Context, place storage.Place, progress func(int64), publish func(storage.Staged) error) (err error) {
+	staged, err := place.Stage()
+	if err != nil {
+		return err
+	}
+	target, err := openFile(ctx, nil, staged, true, tx.store.Memory()/4)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, target.Close()) }()
+	// This transaction also holds the new file's lock until its name is durable.
+	to, err := target.Write(ctx)
+	if err != nil {
+		return err
+	}
+	defer to.End()
+	c := copier{ctx: ctx, from: tx, to: to, progress: progress, budget: tx.blockBudget(),
+		moved: map[int64]pager.Ptr{}, frames: map[uint64]*frameUse{}}
+	for _, step := range []func() error{c.copyTrees, c.copyFrames, c.copyHints, c.copyDelta, to.fold} {
+		if err := step(); err != nil {
+			return err
+		}
+	}
+	if err := to.checkpoint(pager.Checkpoint{Advance: true}); err != nil {
+		return err
+	}
+	if err := errors.Join(to.version.pager.Flush(), ctx.Err()); err != nil {
+		return err
+	}
+	return publish(staged)
+}
+
+// A copier copies blocks and frames as they are, so what was shared stays shared.
+type copier struct {
+	ctx      context.Context
+	from, to *Tx
+	progress func(int64)
+	budget   budget
+
+	moved  map[int64]pager.Ptr // shared blocks, by their old offset
+	frames map[uint64]*frameUse
+}
+
+type frameUse struct {
+	refs   uint64
+	ranges []pager.Range
+}
+
+func (c *copier) use(ref Ref, refs uint64) {
+	u := c.frames[ref.Frame]
+	if u == nil {
+		u = new(frameUse)
+		c.frames[ref.Frame] = u
+	}
+	if len(u.ranges) == cap(u.ranges) {
+		u.ranges = joinRanges(u.ranges)
+		u.ranges = slices.Grow(u.ranges, len(u.ranges))
+	}
+	u.refs, u.ranges = u.refs+refs, append(u.ranges, pager.Range{Offset: ref.Offset, Length: ref.Length})
+}
+
+func (c *copier) copyTrees() error {
+	for _, counter := range []counter{objectCounter, frameCounter, snapshotCounter} {
+		n, err := c.from.system.number(counter.key())
+		if err != nil {
+			return err
+		}
+		c.to.system.set(numberEntry(counter.key(), n))
+	}
+	snapshots, err := c.from.Snapshots()
+	if err != nil {
+		return err
+	}
+	// The current state goes first, and so lies closest together.
+	roots := []pager.Ptr{c.from.Main.root}
+	for _, s := range snapshots {
+		roots = append(roots, s.root)
+	}
+	for i := range roots {
+		if !roots[i].IsNil() {
+			if err := c.copyBlocks(roots[i:i+1], -1); err != nil {
+				return err
+			}
+		}
+	}
+	c.to.Main.setRoot(roots[0])
+	for i, s := range snapshots {
+		s.root = roots[i+1]
+		c.to.putSnapshot(s)
+	}
+	c.from.Main.deltaRefs(func(ref Ref) { c.use(ref, 0) })
+	return nil
+}
+
+// copyBlocks copies sibling blocks of a level (-1 for any) with all below them,
+// and updates their pointers.
+func (c *copier) copyBlocks(ptrs []pager.Ptr, level int) error {
+	var extents []pager.Extent
+	var indexes []int
+	for i, ptr := range ptrs {
+		if moved, ok := c.moved[ptr.Offset]; ok {
+			ptrs[i] = moved
+			if err := c.to.share(moved); err != nil {
+				return err
+			}
+			continue
+		}
+		extent, err := c.copyBelow(ptr, level)
+		if err != nil {
+			return err
+		}
+		extents, indexes = append(extents, extent), append(indexes, i)
+	}
+	written, err := c.to.writer.Write(extents...)
+	if err != nil {
+		return err
+	}
+	for k, i := range indexes {
+		extra, err := c.from.system.number(shareKey(ptrs[i]))
+		if err != nil {
+			return err
+		}
+		if extra > 0 {
+			c.moved[ptrs[i].Offset] = written[k]
+		}
+		ptrs[i] = written[k]
+	}
+	return c.to.boundSystem()
+}
+
+// copyBelow copies what a block refers to, and returns the block's new extent.
+func (c *copier) copyBelow(ptr pager.Ptr, level int) (pager.Extent, error) {
+	if err := errors.Join(c.ctx.Err(), c.budget.spend(ptr)); err != nil {
+		return pager.Extent{}, err
+	}
+	stored, err := c.from.version.pager.Read(ptr)
+	if err != nil {
+		return pager.Extent{}, err
+	}
+	n, err := decodeExtent(stored, ptr, level)
+	if err != nil {
+		return pager.Extent{}, err
+	}
+	c.progress(ptr.Length)
+	var children []pager.Ptr
+	for i := range n.Len() {
+		if n.Level > 0 {
+			children = append(children, n.Ptr(i))
+		} else if e := n.Entry(i); e.Kind == block.Ref {
+			ref, err := DecodeRef(e.Value)
+			if err != nil {
+				return pager.Extent{}, err
+			}
+			c.use(ref, 1)
+		}
+	}
+	if n.Level == 0 {
+		return pager.Extent{Data: stored, Mirrored: ptr.Mirror != 0}, nil
+	}
+	if err := c.copyBlocks(children, n.Level-1); err != nil {
+		return pager.Extent{}, err
+	}
+	extent, _ := encodeNode(&n, children)
+	return extent, nil
+}
+
+// decodeExtent parses a block that is expected at a level (-1 for any), bypassing the cache.
+func decodeExtent(stored []byte, ptr pager.Ptr, level int) (tree.Node, error) {
+	content, err := pager.Decode(stored)
+	if err != nil {
+		return tree.Node{}, err
+	}
+	n, err := decodeNode(content)
+	if err == nil && level >= 0 && n.Level != level {
+		err = pager.Damaged("the block at offset %d is at the wrong level", ptr.Offset)
+	}
+	return n, err
+}
+
+func (c *copier) copyFrames() error {
+	for _, frame := range slices.Sorted(maps.Keys(c.frames)) {
+		use := c.frames[frame]
+		use.ranges = joinRanges(use.ranges)
+		extent, err := c.from.FrameExtent(frame)
+		if err == nil {
+			extent, err = TrimFrame(extent, use.ranges)
+		}
+		if err := errors.Join(err, c.ctx.Err()); err != nil {
+			return err
+		}
+		if err := c.to.PutFrame(frame, extent); err != nil {
+			return err
+		}
+		if err := c.to.system.setNumber(systemKey(spaceFrameRefs, frame), use.refs); err != nil {
+			return err
+		}
+		c.progress(int64(len(extent)))
+	}
+	return nil
+}
+
+func (c *copier) copyHints() error {
+	hints := c.from.system.Cursor([]byte{spaceHints})
+	for hints.First(); hints.Valid; hints.Next() {
+		ref, _ := DecodeRef(hints.Entry.Value) // a malformed hint names no frame
+		holds := func(r pager.Range) bool { return r.Offset <= ref.Offset && ref.Offset+ref.Length <= r.End() }
+		if use := c.frames[ref.Frame]; use != nil && slices.ContainsFunc(use.ranges, holds) {
+			if err := c.to.system.Put(hints.Entry); err != nil {
+				return err
+			}
+		}
+	}
+	return hints.Err
+}
+
+func (c *copier) copyDelta() error {
+	c.to.Main.reset(c.to.Main.root, frozenDelta{tree: c.from.Main.delta.Tree})
+	return nil
+}

@@ -1,0 +1,74 @@
+package store
+
+import (
+	"sync/atomic"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/cofferfs/coffer/internal/block"
+	"github.com/cofferfs/coffer/internal/tree"
+)
+
+// A delta holds the puts and tombstones that a stored tree lacks. Its tree is
+// wholly in memory, so no operation on it can fail.
+type delta struct {
+	tree.Editor
+	filter *filter // nil while the delta is small
+	puts   int
+}
+
+type frozenDelta struct {
+	tree   tree.Tree
+	filter *filter
+	puts   int
+}
+
+func (f frozenDelta) thaw() delta {
+	return delta{tree.Editor{Tree: f.tree, LeafSize: deltaLeafSize}, f.filter, f.puts}
+}
+
+func (d *delta) freeze() frozenDelta { return frozenDelta{d.Freeze(), d.filter, d.puts} }
+
+func deltaLeafSize(byte) int { return 8 << 10 }
+
+func (d *delta) get(key []byte) (block.Entry, bool) {
+	if d.IsEmpty() || d.filter != nil && !d.filter.mayHold(key) {
+		return block.Entry{}, false
+	}
+	e, found, _ := d.Get(nil, key)
+	return e, found
+}
+
+func (d *delta) put(e block.Entry) {
+	_, _, _ = d.Put(e)
+	if d.puts++; d.filter != nil {
+		d.filter.add(e.Key)
+	} else if d.puts > filterAfter {
+		d.filter = new(filter)
+		var c tree.Cursor
+		for _ = c.Seek(nil, d.Tree, nil, +1); c.Valid; _ = c.Step(+1) {
+			d.filter.add(c.Entry.Key)
+		}
+	}
+}
+
+const filterAfter = 4096
+
+// A filter is a Bloom filter with a word per key, which spares most lookups the
+// search of a large delta. Versions share one: more bits are never wrong.
+type filter [1 << 16]atomic.Uint64
+
+func (f *filter) locate(key []byte) (*atomic.Uint64, uint64) {
+	h := xxh3.Hash(key)
+	return &f[uint16(h)], 1<<(h>>16&63) | 1<<(h>>22&63) | 1<<(h>>28&63)
+}
+
+func (f *filter) add(key []byte) {
+	word, bits := f.locate(key)
+	word.Or(bits)
+}
+
+func (f *filter) mayHold(key []byte) bool {
+	word, bits := f.locate(key)
+	return word.Load()&bits == bits
+}

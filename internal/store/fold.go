@@ -1,0 +1,158 @@
+package store
+
+import (
+	"runtime"
+	"sync"
+
+	"github.com/cofferfs/coffer/internal/block"
+	"github.com/cofferfs/coffer/internal/pager"
+	"github.com/cofferfs/coffer/internal/tree"
+)
+
+const (
+	// maxStep bounds the changed blocks that a fold holds before it writes them.
+	maxStep = 8 << 20
+
+	// minDebt is the least that is worth a fold of its own.
+	minDebt = 4 << 20
+
+	// minDebtFold keeps debt from folding a transaction that is still small
+	// enough for one sync; the next transaction folds instead.
+	minDebtFold = 16 << 10
+)
+
+// debtLimit grows with the log, as the cost of a fold does.
+func (tx *Tx) debtLimit() int64 { return minDebt + 8*(tx.version.commit.LogBytes+tx.unfolded) }
+
+func (tx *Tx) foldIsDue() bool {
+	c := tx.version.commit
+	return c.HasLog() && (c.LogBytes > tx.store.logLimit.Load() || tx.store.debt.Load() > tx.debtLimit())
+}
+
+// foldLog empties the log, in a transaction that has no changes of its own. It
+// commits each step, so that the next reuses the space that this one freed. On
+// failure the transaction is as new.
+func (tx *Tx) foldLog() (err error) {
+	defer func() {
+		if err != nil {
+			tx.writer.Abort()
+			tx.restart()
+		}
+	}()
+	for from := []byte{}; from != nil; {
+		if from, err = tx.Main.foldStep(from); err != nil {
+			return err
+		}
+		if err := tx.checkpoint(pager.Checkpoint{KeepLog: from != nil}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// fold merges both deltas into the stored trees, without committing.
+func (tx *Tx) fold() error {
+	tx.folded, tx.log, tx.unfolded = true, nil, 0
+	tx.debt.Store(0)
+	if err := tx.Main.foldAll(); err != nil {
+		return err
+	}
+	return tx.foldSystem()
+}
+
+func (tx *Tx) foldSystem() error { return tx.system.foldAll() }
+
+// boundSystem folds the system's delta if unlogged changes have made it large.
+func (tx *Tx) boundSystem() error {
+	if int64(tx.system.delta.puts)*32 > tx.store.logLimit.Load() {
+		return tx.foldSystem()
+	}
+	return nil
+}
+
+func (m *Map) foldAll() (err error) {
+	for from := []byte{}; from != nil && err == nil; {
+		from, err = m.foldStep(from)
+	}
+	return err
+}
+
+// foldStep merges the delta's entries into the stored tree, starting at a key.
+// It returns the key to go on from, or nil once it has emptied the delta.
+func (m *Map) foldStep(from []byte) (next []byte, err error) {
+	tx, shared := m.tx, m == &m.tx.Main
+	editor := tree.Editor{Tree: m.base, Source: tx, LeafSize: leafSize, Replaced: tx.dropBlock}
+	if shared {
+		editor.Replaced = tx.unshare
+	}
+	var c tree.Cursor
+	step := int(min(tx.store.logLimit.Load(), maxStep))
+	for _ = c.Seek(nil, m.delta.Tree, from, +1); c.Valid && editor.Dirty < step; _ = c.Step(+1) {
+		var old block.Entry
+		if c.Entry.Kind == block.Tombstone {
+			old, _, err = editor.Delete(c.Entry.Key)
+		} else {
+			old, _, err = editor.Put(c.Entry)
+		}
+		if err == nil && shared && c.Entry.Kind == block.Ref {
+			err = tx.countFrameRef(c.Entry, +1)
+		}
+		if err == nil && shared && old.Kind == block.Ref {
+			err = tx.countFrameRef(old, -1)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	root, err := editor.Flush(tx.writeNodes)
+	if err != nil {
+		return nil, err
+	}
+	if !c.Valid {
+		m.reset(root, frozenDelta{})
+		return nil, nil
+	}
+	if m.setRoot(root); shared {
+		err = tx.boundSystem()
+	}
+	return c.Entry.Key, err
+}
+
+// writeNodes stores one level of changed blocks and caches them.
+func (tx *Tx) writeNodes(nodes []*tree.Node, children [][]pager.Ptr) ([]pager.Ptr, error) {
+	extents, contents := make([]pager.Extent, len(nodes)), make([][]byte, len(nodes))
+	inParallel(len(nodes), func(i int) { extents[i], contents[i] = encodeNode(nodes[i], children[i]) })
+	ptrs, err := tx.writer.Write(extents...)
+	if err != nil {
+		return nil, err
+	}
+	// A block that fails to decode here fails again when it is loaded.
+	inParallel(len(nodes), func(i int) { _, _ = tx.cacheNode(ptrs[i], contents[i]) })
+	return ptrs, nil
+}
+
+// encodeNode applies the rules of a block's space.
+func encodeNode(n *tree.Node, children []pager.Ptr) (extent pager.Extent, content []byte) {
+	stored := n.Encode(pager.AppendStored(make([]byte, 0, n.Size()-n.Len()*block.SlotSize+5)), children)
+	content = stored[1:]
+	if n.Level == 0 && !isData(n.Key(0)[0]) {
+		stored = pager.Compress(nil, content)
+	}
+	return pager.Extent{Data: stored, Mirrored: n.Level > 0 || !isData(n.Key(0)[0])}, content
+}
+
+// inParallel calls do with 0 up to n, on all cores if n is large enough to gain.
+func inParallel(n int, do func(i int)) {
+	workers := min(runtime.GOMAXPROCS(0), n/8+1)
+	share := func(worker int) {
+		for i := n * worker / workers; i < n*(worker+1)/workers; i++ {
+			do(i)
+		}
+	}
+	var wg sync.WaitGroup
+	for worker := 1; worker < workers; worker++ {
+		wg.Go(func() { share(worker) })
+	}
+	share(0)
+	wg.Wait()
+}

@@ -1,0 +1,113 @@
+package store
+
+import (
+	"encoding/binary"
+
+	"github.com/cofferfs/coffer/internal/block"
+	"github.com/cofferfs/coffer/internal/pager"
+	"github.com/cofferfs/coffer/internal/tree"
+)
+
+// A Map is a stored tree with its delta, as one transaction sees them. The keys
+// and values that it returns never change, and outlive the transaction.
+type Map struct {
+	tx    *Tx
+	root  pager.Ptr
+	base  tree.Tree
+	delta delta
+	edits uint64 // tells cursors to find their place again
+}
+
+func (m *Map) reset(root pager.Ptr, d frozenDelta) {
+	m.setRoot(root)
+	m.delta = d.thaw()
+}
+
+func (m *Map) setRoot(root pager.Ptr) {
+	m.root, m.base = root, tree.Stored(root)
+	m.edits++
+}
+
+// Tx returns the map's transaction.
+func (m *Map) Tx() *Tx { return m.tx }
+
+// Get returns the entry under key.
+func (m *Map) Get(key []byte) (block.Entry, bool, error) {
+	if e, found := m.delta.get(key); found {
+		return e, e.Kind != block.Tombstone, nil
+	}
+	return m.base.Get(m.tx, key)
+}
+
+// Put stores a copy of e. The caller has checked that the transaction writes.
+func (m *Map) Put(e block.Entry) error {
+	m.set(e)
+	return m.tx.record(e)
+}
+
+// Delete removes the entry under key, if any.
+func (m *Map) Delete(key []byte) error {
+	if err := m.unset(key); err != nil {
+		return err
+	}
+	return m.tx.record(block.Entry{Key: key, Kind: block.Tombstone})
+}
+
+// DeleteAll removes the entries whose keys start with prefix. If visit is not
+// nil it sees each one first.
+func (m *Map) DeleteAll(prefix []byte, visit func(block.Entry) error) error {
+	c := m.Cursor(prefix)
+	for c.First(); c.Valid; c.Next() {
+		if visit != nil {
+			if err := visit(c.Entry); err != nil {
+				return err
+			}
+		}
+		if err := m.Delete(c.Entry.Key); err != nil {
+			return err
+		}
+	}
+	return c.Err
+}
+
+// set and unset change the delta without logging, for changes that a checkpoint commits.
+func (m *Map) set(e block.Entry) {
+	m.delta.put(e)
+	m.edits++
+}
+
+func (m *Map) unset(key []byte) error {
+	_, stored, err := m.base.Get(m.tx, key)
+	if stored {
+		m.set(block.Entry{Key: key, Kind: block.Tombstone})
+	} else if err == nil {
+		_, _, _ = m.delta.Delete(key)
+		m.edits++
+	}
+	return err
+}
+
+// number returns the uvarint under key, or 0.
+func (m *Map) number(key []byte) (uint64, error) {
+	e, found, err := m.Get(key)
+	if !found {
+		return 0, err
+	}
+	n, size := binary.Uvarint(e.Value)
+	if size <= 0 {
+		return 0, pager.Damaged("a count is malformed")
+	}
+	return n, nil
+}
+
+func numberEntry(key []byte, n uint64) block.Entry {
+	return block.Entry{Key: key, Value: binary.AppendUvarint(nil, n)}
+}
+
+func (m *Map) setNumber(key []byte, n uint64) error {
+	if n == 0 {
+		return m.unset(key)
+	}
+	m.set(numberEntry(key, n))
+	return nil
+}

@@ -1,0 +1,99 @@
+package store
+
+import (
+	"sync"
+
+	"github.com/cofferfs/coffer/internal/block"
+	"github.com/cofferfs/coffer/internal/cache"
+	"github.com/cofferfs/coffer/internal/pager"
+	"github.com/cofferfs/coffer/internal/tree"
+)
+
+// A page is what the cache holds: one of its fields.
+type page struct {
+	node   tree.Node
+	frame  []byte
+	hashed *hashedMap
+}
+
+// pageOverhead is the memory of a page and its place in the cache.
+const pageOverhead = 256
+
+func pageKey(ptr pager.Ptr) cache.Key { return cache.Key{Offset: ptr.Offset, Sum: ptr.Sum} }
+
+// Load implements [tree.Source].
+func (tx *Tx) Load(ptr pager.Ptr) (*tree.Node, error) {
+	if p := tx.store.cache.Get(pageKey(ptr)); p != nil && p.node.Len() > 0 {
+		tx.countHit()
+		return &p.node, nil
+	}
+	content, err := tx.read(ptr)
+	if err != nil {
+		return nil, err
+	}
+	return tx.cacheNode(ptr, content)
+}
+
+func (tx *Tx) countHit() { tx.hits.Add(1) }
+
+func (tx *Tx) read(ptr pager.Ptr) ([]byte, error) {
+	tx.store.misses.Add(1)
+	extent, err := tx.version.pager.Read(ptr)
+	if err != nil {
+		return nil, err
+	}
+	return pager.Decode(extent)
+}
+
+func (tx *Tx) cacheNode(ptr pager.Ptr, content []byte) (*tree.Node, error) {
+	n, err := decodeNode(content)
+	if err != nil {
+		return nil, err
+	}
+	cost := cap(content) + n.Len()*block.SlotSize + pageOverhead
+	return &tx.store.cache.Add(pageKey(ptr), page{node: n}, int64(cost)).node, nil
+}
+
+func decodeNode(content []byte) (tree.Node, error) {
+	n, err := tree.Decode(content)
+	if err == nil && n.Level == 0 && len(n.Key(0)) == 0 {
+		err = pager.Damaged("a block has an entry with no key")
+	}
+	return n, err
+}
+
+// loadFrame decompresses a frame once, however many goroutines want it.
+func (tx *Tx) loadFrame(ptr pager.Ptr) ([]byte, error) {
+	key := pageKey(ptr)
+	cached := func() []byte {
+		if p := tx.store.cache.Get(key); p != nil && p.frame != nil {
+			tx.countHit()
+			return p.frame
+		}
+		return nil
+	}
+	if frame := cached(); frame != nil {
+		return frame, nil
+	}
+	return tx.store.loads.do(key, func() ([]byte, error) {
+		if frame := cached(); frame != nil {
+			return frame, nil
+		}
+		frame, err := tx.read(ptr)
+		if err == nil {
+			tx.store.cache.Add(key, page{frame: frame}, int64(cap(frame)+pageOverhead))
+		}
+		return frame, err
+	})
+}
+
+// inflight lets concurrent loads of one key share a result.
+type inflight struct{ calls sync.Map }
+
+func (f *inflight) do(key cache.Key, load func() ([]byte, error)) ([]byte, error) {
+	call, joined := f.calls.LoadOrStore(key, sync.OnceValues(load))
+	if !joined {
+		defer f.calls.Delete(key)
+	}
+	return call.(func() ([]byte, error))()
+}

@@ -1,0 +1,272 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"sync"
+	"sync/atomic"
+
+	"github.com/cofferfs/coffer/internal/cache"
+	"github.com/cofferfs/coffer/internal/pager"
+	"github.com/cofferfs/coffer/internal/storage"
+)
+
+// ErrReadOnly reports a write to a store, transaction or snapshot that only reads.
+var ErrReadOnly = errors.New("read-only")
+
+// A Store is an open coffer file. It is safe for concurrent use.
+type Store struct {
+	place    storage.Place // nil for a file that has no name yet
+	writable bool
+
+	cache    *cache.Cache[page]
+	logLimit atomic.Int64
+	loads    inflight
+
+	io           pager.Counters
+	hits, misses atomic.Int64
+
+	// debt is the bytes that a fold would free, or stop wasting time on.
+	debt atomic.Int64
+
+	turn  chan struct{} // held by this handle's one writer
+	wrote bool          // guarded by turn
+
+	refreshing sync.Mutex
+	locked     atomic.Bool // the write lock is ours, so nobody else commits
+
+	mu      sync.Mutex
+	current *version // nil once closed
+}
+
+// Open opens the coffer at place. If writable, it makes a missing or empty file one.
+func Open(ctx context.Context, place storage.Place, writable bool, memory int64) (*Store, error) {
+	f, err := place.Open(writable)
+	if errors.Is(err, fs.ErrNotExist) && writable {
+		if err = create(place); err == nil || errors.Is(err, fs.ErrExist) {
+			f, err = place.Open(writable)
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	return openFile(ctx, place, f, writable, memory)
+}
+
+func create(place storage.Place) error {
+	staged, err := place.Stage()
+	if err != nil {
+		return err
+	}
+	defer staged.Close()
+	if err := pager.Format(staged); err != nil {
+		return err
+	}
+	return staged.Publish(false)
+}
+
+// openFile takes f over, even on failure.
+func openFile(ctx context.Context, place storage.Place, f storage.File, writable bool, memory int64) (s *Store, err error) {
+	s = &Store{place: place, writable: writable, cache: cache.New[page](0), turn: make(chan struct{}, 1)}
+	s.SetMemory(memory)
+	p := pager.New(f, &s.io)
+	if writable {
+		err = formatIfEmpty(ctx, p)
+	}
+	if err == nil {
+		s.current, err = load(p, nil)
+	}
+	if err != nil {
+		f.Close()
+		return nil, err
+	}
+	if writable && s.current.commit.HasStaleHeader() {
+		// The first write would mend it too, and reports what goes wrong.
+		_ = s.ifUnlocked(func(tx *Tx) error { return tx.writer.Settle() })
+	}
+	return s, nil
+}
+
+// ifUnlocked runs upkeep, unless another handle is writing and so will see to it.
+// The caller has the turn.
+func (s *Store) ifUnlocked(upkeep func(*Tx) error) error {
+	now, cancel := context.WithCancel(context.Background())
+	cancel()
+	tx, err := s.lock(now)
+	if errors.Is(err, context.Canceled) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	defer tx.End()
+	return upkeep(tx)
+}
+
+func formatIfEmpty(ctx context.Context, p *pager.Pager) (err error) {
+	if size, err := p.File().Size(); err != nil || size >= pager.DataStart {
+		return err
+	}
+	if err := p.Lock(ctx); err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, p.Unlock()) }()
+	if size, err := p.File().Size(); err != nil || size > 0 {
+		return err
+	}
+	return pager.Format(p.File())
+}
+
+// SetMemory divides a budget between the cache and the deltas, which take
+// about twice the bytes of their log.
+func (s *Store) SetMemory(memory int64) {
+	limit := min(memory/8, pager.MaxLog/2)
+	s.logLimit.Store(limit)
+	s.cache.Resize(memory - 2*limit)
+}
+
+// Memory returns the budget that was last set.
+func (s *Store) Memory() int64 { return s.cache.Budget() + 2*s.logLimit.Load() }
+
+// Counters are a handle's totals since it was opened.
+type Counters struct {
+	CacheUsed, CacheHits, CacheMisses int64
+	BytesRead, BytesWritten, Syncs    int64
+}
+
+// Counters returns the totals, which include transactions once they have ended.
+func (s *Store) Counters() Counters {
+	return Counters{
+		CacheUsed: s.cache.Used(), CacheHits: s.hits.Load(), CacheMisses: s.misses.Load(),
+		BytesRead: s.io.BytesRead.Load(), BytesWritten: s.io.BytesWritten.Load(), Syncs: s.io.Syncs.Load(),
+	}
+}
+
+// Read starts a transaction that sees the last commit of any process.
+func (s *Store) Read() (*Tx, error) {
+	v, err := s.acquire()
+	if err == nil && !s.locked.Load() && v.pager.Changed(v.commit) {
+		v.release()
+		if err = s.refresh(nil); err == nil {
+			v, err = s.acquire()
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	return newTx(s, v, nil), nil
+}
+
+// Write starts the one transaction that may write. It waits for its turn until
+// ctx is done.
+func (s *Store) Write(ctx context.Context) (*Tx, error) {
+	if !s.writable {
+		return nil, ErrReadOnly
+	}
+	select {
+	case s.turn <- struct{}{}:
+	default:
+		select {
+		case s.turn <- struct{}{}:
+		case <-ctx.Done():
+			return nil, fmt.Errorf("waiting for another write transaction of this handle: %w", context.Cause(ctx))
+		}
+	}
+	tx, err := s.lock(ctx)
+	if err != nil {
+		<-s.turn
+		return nil, err
+	}
+	tx.ownsTurn = true
+	if tx.foldIsDue() {
+		// On a full disk this transaction may be the one that makes room.
+		if err := tx.foldLog(); err != nil && !storage.IsFull(err) {
+			tx.End()
+			return nil, err
+		}
+	}
+	return tx, nil
+}
+
+// lock takes the write lock of the file that now has the name. The caller has the turn.
+func (s *Store) lock(ctx context.Context) (*Tx, error) {
+	for {
+		held, err := s.acquire()
+		if err != nil {
+			return nil, err
+		}
+		tx, err := s.lockFile(ctx, held.pager)
+		held.release()
+		if tx != nil || err != nil {
+			return tx, err
+		}
+	}
+}
+
+// lockFile returns nil if p's file turns out to have been replaced.
+func (s *Store) lockFile(ctx context.Context, p *pager.Pager) (tx *Tx, err error) {
+	if err := p.Failure(); err != nil {
+		return nil, err
+	}
+	if err := p.Lock(ctx); err != nil {
+		if errors.Is(err, ctx.Err()) {
+			err = fmt.Errorf("waiting for the write lock, which another process or handle holds: %w", context.Cause(ctx))
+		}
+		return nil, err
+	}
+	defer func() {
+		if tx == nil {
+			s.locked.Store(false)
+			err = errors.Join(err, p.Unlock())
+		}
+	}()
+	if err := s.refresh(p); err != nil || !s.locked.Load() {
+		return nil, err
+	}
+	v, err := s.acquire()
+	if err != nil {
+		return nil, err
+	}
+	return newTx(s, v, p.NewWriter(v.commit)), nil
+}
+
+// Close folds the log if this handle wrote, so that the file is recorded as
+// cleanly closed. It waits for the handle's writer; readers may finish later.
+func (s *Store) Close() error {
+	s.turn <- struct{}{}
+	defer func() { <-s.turn }()
+	var err error
+	if s.wrote {
+		s.wrote, err = false, s.tidy()
+	}
+	s.refreshing.Lock()
+	defer s.refreshing.Unlock()
+	s.mu.Lock()
+	v := s.current
+	s.current = nil
+	s.mu.Unlock()
+	if v != nil {
+		err = errors.Join(err, v.pager.Flush())
+		v.release()
+	}
+	s.cache.Resize(0)
+	return err
+}
+
+// tidy leaves the log as it is on a full disk. Every commit is durable either way.
+func (s *Store) tidy() error {
+	err := s.ifUnlocked(func(tx *Tx) error {
+		if tx.version.commit.HasLog() {
+			if err := tx.foldLog(); err != nil {
+				return err
+			}
+		}
+		return tx.trim()
+	})
+	if errors.Is(err, fs.ErrNotExist) || storage.IsFull(err) && !errors.Is(err, pager.ErrOutcomeUnknown) {
+		return nil
+	}
+	return err
+}

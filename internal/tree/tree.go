@@ -1,0 +1,163 @@
+// Package tree is a copy-on-write sorted map made of blocks. Keys are ordered
+// bytewise. The interior takes the place of NewCore's chain of blocks: each of
+// its entries holds a child's pointer under the least key that the child may hold.
+package tree
+
+import (
+	"encoding/binary"
+
+	"github.com/cofferfs/coffer/internal/block"
+	"github.com/cofferfs/coffer/internal/pager"
+	"github.com/cofferfs/coffer/internal/wire"
+)
+
+// maxLevel is far above any real tree, whose interior blocks fork at least twice.
+const maxLevel = 64
+
+// A Node is a block in its place in a tree.
+type Node struct {
+	block.Block
+	Level int // 0 for a leaf
+
+	owner *owner  // who may change it; nil once stored
+	kids  []*Node // the children that are not stored yet, beside their entries
+}
+
+// A Source loads stored nodes.
+type Source interface {
+	Load(pager.Ptr) (*Node, error)
+}
+
+// Decode parses the content of a stored block: its level, its count of entries,
+// and the entries.
+func Decode(content []byte) (Node, error) {
+	r := wire.Reader{Rest: content}
+	level, count := int(r.UpTo(maxLevel)), int(r.UpTo(pager.MaxDecoded))
+	b, ok := block.Decode(r.Rest, count)
+	for i := 0; ok && level > 0 && i < count; i++ {
+		ok = len(b.Entry(i).Value) == pager.PtrSize
+	}
+	if r.Failed || !ok || count == 0 {
+		return Node{}, pager.Damaged("a block is malformed")
+	}
+	return Node{Block: b, Level: level}, nil
+}
+
+// Encode appends the node's content to dst. An interior node is given the
+// pointers to its children.
+func (n *Node) Encode(dst []byte, children []pager.Ptr) []byte {
+	dst = binary.AppendUvarint(append(dst, byte(n.Level)), uint64(n.Len()))
+	if n.Level == 0 {
+		return n.Block.Encode(dst)
+	}
+	value := make([]byte, 0, pager.PtrSize)
+	for i, ptr := range children {
+		dst = block.Entry{Key: n.Key(i), Value: ptr.Append(value)}.Append(dst)
+	}
+	return dst
+}
+
+// Ptr returns the pointer to stored child i.
+func (n *Node) Ptr(i int) pager.Ptr { return pager.DecodePtr(n.Entry(i).Value) }
+
+// Child returns child i, which is one level down: a tree has no cycles.
+func (n *Node) Child(src Source, i int) (*Node, error) {
+	if n.kids != nil && n.kids[i] != nil {
+		return n.kids[i], nil
+	}
+	child, err := src.Load(n.Ptr(i))
+	if err == nil && child.Level != n.Level-1 {
+		return nil, pager.Damaged("the block at offset %d is at the wrong level", n.Ptr(i).Offset)
+	}
+	return child, err
+}
+
+// Route returns the index of the child that covers key.
+func (n *Node) Route(key []byte) int {
+	i, found := n.Search(key)
+	if found || i == 0 {
+		return i
+	}
+	return i - 1
+}
+
+// A Tree is one immutable version of a map. The zero value is empty.
+type Tree struct {
+	ptr  pager.Ptr
+	node *Node // the root, unless it is stored
+}
+
+// Stored returns the tree whose root is at ptr.
+func Stored(ptr pager.Ptr) Tree { return Tree{ptr: ptr} }
+
+// IsEmpty reports whether the tree has no entries.
+func (t *Tree) IsEmpty() bool { return t.node == nil && t.ptr.IsNil() }
+
+func (t *Tree) root(src Source) (*Node, error) {
+	if t.node != nil || t.ptr.IsNil() {
+		return t.node, nil
+	}
+	return src.Load(t.ptr)
+}
+
+// Get returns the entry under key.
+func (t *Tree) Get(src Source, key []byte) (block.Entry, bool, error) {
+	n, err := t.root(src)
+	for err == nil && n != nil && n.Level > 0 {
+		n, err = n.Child(src, n.Route(key))
+	}
+	if err != nil || n == nil {
+		return block.Entry{}, false, err
+	}
+	e, found := n.Find(key)
+	return e, found, nil
+}
+
+// Find returns a leaf's entry under key.
+func (n *Node) Find(key []byte) (block.Entry, bool) {
+	if i, found := n.Search(key); found {
+		return n.Entry(i), true
+	}
+	return block.Entry{}, false
+}
+
+// A step is a node and the index of an entry in it. A path starts at the root.
+type (
+	step struct {
+		node  *Node
+		index int
+	}
+	path []step
+)
+
+func (p path) last() *step { return &p[len(p)-1] }
+
+// fork returns the depth at which the path to the next (+1) or previous (-1)
+// node of p's level leaves p, or -1 if there is no such node.
+func (p path) fork(direction int) int {
+	d := len(p) - 2
+	for d >= 0 && uint(p[d].index+direction) >= uint(p[d].node.Len()) {
+		d--
+	}
+	return d
+}
+
+// sideways moves p, in place, to the next (+1) or previous (-1) node of its
+// level, which may have another parent. It reports false at the tree's edge.
+func (p path) sideways(src Source, direction int) (bool, error) {
+	fork := p.fork(direction)
+	if fork < 0 {
+		return false, nil
+	}
+	p[fork].index += direction
+	for d := fork + 1; d < len(p); d++ {
+		n, err := p[d-1].node.Child(src, p[d-1].index)
+		if err != nil {
+			return false, err
+		}
+		if p[d] = (step{node: n}); direction < 0 {
+			p[d].index = n.Len() - 1
+		}
+	}
+	return true, nil
+}

@@ -1,0 +1,113 @@
+package coffer
+
+import (
+	"errors"
+
+	"github.com/cofferfs/coffer/internal/block"
+	"github.com/cofferfs/coffer/internal/wire"
+)
+
+// Get returns the value under a key of the repository. The result must not be
+// changed, and stays valid after the transaction. Up to 16 KiB it is not copied.
+func (o *Object) Get(key []byte) ([]byte, error) {
+	stored, err := o.find(key)
+	if data, ok := plain(stored); ok {
+		return data, nil
+	}
+	if err == nil {
+		stored, err = o.tx.readValue(stored)
+	}
+	return stored, o.wrap("get", err)
+}
+
+// Has reports whether the repository has a key.
+func (o *Object) Has(key []byte) (bool, error) {
+	_, err := o.find(key)
+	if errors.Is(err, errNoKey) {
+		return false, nil
+	}
+	return err == nil, o.wrap("get", err)
+}
+
+func (o *Object) find(key []byte) ([]byte, error) {
+	r, err := o.record()
+	if err != nil {
+		return nil, err
+	}
+	var buf keyBuffer
+	entry, _, err := o.entryKey(buf[:0], r, facetRepository, key)
+	if err != nil {
+		return nil, err
+	}
+	var e block.Entry
+	var found bool
+	if r.seed != 0 {
+		e, found, err = o.tx.m.GetHashed(entry, wire.OrderedSize(r.id)+2, int64(r.counts[facetRepository]))
+	} else {
+		e, found, err = o.tx.m.Get(entry)
+	}
+	if found {
+		return e.Value, nil
+	}
+	if err == nil {
+		err = errNoKey
+	}
+	return nil, err
+}
+
+// Put stores a copy of a value under a key, in place of any other. Either may be empty.
+func (o *Object) Put(key, value []byte) error {
+	_, err := o.put(key, value, true)
+	return err
+}
+
+// PutIfAbsent is Put unless the key exists, and reports whether it stored the value.
+func (o *Object) PutIfAbsent(key, value []byte) (bool, error) { return o.put(key, value, false) }
+
+func (o *Object) put(key, data []byte, replace bool) (added bool, err error) {
+	err = o.write("put", func(r *record) error {
+		var buf keyBuffer
+		entry, spelled, err := o.entryKey(buf[:0], r, facetRepository, key)
+		if err != nil {
+			return err
+		}
+		v := keyed(key, spelled)
+		v.data.inline = data
+		added, err = o.putEntry(facetRepository, entry, v, replace)
+		return err
+	})
+	return added, err
+}
+
+// Delete removes a key from the repository. A missing one gives fs.ErrNotExist.
+func (o *Object) Delete(key []byte) error {
+	return o.write("delete", func(r *record) error {
+		var buf keyBuffer
+		entry, _, err := o.entryKey(buf[:0], r, facetRepository, key)
+		if err != nil {
+			return err
+		}
+		return o.deleteEntry(facetRepository, entry)
+	})
+}
+
+// OpenValue opens the value under an existing key as a stream, which may be
+// larger than memory.
+func (o *Object) OpenValue(key []byte) (*File, error) {
+	if _, err := o.find(key); err != nil {
+		return nil, o.wrap("get", err)
+	}
+	entry, _, err := o.entryKey(nil, o.rec, facetRepository, key)
+	return &File{o: o, entry: entry}, err
+}
+
+// CreateValue puts an empty value under a key and opens it.
+func (o *Object) CreateValue(key []byte) (*File, error) {
+	if err := o.Put(key, nil); err != nil {
+		return nil, err
+	}
+	return o.OpenValue(key)
+}
+
+// Cursor returns a cursor over the repository.
+func (o *Object) Cursor() *Cursor { return &Cursor{o: o, facet: facetRepository} }

@@ -1,0 +1,207 @@
+package coffer
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"path/filepath"
+	"testing"
+
+	"github.com/cofferfs/coffer/internal/storage"
+	"github.com/cofferfs/coffer/internal/storage/crash"
+)
+
+// A simulation plays random transactions through two handles of one coffer.
+type simulation struct {
+	player
+	place     storage.Place
+	options   *Options
+	handles   [2]*DB
+	committed world
+	readers   map[*Tx]world
+}
+
+func newSimulation(t *testing.T, seed uint64, place storage.Place, scale int) *simulation {
+	s := &simulation{place: place, readers: map[*Tx]world{}, committed: world{"": state{{".", "content", ""}: ""}}}
+	s.player = player{t: t, rng: rand.New(rand.NewPCG(seed, 3)), scale: scale}
+	s.options = modelOptions([]int64{64 << 10, 1 << 20, 32 << 20}[seed%3])
+	return s
+}
+
+func (s *simulation) open() {
+	for i := range s.handles {
+		s.handles[i] = got(open("simulated", s.place, s.options))
+	}
+}
+
+func (s *simulation) close() {
+	s.endReaders()
+	for _, db := range s.handles {
+		must(s.t, db.Close())
+	}
+}
+
+func (s *simulation) verify(tx *Tx, want world) {
+	if have := readWorld(tx); !have.equal(want) {
+		s.t.Fatalf("the coffer differs from the model: %q", have.differences(want))
+	}
+}
+
+func (s *simulation) endReaders() {
+	for tx, want := range s.readers {
+		s.verify(tx, want)
+		must(s.t, tx.Rollback())
+	}
+	clear(s.readers)
+}
+
+// step commits at most once.
+func (s *simulation) step() {
+	i := s.rng.IntN(5) / 4
+	db := s.handles[i]
+	switch n := s.rng.IntN(40); {
+	case n == 0:
+		must(s.t, db.Compact(context.Background(), nil))
+	case n == 1:
+		must(s.t, db.Close())
+		s.handles[i] = got(open("simulated", s.place, s.options))
+	case n == 2:
+		s.endReaders()
+	case n < 5:
+		s.readers[got(s.handles[n%2].Begin(false))] = s.committed
+	case n < 7:
+		view(s.t, s.handles[n%2], func(tx *Tx) { s.verify(tx, s.committed) })
+		checkWhole(s.t, s.handles[n%2])
+	default:
+		abandon := errors.New("abandoned")
+		s.world = s.committed.clone()
+		err := db.Update(func(tx *Tx) error {
+			s.tx = tx
+			if s.play(1 << s.rng.IntN(4)); n < 10 {
+				return abandon
+			}
+			return nil
+		})
+		if s.outcome(err, n >= 10, abandon) {
+			s.committed = s.world
+		}
+	}
+}
+
+func TestModel(t *testing.T) {
+	for seed := range uint64(rounds(9, 300)) {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			t.Parallel()
+			var place storage.Place = storage.Memory()
+			if seed%2 == 0 {
+				place = got(storage.Host(filepath.Join(t.TempDir(), "model.cff")))
+			}
+			s := newSimulation(t, seed, place, []int{12, 17, 21}[seed/3%3])
+			s.open()
+			for range 4000 / s.scale {
+				s.step()
+			}
+			s.close()
+
+			copied := filepath.Join(t.TempDir(), "copy.cff")
+			db := got(open("simulated", place, &Options{ReadOnly: true}))
+			defer db.Close()
+			checkWhole(t, db)
+			must(t, db.CopyTo(context.Background(), copied, nil))
+			db = got(Open(copied, s.options))
+			defer db.Close()
+			checkWhole(t, db)
+			view(t, db, func(tx *Tx) { s.verify(tx, s.committed) })
+		})
+	}
+}
+
+// recovered opens what a crash left, and returns which of the worlds it holds.
+func recovered(image []byte, options *Options, allowed ...world) (world, error) {
+	db, err := open("crashed", crash.New(image), options)
+	if err != nil {
+		return nil, err
+	}
+	defer db.Close()
+	if problems, err := db.Check(context.Background(), nil); err != nil || len(problems) > 0 {
+		return nil, fmt.Errorf("check: %+v, %w", problems, err)
+	}
+	tx := got(db.Begin(false))
+	defer tx.end()
+	have := readWorld(tx)
+	for _, w := range allowed {
+		if have.equal(w) {
+			return w, nil
+		}
+	}
+	return nil, fmt.Errorf("neither the last commit nor the one in flight: %q", have.differences(allowed[0]))
+}
+
+// powerLoss cuts the power before each write and sync of a simulation, and now
+// and then goes on from what was left. It returns how many states it examined.
+func powerLoss(t *testing.T, seed uint64, steps int, skipSync func() bool) (states int, _ error) {
+	s := newSimulation(t, seed, nil, 15)
+	chance := rand.New(rand.NewPCG(seed, 4))
+	var images [][]byte
+	boot := func(image []byte) {
+		disk := crash.New(image)
+		disk.SkipSync = skipSync
+		disk.Before = func(op crash.Op) error {
+			if op != crash.Read && op != crash.Reserve && s.place == disk {
+				images = append(images, disk.Image(chance))
+			}
+			return nil
+		}
+		s.place = disk
+		s.open()
+	}
+	boot(nil)
+	defer s.close()
+	for range steps {
+		before := s.committed
+		s.step()
+		taken := append(images, s.place.(*crash.Disk).Image(chance))
+		images = nil
+		worlds := make([]world, len(taken))
+		for i, image := range taken {
+			allowed := []world{s.committed, before}
+			if i == len(taken)-1 {
+				allowed = allowed[:1]
+			}
+			var err error
+			if worlds[i], err = recovered(image, s.options, allowed...); err != nil {
+				return states, fmt.Errorf("seed %d, state %d: %w", seed, states, err)
+			}
+			states++
+		}
+		if i := chance.IntN(len(taken)); chance.IntN(8) == 0 {
+			s.place = nil
+			s.close()
+			s.committed = worlds[i]
+			boot(taken[i])
+		}
+	}
+	return states, nil
+}
+
+func TestPowerLoss(t *testing.T) {
+	for seed := range uint64(rounds(6, 300)) {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			t.Parallel()
+			states, err := powerLoss(t, seed, 50, nil)
+			must(t, err)
+			t.Logf("%d states", states)
+		})
+	}
+}
+
+func TestPowerLossNoticesAMissingSync(t *testing.T) {
+	for phase := range 3 {
+		calls := 0
+		_, err := powerLoss(t, 2, 50, func() bool { calls++; return calls > 3 && calls%3 == phase })
+		if err == nil {
+			t.Errorf("leaving out every third sync, from sync %d on, went unnoticed", 3+phase)
+		}
+	}
+}

@@ -1,0 +1,178 @@
+package coffer
+
+import (
+	"io/fs"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/cofferfs/coffer/internal/content"
+	"github.com/cofferfs/coffer/internal/store"
+)
+
+// A Snapshot is the whole coffer as it was at one moment. Methods take a
+// reference to one: its number in decimal, or its name.
+type Snapshot struct {
+	Number uint64 // from 1, never reused
+	Name   string // may be empty
+	Time   time.Time
+}
+
+// Ref returns a reference to the snapshot.
+func (s Snapshot) Ref() string { return strconv.FormatUint(s.Number, 10) }
+
+func snapshotOf(s store.Snapshot) Snapshot { return Snapshot{s.Number, s.Name, s.Time} }
+
+const maxSnapshotName = 255
+
+func isNumber(ref string) bool { return ref != "" && strings.Trim(ref, "0123456789") == "" }
+
+func (tx *Tx) findSnapshot(ref string) (store.Snapshot, error) {
+	err := tx.readable()
+	var number uint64
+	if isNumber(ref) {
+		number, _ = strconv.ParseUint(ref, 10, 64) // one that is too large names no snapshot
+	} else if err == nil {
+		number, err = tx.base.SnapshotNumber(ref)
+	}
+	if err != nil {
+		return store.Snapshot{}, err
+	}
+	s, found, err := tx.base.Snapshot(number)
+	if err == nil && !found {
+		err = refuse(fs.ErrNotExist, "there is no snapshot %q", ref)
+	}
+	return s, err
+}
+
+// Snapshot describes one snapshot.
+func (tx *Tx) Snapshot(ref string) (Snapshot, error) {
+	s, err := tx.findSnapshot(ref)
+	return snapshotOf(s), tx.db.wrap("open", err)
+}
+
+// Snapshots lists the snapshots, oldest first.
+func (tx *Tx) Snapshots() (list []Snapshot, _ error) {
+	if err := tx.readable(); err != nil {
+		return nil, err
+	}
+	all, err := tx.base.Snapshots()
+	for _, s := range all {
+		list = append(list, snapshotOf(s))
+	}
+	return list, tx.db.wrap("list snapshots of", err)
+}
+
+// At returns a read-only view of a snapshot. It ends with tx, and must not be
+// used once the snapshot is deleted or rolled back.
+func (tx *Tx) At(ref string) (*Tx, error) {
+	s, err := tx.findSnapshot(ref)
+	if err != nil {
+		return nil, tx.db.wrap("open", err)
+	}
+	return tx.at(s), nil
+}
+
+func (tx *Tx) at(s store.Snapshot) *Tx {
+	m := tx.base.At(s)
+	return &Tx{session: tx.session, m: m, streams: content.New(m)}
+}
+
+// CreateSnapshot keeps the coffer as the transaction has it now, in a time that
+// does not depend on its size. The name may be empty.
+func (tx *Tx) CreateSnapshot(name string) (created Snapshot, _ error) {
+	err := tx.write(func() error {
+		if err := tx.checkSnapshotName(name); err != nil {
+			return err
+		}
+		if err := tx.flush(); err != nil {
+			return err
+		}
+		s, err := tx.base.CreateSnapshot(name, time.Now())
+		created = snapshotOf(s)
+		return err
+	})
+	return created, tx.db.wrap("snapshot", err)
+}
+
+func (tx *Tx) checkSnapshotName(name string) error {
+	if name == "" {
+		return nil
+	}
+	if isNumber(name) || len(name) > maxSnapshotName || strings.ContainsAny(name, `@\`) || checkName(name) != nil {
+		return refuse(fs.ErrInvalid, `%q cannot name a snapshot: use up to %d bytes without / \ or @, and not only digits`, name, maxSnapshotName)
+	}
+	taken, err := tx.base.SnapshotNumber(name)
+	if taken != 0 {
+		return refuse(fs.ErrExist, "snapshot %d is already named %q; choose another name", taken, name)
+	}
+	return err
+}
+
+// Unsaved reports whether the coffer has been written since it was last equal
+// to a snapshot, or to a new coffer.
+func (tx *Tx) Unsaved() (bool, error) {
+	err := tx.readable()
+	if tx.Writable() {
+		err = tx.flush()
+	}
+	if err != nil {
+		return false, err
+	}
+	all, err := tx.base.Snapshots()
+	return !slices.ContainsFunc(append(all, store.Snapshot{}), tx.m.Holds), tx.db.wrap("list snapshots of", err)
+}
+
+// RestoreSnapshot makes the coffer what a snapshot has. If it is [Tx.Unsaved],
+// a snapshot of it is taken first and returned, so nothing is lost; otherwise
+// the result's Number is 0.
+func (tx *Tx) RestoreSnapshot(ref string) (saved Snapshot, _ error) {
+	err := tx.write(func() error {
+		s, err := tx.findSnapshot(ref)
+		if err != nil {
+			return err
+		}
+		unsaved, err := tx.Unsaved()
+		if err == nil && unsaved {
+			saved, err = tx.CreateSnapshot("")
+		}
+		if err != nil {
+			return err
+		}
+		tx.forget()
+		return tx.base.RestoreSnapshot(s)
+	})
+	return saved, tx.db.wrap("restore", err)
+}
+
+// DeleteSnapshot deletes a snapshot, in a time that follows what only it held.
+// Later commits reuse that space. A transaction that does nothing else works
+// even when the disk is full.
+func (tx *Tx) DeleteSnapshot(ref string) error {
+	return tx.db.wrap("delete a snapshot of", tx.write(func() error {
+		s, err := tx.findSnapshot(ref)
+		if err != nil {
+			return err
+		}
+		return tx.base.DeleteSnapshot(s)
+	}))
+}
+
+// PruneSnapshots deletes every snapshot that is neither among the last keepLast
+// nor younger than keepWithin, and returns them.
+func (tx *Tx) PruneSnapshots(keepLast int, keepWithin time.Duration) (deleted []Snapshot, _ error) {
+	err := tx.write(func() error {
+		if keepLast < 0 || keepWithin < 0 {
+			return refuse(fs.ErrInvalid, "the number and the age of snapshots to keep cannot be negative")
+		}
+		all, err := tx.base.Snapshots()
+		for _, s := range all[:max(len(all)-keepLast, 0)] {
+			if err == nil && (keepWithin == 0 || time.Since(s.Time) >= keepWithin) {
+				deleted, err = append(deleted, snapshotOf(s)), tx.base.DeleteSnapshot(s)
+			}
+		}
+		return err
+	})
+	return deleted, tx.db.wrap("prune", err)
+}

@@ -1,0 +1,187 @@
+package coffer
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"sync/atomic"
+
+	"github.com/cofferfs/coffer/internal/content"
+	"github.com/cofferfs/coffer/internal/store"
+)
+
+// A Tx is a transaction: one unchanging state of the coffer, plus its own writes.
+//
+// A request that is refused, such as removing what is not there, changes
+// nothing. A write that fails midway, on a full disk say, spoils the
+// transaction: it can then only be rolled back, wholly or to a [Savepoint].
+type Tx struct {
+	*session
+	m       *store.Map
+	streams content.Streams
+	edits   *edits // nil if it only reads
+}
+
+// A session is what a transaction shares with its views of snapshots.
+type session struct {
+	db      *DB
+	base    *store.Tx
+	owner   *Tx
+	managed bool
+	done    atomic.Bool
+
+	// missed is the first error that ended an iterator.
+	missed atomic.Pointer[error]
+}
+
+// edits is the state of a write transaction.
+type edits struct {
+	// records holds the objects in use, so that each is encoded once however
+	// often it changes. Emptying it starts a new epoch.
+	records map[uint64]*record
+	epoch   uint64
+
+	lastID     uint64 // not undone by a rollback, so a stale Object names nothing new
+	savepoints []*Savepoint
+	spoiled    error
+	scratch    []byte
+}
+
+func newTx(db *DB, base *store.Tx) *Tx {
+	both := &struct {
+		Tx
+		session
+	}{}
+	tx := &both.Tx
+	tx.session, tx.m, tx.streams = &both.session, &base.Main, content.New(&base.Main)
+	tx.db, tx.base, tx.owner = db, base, tx
+	if base.Writes() {
+		tx.edits = &edits{records: map[uint64]*record{}, lastID: rootID}
+	}
+	return tx
+}
+
+// Writable reports whether the transaction may write.
+func (tx *Tx) Writable() bool { return tx.edits != nil }
+
+// CommitID identifies the commit that the transaction started from. Two
+// transactions with the same ID started from the same state.
+func (tx *Tx) CommitID() uint64 { return tx.base.CommitID() }
+
+func (tx *Tx) manage(fn func(*Tx) error) error {
+	tx.managed = true
+	defer tx.end()
+	if err := fn(tx); err != nil {
+		return err
+	}
+	return tx.commit()
+}
+
+// Commit makes the transaction's writes durable and ends it. It ends a read
+// transaction too. If an iterator failed, it rolls back and returns that error.
+func (tx *Tx) Commit() error {
+	if err := tx.mayEnd(); err != nil {
+		return err
+	}
+	defer tx.end()
+	return tx.commit()
+}
+
+// Rollback ends the transaction and discards its writes. After Commit it does
+// nothing but return [ErrTxDone], so it can be deferred.
+func (tx *Tx) Rollback() error {
+	if err := tx.mayEnd(); err != nil {
+		return err
+	}
+	tx.end()
+	return nil
+}
+
+func (tx *Tx) mayEnd() error {
+	switch {
+	case tx.done.Load():
+		return ErrTxDone
+	case tx.managed || tx != tx.owner:
+		return refuse(fs.ErrInvalid, "only a transaction from Begin can be ended by its user")
+	}
+	return nil
+}
+
+func (tx *Tx) commit() error {
+	if missed := tx.missed.Load(); missed != nil {
+		return *missed
+	}
+	if tx.edits == nil {
+		return nil
+	}
+	if err := tx.flush(); err != nil {
+		return tx.db.wrap("commit", err)
+	}
+	tx.done.Store(true)
+	return tx.db.wrap("commit", tx.base.Commit())
+}
+
+func (tx *Tx) end() {
+	if !tx.done.Swap(true) {
+		tx.base.End()
+	}
+}
+
+// readable returns the reason why the transaction cannot be read, if any.
+func (tx *Tx) readable() error {
+	if tx.done.Load() {
+		return ErrTxDone
+	}
+	if e := tx.owner.edits; e != nil {
+		return e.spoiled
+	}
+	return nil
+}
+
+// write runs a change, and spoils the transaction if that fails midway.
+func (tx *Tx) write(change func() error) error {
+	if err := tx.readable(); err != nil {
+		return err
+	}
+	if tx.edits == nil {
+		return errReadOnly
+	}
+	err := change()
+	if _, refused := errors.AsType[*refusal](err); err != nil && !refused && tx.edits.spoiled == nil {
+		tx.edits.spoiled = fmt.Errorf("an earlier write of this transaction failed: %w", bare(err))
+	}
+	return err
+}
+
+// flush hands the store all that the transaction still holds.
+func (tx *Tx) flush() error {
+	return tx.write(func() error {
+		if err := tx.streams.Flush(); err != nil {
+			return err
+		}
+		return tx.flushRecords()
+	})
+}
+
+// forget drops all that the transaction holds, when the store's state has been replaced.
+func (tx *Tx) forget() {
+	tx.streams.Discard()
+	clear(tx.edits.records)
+	tx.edits.epoch++
+}
+
+// miss records an iterator's error, so that it is returned in the end even if
+// the loop did not look.
+func (tx *Tx) miss(err error) error {
+	if err != nil {
+		missed := err
+		tx.missed.CompareAndSwap(nil, &missed)
+	}
+	return err
+}
+
+func (tx *Tx) newID() (uint64, error) {
+	id, err := tx.base.NewID(tx.edits.lastID)
+	tx.edits.lastID = max(tx.edits.lastID, id)
+	return id, err
+}

@@ -1,0 +1,85 @@
+package coffer
+
+import (
+	"context"
+
+	"github.com/cofferfs/coffer/internal/pager"
+	"github.com/cofferfs/coffer/internal/storage"
+)
+
+// Stats describe a coffer's file, and the work of one DB since it was opened.
+type Stats struct {
+	FormatVersion int
+	Commits       uint64
+	FileSize      int64
+	FreeBytes     int64 // within the file, for later commits to reuse
+	LogBytes      int64 // commits that are not merged into the tree yet
+
+	CacheSize, CacheUsed    int64
+	CacheHits, CacheMisses  int64
+	BytesRead, BytesWritten int64
+	Syncs                   int64
+}
+
+// Stats returns the current statistics.
+func (db *DB) Stats() (Stats, error) {
+	tx, err := db.store.Read()
+	if err != nil {
+		return Stats{}, db.wrap("stat", err)
+	}
+	defer tx.End()
+	c := db.store.Counters()
+	u, err := tx.Usage()
+	return Stats{
+		FormatVersion: pager.FormatVersion, Commits: u.Commits, FileSize: u.FileSize, FreeBytes: u.Free, LogBytes: u.LogLength,
+		CacheSize: db.store.Memory(), CacheUsed: c.CacheUsed, CacheHits: c.CacheHits, CacheMisses: c.CacheMisses,
+		BytesRead: c.BytesRead, BytesWritten: c.BytesWritten, Syncs: c.Syncs,
+	}, db.wrap("stat", err)
+}
+
+// SetCacheSize changes [Options.CacheSize] while the DB is open.
+func (db *DB) SetCacheSize(bytes int64) { db.store.SetMemory(cacheSize(bytes)) }
+
+// A Progress function is told of each few bytes that long work has dealt with.
+// It may be nil.
+type Progress func(bytes int64)
+
+func (p Progress) report(bytes int64) {
+	if p != nil {
+		p(bytes)
+	}
+}
+
+// Compact gives all unused space back to the host, and erases content that
+// nothing refers to. It writes a new file and renames it over the old one, so it
+// needs room for both. Writers wait meanwhile; readers, in any process, do not.
+func (db *DB) Compact(ctx context.Context, progress Progress) error {
+	waiting, cancel := db.patience(ctx)
+	defer cancel()
+	tx, err := db.store.Write(waiting)
+	if err == nil {
+		err = tx.Compact(ctx, progress.report)
+	}
+	if err == nil {
+		// Move to the new file now, so that the host can free the old one.
+		if tx, err = db.store.Read(); err == nil {
+			tx.End()
+		}
+	}
+	return db.wrap("compact", err)
+}
+
+// CopyTo writes a compact copy of the last commit, with all snapshots, to a new
+// file. It blocks no writer.
+func (db *DB) CopyTo(ctx context.Context, path string, progress Progress) error {
+	place, err := storage.Host(path)
+	if err != nil {
+		return pathError("copy to", path, bare(err))
+	}
+	tx, err := db.store.Read()
+	if err != nil {
+		return db.wrap("copy", err)
+	}
+	defer tx.End()
+	return pathError("copy to", path, bare(tx.CopyTo(ctx, place, progress.report)))
+}
