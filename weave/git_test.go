@@ -78,29 +78,43 @@ func TestAgainstGit(t *testing.T) {
 	}
 }
 
-// checkReverts leaves out each change that no later one touches, and compares
-// the file with what git revert makes of it.
+// checkReverts compares leaving out a change with git revert, wherever neither
+// has a conflict. They may differ only near a later change, since git finds the
+// place by its text and a weave by its identity.
 func checkReverts(t *testing.T, repo, file string, f fixture, commits []string) {
-	compared := 0
-	for i, commit := range slices.Backward(commits[1:]) {
-		if compared == 5 && !long {
-			break
-		}
-		without := f.view(f.All().Without(i + 2))
+	equal, differing := 0, 0
+	for id := len(commits); id > 1 && (long || equal < 4); id-- {
+		without := f.view(f.All().Without(id))
 		if without.Conflicts() != nil {
 			continue
 		}
 		// The revert may well fail in other files; stage 0 says it worked in this one.
-		_, _ = git(repo, "revert", "--no-commit", commit)
-		if want, err := git(repo, "show", ":0:"+file); err == nil {
-			if compared++; string(without.Bytes()) != want {
-				t.Errorf("leaving out change %d differs from reverting %s", i+2, commit)
-			}
+		_, _ = git(repo, "revert", "--no-commit", commits[id-1])
+		switch want, err := git(repo, "show", ":0:"+file); {
+		case err != nil:
+		case string(without.Bytes()) == want:
+			equal++
+		case slices.Equal(surroundings(f, Range(1, id), id), surroundings(f, f.All(), id)):
+			t.Errorf("leaving out change %d differs from reverting %s", id, commits[id-1])
+		default:
+			differing++
 		}
 		_, err := git(repo, "reset", "--hard")
 		check(t, err)
 	}
-	if t.Logf("%d versions, %d reverts", len(commits), compared); compared == 0 {
+	t.Logf("%d versions; %d reverts equal, %d differ near a later change", len(commits), equal, differing)
+	if equal == 0 {
 		t.Error("no revert was compared")
 	}
+}
+
+// surroundings returns the lines of a view within three of a change's edits.
+func surroundings(f fixture, set Set, id int) (near []Line) {
+	all := slices.Collect(f.view(set).Lines())
+	edits, err := f.Diff(set, set.Without(id))
+	check(f.t, err)
+	for _, e := range edits {
+		near = append(near, all[max(e.OldStart-3, 0):min(e.OldStart+len(e.Deleted)+3, len(all))]...)
+	}
+	return near
 }

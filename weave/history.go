@@ -56,6 +56,14 @@ func (c *change) line(n int) string {
 	return c.text[c.ends[n-1]:c.ends[n]]
 }
 
+func (c *change) lineCount() int32 {
+	if len(c.insertions) == 0 {
+		return 0
+	}
+	last := c.insertions[len(c.insertions)-1]
+	return last.ordinal + last.count
+}
+
 // saw reports whether change id is change own or is in its base.
 func (h *history) saw(own, id int32) bool { return own == id || h.change(own).base.has(id) }
 
@@ -80,9 +88,8 @@ func (h *history) line(number int32) Line {
 // Each run lands directly beside its anchor, so among runs with one anchor the
 // newest is nearest, and no two older lines ever swap.
 func (h *history) weaveIn(known int) {
-	type link struct{ prev, next int32 }
-	ring := make([]link, len(h.owners))
-	join := func(a, b int32) { ring[a].next, ring[b].prev = b, a }
+	prev, next := make([]int32, len(h.owners)), make([]int32, len(h.owners)) // a ring
+	join := func(a, b int32) { next[a], prev[b] = b, a }
 	last := int32(0)
 	for _, line := range h.order {
 		join(last, line)
@@ -97,9 +104,9 @@ func (h *history) weaveIn(known int) {
 		for _, in := range c.insertions {
 			left := in.anchor
 			if in.before {
-				left = ring[in.anchor].prev
+				left = prev[in.anchor]
 			}
-			right := ring[left].next
+			right := next[left]
 			for range in.count {
 				join(left, line)
 				left, line = line, line+1
@@ -114,10 +121,10 @@ func (h *history) weaveIn(known int) {
 	}
 	h.required, h.omitted = h.required.With(required...), h.omitted.With(omitted...)
 
-	h.order = make([]int32, len(h.owners)-1)
+	h.order = prev[1:] // no longer needed as such
 	line := int32(0)
 	for i := range h.order {
-		line = ring[line].next
+		line = next[line]
 		h.order[i] = line
 	}
 }

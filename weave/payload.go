@@ -94,53 +94,68 @@ func (h *history) decodeChanges(r record) error {
 	if d.failed {
 		return errMalformed
 	}
-	firstChange, firstLine := len(h.changes), len(h.owners)
-	h.changes = slices.Grow(h.changes, count)
-	for range count {
-		if h.decodeChange(&d); d.failed {
+	first, oldLines := len(h.changes), len(h.owners)-1
+	h.changes = extend(h.changes, count)
+	added, lines := h.changes[first:], oldLines
+	for i := range added {
+		added[i], lines = d.change(int32(first+i+1), lines)
+		// Each new line still has its length to come, in a byte or more.
+		if d.failed || lines-oldLines > len(d.rest) {
 			return errMalformed
 		}
 	}
 
-	added := h.changes[firstChange:]
-	ends := make([]int32, len(h.owners)-firstLine)
-	for i := len(added) - 1; i >= 0; i-- {
-		at := int(added[i].firstLine) - firstLine
-		added[i].ends, ends = ends[at:], ends[:at]
-	}
+	h.owners = extend(h.owners, lines-oldLines)
+	ends := make([]int32, lines-oldLines)
 	for i := range added {
-		end := int32(0)
-		for n := range added[i].ends {
+		c := &added[i]
+		count, end := c.lineCount(), int32(0)
+		c.ends, ends = ends[:count], ends[count:]
+		for n := range c.ends {
 			end += d.number(0, len(payload)-int(end))
-			added[i].ends[n] = end
+			c.ends[n], h.owners[int(c.firstLine)+n] = end, int32(first+i+1)
+		}
+		for _, r := range c.deletions {
+			d.failed = d.failed || h.owners[r.lo] != h.owners[r.hi]
 		}
 	}
+
 	// Nothing writes to a payload again, so its text need not be copied.
 	text := unsafe.String(unsafe.SliceData(d.rest), len(d.rest))
 	for i := range added {
 		if c := &added[i]; len(c.ends) > 0 {
 			size := int(c.ends[len(c.ends)-1])
-			if d.failed || size > len(text) {
+			if size > len(text) {
 				return errMalformed
 			}
 			c.text, text = text[:size], text[size:]
 		}
 	}
-	if text != "" {
+	if d.failed || text != "" {
 		return errMalformed
 	}
 	return nil
 }
 
-// decodeChange reads one entry of the index. A change can refer only to changes
-// and lines that come before it, so there are no cycles.
-func (h *history) decodeChange(d *decoder) {
-	id, known := int32(len(h.changes)+1), len(h.owners)-1
-	c := change{firstLine: int32(known + 1)}
+// extend lengthens s by n elements, which the caller must set. Unlike append it
+// leaves spare capacity untouched: page faults are most of the cost of opening.
+func extend[T any](s []T, n int) []T {
+	if cap(s)-len(s) < n {
+		s = append(make([]T, 0, max(len(s)+n, 2*cap(s))), s...)
+	}
+	return s[:len(s)+n]
+}
+
+// change reads one entry of the index, given how many lines precede it, and
+// returns the new number of lines. A change can refer only to changes and lines
+// that come before it, so there are no cycles.
+func (d *decoder) change(id int32, known int) (c change, lines int) {
+	c.firstLine = int32(known + 1)
 	c.flags = flags(d.number(0, int(allFlags)))
 	c.encoding = linediff.Encoding(d.number(0, int(linediff.UTF16BEMarked)))
+	d.failed = d.failed || c.flags&flagRequired != 0 && c.flags&flagOmitted != 0
 
-	c.base.spans = carve(&d.spans, d.count())
+	c.base.spans = carve(&d.spans, d.count(int(id)))
 	limit := id - 1
 	for i := len(c.base.spans) - 1; i >= 0 && !d.failed; i-- {
 		hi := limit - d.number(0, int(limit)-1)
@@ -148,37 +163,29 @@ func (h *history) decodeChange(d *decoder) {
 		limit = c.base.spans[i].lo - 2
 	}
 
-	c.insertions = carve(&d.insertions, d.count())
+	lines = known
+	c.insertions = carve(&d.insertions, d.count(min(known+1, maxLines-known)))
 	for i := 0; i < len(c.insertions) && !d.failed; i++ {
-		place := d.number(0, 2*known+1)
-		// Each line still has its length to come, in a byte or more.
-		count := d.number(1, min(maxLines+1-len(h.owners), len(d.rest)-d.lines))
-		c.insertions[i] = insertion{anchor: place >> 1, before: place&1 != 0, count: count, ordinal: int32(len(h.owners)) - c.firstLine}
-		d.lines += int(count)
-		h.owners = slices.Grow(h.owners, int(count))
-		for range count {
-			h.owners = append(h.owners, id)
-		}
+		place, count := d.number(0, 2*known+1), d.number(1, maxLines-lines)
+		c.insertions[i] = insertion{anchor: place >> 1, before: place&1 != 0, count: count, ordinal: int32(lines - known)}
+		lines += int(count)
 	}
 
-	c.deletions = carve(&d.spans, d.count())
+	c.deletions = carve(&d.spans, d.count(known))
 	left := known
 	for i := 0; i < len(c.deletions) && !d.failed; i++ {
 		lo := d.number(1, known)
 		hi := lo + d.number(0, min(known-int(lo), left-1))
-		d.failed = d.failed || h.owners[lo] != h.owners[hi]
 		c.deletions[i] = span{lo, hi}
 		left -= int(hi-lo) + 1
 	}
-	d.failed = d.failed || c.flags&flagRequired != 0 && c.flags&flagOmitted != 0
-	h.changes = append(h.changes, c)
+	return c, lines
 }
 
 // A decoder reads varints. After a failure it returns zeros.
 type decoder struct {
 	rest   []byte
 	failed bool
-	lines  int // announced so far
 
 	// Storage for carve, shared by the changes of a record.
 	spans      []span
@@ -197,7 +204,7 @@ func (d *decoder) number(lo, hi int) int32 {
 }
 
 // count reads the length of a list whose entries take two bytes or more.
-func (d *decoder) count() int { return int(d.number(0, min(len(d.rest)/2, maxLines))) }
+func (d *decoder) count(most int) int { return int(d.number(0, min(len(d.rest)/2, most))) }
 
 // carve takes n elements from a pool, to save an allocation for each list.
 func carve[T any](pool *[]T, n int) []T {

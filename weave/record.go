@@ -133,7 +133,7 @@ func (r *recordReader) fill(n int) error {
 		copy(grown, r.rest)
 		// A short read means that a writer has just cut off a torn record.
 		got, err := r.stream.ReadAt(grown[have:], r.at.end+int64(have))
-		if err != nil && err != io.EOF { // an error that wraps EOF is a broken connection
+		if err != nil && err != io.EOF { //nolint:errorlint // an error that wraps EOF is a broken connection
 			return fmt.Errorf("weave: read: %w", err)
 		}
 		r.rest = grown[:have+got]
