@@ -1,0 +1,47 @@
+package heap
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+)
+
+var (
+	// ErrBadRef reports a reference that is nil, has been freed, alone or with
+	// its category, or belongs to another heap.
+	ErrBadRef = errors.New("heap: bad reference")
+
+	// ErrPointers reports a type that holds Go pointers, which the garbage
+	// collector would not see.
+	ErrPointers = errors.New("heap: type holds Go pointers")
+
+	// ErrLayout reports data that was made with another layout than that of the
+	// type it is read as, or on a machine of another byte order.
+	ErrLayout = errors.New("heap: layout differs")
+
+	// ErrConflict reports a save over a state that this heap has not seen: another
+	// heap has saved under the same name, or a snapshot was restored.
+	ErrConflict = errors.New("heap: the saved heap has changed")
+)
+
+var (
+	errNil    = fmt.Errorf("%w: it is nil", ErrBadRef)
+	errClosed = refuse(fs.ErrClosed, "the heap is closed")
+)
+
+// A refusal has the class of a sentinel, without repeating its words.
+type refusal struct {
+	class   error
+	message string
+}
+
+func (r *refusal) Error() string { return "heap: " + r.message }
+func (r *refusal) Unwrap() error { return r.class }
+
+func refuse(class error, format string, args ...any) error {
+	return &refusal{class, fmt.Sprintf(format, args...)}
+}
+
+func errStale(ref Ref) error {
+	return fmt.Errorf("%w: %#x has been freed, or belongs to another heap", ErrBadRef, uint64(ref))
+}

@@ -1,0 +1,19 @@
+//go:build unix && !linux
+
+package memory
+
+import (
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// discard zeroes b and gives up its physical memory. Only on Linux does madvise
+// promise zeros, so it maps new pages in place.
+func discard(b []byte) error {
+	_, err := unix.MmapPtr(-1, 0, unsafe.Pointer(&b[0]), uintptr(len(b)), readWrite, anonymous|unix.MAP_FIXED)
+	return err
+}
+
+// Populate says that all of a block is about to be written. Only Linux gains.
+func Populate([]byte) {}
