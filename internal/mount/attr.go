@@ -1,0 +1,198 @@
+//go:build linux || darwin
+
+package mount
+
+import (
+	"io/fs"
+	"syscall"
+	"time"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+	"golang.org/x/sys/unix"
+
+	"github.com/cofferfs/coffer"
+)
+
+// ioSize is the size of the reads and writes that we ask programs for.
+const ioSize = 128 << 10
+
+type modePair struct {
+	stored fs.FileMode
+	host   uint32
+}
+
+var (
+	fileTypes = [...]modePair{
+		{0, syscall.S_IFREG}, {fs.ModeDir, syscall.S_IFDIR}, {fs.ModeSymlink, syscall.S_IFLNK},
+		{fs.ModeNamedPipe, syscall.S_IFIFO}, {fs.ModeSocket, syscall.S_IFSOCK},
+		{fs.ModeDevice, syscall.S_IFBLK}, {fs.ModeDevice | fs.ModeCharDevice, syscall.S_IFCHR},
+	}
+	specialBits = [...]modePair{{fs.ModeSetuid, syscall.S_ISUID}, {fs.ModeSetgid, syscall.S_ISGID}, {fs.ModeSticky, syscall.S_ISVTX}}
+)
+
+func hostMode(stored fs.FileMode) uint32 {
+	host := uint32(stored.Perm())
+	for _, t := range fileTypes {
+		if stored.Type() == t.stored {
+			host |= t.host
+		}
+	}
+	for _, bit := range specialBits {
+		if stored&bit.stored != 0 {
+			host |= bit.host
+		}
+	}
+	return host
+}
+
+func storedMode(host uint32) fs.FileMode {
+	stored := fs.FileMode(host).Perm()
+	for _, t := range fileTypes {
+		if sameType(host, t.host) {
+			stored |= t.stored
+		}
+	}
+	for _, bit := range specialBits {
+		if host&bit.host != 0 {
+			stored |= bit.stored
+		}
+	}
+	return stored
+}
+
+// setTime sets all three times, as a coffer keeps only that of modification.
+func setTime(a *fuse.Attr, t time.Time) { a.SetTimes(&t, &t, &t) }
+
+// describe brings a node's attributes up to date with its object's.
+func (f *fileSystem) describe(n *node, info *coffer.Info) {
+	a := &n.attr
+	a.Mode, a.Nlink, a.Uid, a.Gid, a.Blksize = hostMode(info.Mode), uint32(info.Links), info.UID, info.GID, ioSize
+	a.Rdev = uint32(unix.Mkdev(uint32(info.Device>>32), uint32(info.Device)))
+	n.target, n.versioned = info.Target, underHistory(info)
+	if n.private != nil {
+		return
+	}
+	setTime(a, info.ModTime)
+	if a.Size = uint64(info.Size); info.Mode.IsDir() {
+		a.Size = 0
+	}
+	a.Blocks = (f.allocation(n) + 511) / 512
+}
+
+// allocation returns the bytes of a file that are not holes, from which
+// programs tell that it is sparse. Measuring takes a pass over its pieces, so
+// one that is being written gets an estimate.
+func (f *fileSystem) allocation(n *node) uint64 {
+	if n.attr.Size <= blockSize || !n.attr.IsRegular() {
+		n.allocated = n.attr.Size
+		return n.allocated
+	}
+	if n.measured != f.generation && n.writers == 0 && !f.pending(n.key) {
+		extents, err := f.committedExtents(n)
+		if err != nil {
+			return n.attr.Size // reading the file will report it
+		}
+		n.allocated, n.measured = 0, f.generation
+		for _, e := range extents {
+			n.allocated += uint64(e.Length)
+		}
+	}
+	return min(n.allocated, n.attr.Size)
+}
+
+// stat brings a node's attributes up to date.
+func (f *fileSystem) stat(n *node) error {
+	if n.gone || n.object == 0 {
+		return nil
+	}
+	o, err := f.object(n)
+	if err != nil {
+		return err
+	}
+	info, err := o.Info()
+	if err != nil {
+		return err
+	}
+	if !sameType(n.attr.Mode, hostMode(info.Mode)) {
+		return syscall.ESTALE
+	}
+	f.describe(n, &info)
+	return nil
+}
+
+func (f *fileSystem) report(n *node, out *fuse.AttrOut) error {
+	err := f.stat(n)
+	out.Attr = n.attr
+	out.SetTimeout(cacheTime)
+	return err
+}
+
+func (f *fileSystem) GetAttr(_ <-chan struct{}, in *fuse.GetAttrIn, out *fuse.AttrOut) fuse.Status {
+	return f.do(in.NodeId, func(n *node) error { return f.report(n, out) })
+}
+
+func (f *fileSystem) SetAttr(cancel <-chan struct{}, in *fuse.SetAttrIn, out *fuse.AttrOut) fuse.Status {
+	return f.do(in.NodeId, func(n *node) error {
+		err := f.mayChange(n)
+		if size, ok := in.GetSize(); ok && err == nil {
+			err = f.truncate(cancel, n, int64(size))
+			if in.Valid&fuse.FATTR_MTIME_NOW != 0 {
+				in.Valid &^= fuse.FATTR_MTIME // truncating has set it
+			}
+		}
+		if err == nil && in.Valid&(fuse.FATTR_MODE|fuse.FATTR_UID|fuse.FATTR_GID|fuse.FATTR_MTIME) != 0 {
+			err = f.setMeta(cancel, n, in)
+		}
+		if err != nil {
+			return err
+		}
+		return f.report(n, out)
+	})
+}
+
+func (f *fileSystem) setMeta(cancel <-chan struct{}, n *node, in *fuse.SetAttrIn) error {
+	if n.gone {
+		applyMeta(&n.attr, in)
+		return nil
+	}
+	o, err := f.writableObject(cancel, n, entryCost)
+	if err == nil {
+		err = f.stat(n)
+	}
+	if err != nil {
+		return err
+	}
+	info, err := o.Info()
+	if err != nil {
+		return err
+	}
+	applyMeta(&n.attr, in)
+	info.Mode, info.UID, info.GID, info.ModTime = storedMode(n.attr.Mode), n.attr.Uid, n.attr.Gid, n.attr.ModTime()
+	return o.SetMeta(info.Meta)
+}
+
+func applyMeta(a *fuse.Attr, in *fuse.SetAttrIn) {
+	if permissions, ok := in.GetMode(); ok {
+		a.Mode = a.Mode&syscall.S_IFMT | permissions
+	}
+	if uid, ok := in.GetUID(); ok {
+		a.Uid = uid
+	}
+	if gid, ok := in.GetGID(); ok {
+		a.Gid = gid
+	}
+	if t, ok := in.GetMTime(); ok {
+		setTime(a, t)
+	}
+}
+
+func (f *fileSystem) Readlink(_ <-chan struct{}, in *fuse.InHeader) (target []byte, status fuse.Status) {
+	status = f.do(in.NodeId, func(n *node) error {
+		err := f.stat(n)
+		if target = []byte(n.target); len(target) >= unix.PathMax {
+			return syscall.ENAMETOOLONG
+		}
+		return err
+	})
+	return target, status
+}

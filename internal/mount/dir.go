@@ -1,0 +1,191 @@
+//go:build linux || darwin
+
+package mount
+
+import (
+	"errors"
+	"io/fs"
+	"syscall"
+	"time"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+	"golang.org/x/sys/unix"
+
+	"github.com/cofferfs/coffer"
+)
+
+const (
+	// maxName is the longest name that FUSE carries on every kernel.
+	maxName = 1024
+
+	renameNoReplace = 1 // as in Linux's renameat2
+)
+
+func (f *fileSystem) Lookup(_ <-chan struct{}, in *fuse.InHeader, name string, out *fuse.EntryOut) fuse.Status {
+	return f.do(in.NodeId, func(dir *node) error {
+		if len(name) > maxName {
+			return syscall.ENAMETOOLONG
+		}
+		if err := f.refresh(); err != nil {
+			return err
+		}
+		if dir.object == 0 {
+			return f.enterSnapshot(name, out)
+		}
+		o, err := f.object(dir)
+		if err != nil {
+			return err
+		}
+		child, err := o.Child(name)
+		if errors.Is(err, fs.ErrNotExist) && name == snapshotsName && dir.id == fuse.FUSE_ROOT_ID && dir.snapshot == 0 {
+			f.enterSnapshots(dir, out)
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+		return f.enter(dir.snapshot, child, out)
+	})
+}
+
+// create makes a child of any type for the caller of a request.
+func (f *fileSystem) create(dir *coffer.Object, in *fuse.InHeader, name string, m coffer.Meta, out *fuse.EntryOut) error {
+	parent, err := dir.Info()
+	if err != nil {
+		return err
+	}
+	m.ModTime, m.UID, m.GID = time.Now(), in.Uid, in.Gid
+	if parent.Mode&fs.ModeSetgid != 0 {
+		if m.GID = parent.GID; m.Mode.IsDir() {
+			m.Mode |= fs.ModeSetgid
+		}
+	}
+	child, err := dir.NewChild(name, m)
+	if err == nil {
+		err = f.enter(0, child, out)
+	}
+	if err == nil {
+		f.batch.written[f.byID[out.NodeId].object] = true
+	}
+	return err
+}
+
+func (f *fileSystem) make(cancel <-chan struct{}, in *fuse.InHeader, name string, m coffer.Meta, out *fuse.EntryOut) fuse.Status {
+	return f.change(cancel, in.NodeId, entryCost+len(m.Target), func(_ *node, dir *coffer.Object) error {
+		return f.create(dir, in, name, m, out)
+	})
+}
+
+func (f *fileSystem) Mkdir(cancel <-chan struct{}, in *fuse.MkdirIn, name string, out *fuse.EntryOut) fuse.Status {
+	return f.make(cancel, &in.InHeader, name, coffer.Meta{Mode: storedMode(in.Mode&0o7777 | syscall.S_IFDIR)}, out)
+}
+
+func (f *fileSystem) Mknod(cancel <-chan struct{}, in *fuse.MknodIn, name string, out *fuse.EntryOut) fuse.Status {
+	m := coffer.Meta{Mode: storedMode(in.Mode)}
+	if m.Mode&fs.ModeDevice != 0 {
+		m.Device = uint64(unix.Major(uint64(in.Rdev)))<<32 | uint64(unix.Minor(uint64(in.Rdev)))
+	}
+	return f.make(cancel, &in.InHeader, name, m, out)
+}
+
+func (f *fileSystem) Symlink(cancel <-chan struct{}, in *fuse.InHeader, target, name string, out *fuse.EntryOut) fuse.Status {
+	return f.make(cancel, in, name, coffer.Meta{Mode: fs.ModeSymlink | fs.ModePerm, Target: target}, out)
+}
+
+func (f *fileSystem) Create(cancel <-chan struct{}, in *fuse.CreateIn, name string, out *fuse.CreateOut) fuse.Status {
+	return f.change(cancel, in.NodeId, entryCost, func(_ *node, dir *coffer.Object) error {
+		err := f.create(dir, &in.InHeader, name, coffer.Meta{Mode: storedMode(in.Mode & 0o7777)}, &out.EntryOut)
+		if errors.Is(err, fs.ErrExist) && in.Flags&syscall.O_EXCL == 0 {
+			return syscall.ESTALE // another process has just made it; the kernel will open that
+		}
+		if err == nil {
+			f.opened(f.byID[out.NodeId], in.Flags, &out.OpenOut)
+		}
+		return err
+	})
+}
+
+// otherObject returns the object of the second node of a change.
+func (f *fileSystem) otherObject(id uint64) (*coffer.Object, error) {
+	n := f.byID[id]
+	if n == nil {
+		return nil, syscall.ESTALE
+	}
+	if f.mayChange(n) != nil {
+		return nil, syscall.EXDEV // it is among the snapshots
+	}
+	return f.object(n)
+}
+
+func (f *fileSystem) Link(cancel <-chan struct{}, in *fuse.LinkIn, name string, out *fuse.EntryOut) fuse.Status {
+	return f.change(cancel, in.NodeId, entryCost, func(_ *node, dir *coffer.Object) error {
+		target, err := f.otherObject(in.Oldnodeid)
+		if err == nil {
+			err = dir.LinkChild(name, target)
+		}
+		if err != nil {
+			return err
+		}
+		return f.enter(0, target, out)
+	})
+}
+
+func childInfo(dir *coffer.Object, name string) (coffer.Info, error) {
+	child, err := dir.Child(name)
+	if err != nil {
+		return coffer.Info{}, err
+	}
+	return child.Info()
+}
+
+func (f *fileSystem) Unlink(cancel <-chan struct{}, in *fuse.InHeader, name string) fuse.Status {
+	return f.remove(cancel, in, name, false)
+}
+
+func (f *fileSystem) Rmdir(cancel <-chan struct{}, in *fuse.InHeader, name string) fuse.Status {
+	return f.remove(cancel, in, name, true)
+}
+
+func (f *fileSystem) remove(cancel <-chan struct{}, in *fuse.InHeader, name string, isDir bool) fuse.Status {
+	return f.change(cancel, in.NodeId, 0, func(_ *node, dir *coffer.Object) error {
+		info, err := childInfo(dir, name)
+		switch {
+		case err != nil:
+			return err
+		case info.Mode.IsDir() != isDir:
+			return syscall.ESTALE
+		case info.Children > 0:
+			return syscall.ENOTEMPTY
+		}
+		return f.unlinking(&info, false, func() error { return dir.RemoveChild(name) })
+	})
+}
+
+func (f *fileSystem) Rename(cancel <-chan struct{}, in *fuse.RenameIn, name, newName string) fuse.Status {
+	if in.Flags&^renameNoReplace != 0 {
+		return fuse.EINVAL
+	}
+	return f.change(cancel, in.NodeId, entryCost, func(_ *node, dir *coffer.Object) error {
+		newDir, err := f.otherObject(in.Newdir)
+		if err != nil {
+			return err
+		}
+		moved, err := childInfo(dir, name)
+		if err != nil {
+			return err
+		}
+		rename := func() error { return dir.RenameChild(name, newDir, newName) }
+		switch replaced, err := childInfo(newDir, newName); {
+		case errors.Is(err, fs.ErrNotExist):
+			return rename()
+		case err != nil:
+			return err
+		case in.Flags&renameNoReplace != 0:
+			return syscall.EEXIST
+		case replaced.ID == moved.ID:
+			return nil
+		default:
+			return f.unlinking(&replaced, true, rename)
+		}
+	})
+}

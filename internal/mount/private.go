@@ -1,0 +1,129 @@
+//go:build linux || darwin
+
+package mount
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"os"
+
+	"github.com/cofferfs/coffer"
+)
+
+const (
+	// whole is a length that covers any file.
+	whole = math.MaxInt64
+
+	// maxPendingCopy is the size above which committing a file is cheaper than copying it.
+	maxPendingCopy = 1 << 20
+)
+
+func (n *node) hasDraft() bool { return n.private != nil && !n.gone }
+
+func (n *node) editsPrivately() bool { return n.gone || n.versioned || n.private != nil }
+
+// unlinking runs a change that takes a link from an object. If that is the
+// last, programs that have the file open keep its content. So do those that are
+// about to open one that is replaced, or the rename would not be atomic.
+func (f *fileSystem) unlinking(info *coffer.Info, replaced bool, change func() error) error {
+	n := f.byKey[key{object: info.ID}]
+	if n == nil || info.Links > 1 {
+		return change()
+	}
+	f.describe(n, info)
+	needsContent := (n.opens > 0 || replaced) && n.attr.IsRegular() && n.private == nil
+	if needsContent && f.pending(n.key) {
+		if info.Size > maxPendingCopy {
+			return errCommitFirst
+		}
+		if err := f.makePrivate(n, whole); err != nil && n.opens > 0 {
+			return err
+		}
+	} else if needsContent {
+		n.pinned = f.view.hold()
+	}
+	if err := change(); err != nil {
+		if needsContent {
+			n.dropPrivate()
+		}
+		return err
+	}
+	f.markGone(n)
+	return nil
+}
+
+// keepFrom lets an open file that another process has removed live on in an older view.
+func (f *fileSystem) keepFrom(old *view, n *node) {
+	n.pinned = old.hold()
+	if o, err := n.in(old.tx); err == nil {
+		if info, err := o.Info(); err == nil {
+			f.describe(n, &info)
+		}
+	}
+	f.markGone(n)
+}
+
+func (f *fileSystem) markGone(n *node) {
+	n.gone, n.attr.Nlink = true, 0
+	f.unbind(n)
+}
+
+// makePrivate gives a node a private copy of the first keep bytes of its
+// content, unless it has one. The copy has no name, so nothing outlives us.
+func (f *fileSystem) makePrivate(n *node, keep int64) error {
+	if n.private != nil {
+		return nil
+	}
+	tx := f.committedView(n).tx
+	if n.pinned == nil && f.pending(n.key) {
+		tx = f.batch.tx
+	}
+	o, err := n.in(tx)
+	if err != nil {
+		return err
+	}
+	private, err := os.CreateTemp("", "coffer-mount-")
+	if err != nil {
+		return fmt.Errorf("no temporary file (set TMPDIR to a directory that can be written): %v", err) //nolint:errorlint // its number would mislead
+	}
+	if err = os.Remove(private.Name()); err == nil {
+		err = copySparse(private, o.File(), keep)
+	}
+	if err != nil {
+		return errors.Join(err, private.Close())
+	}
+	n.dropPrivate()
+	n.private = private
+	return nil
+}
+
+// copySparse copies up to limit bytes, and leaves holes as they are.
+func copySparse(dst *os.File, src *coffer.File, limit int64) error {
+	size, err := src.Size()
+	if err != nil {
+		return err
+	}
+	size = min(size, limit)
+	for e, err := range src.Extents() {
+		if err == nil && e.Offset < size {
+			_, err = io.Copy(io.NewOffsetWriter(dst, e.Offset), io.NewSectionReader(src, e.Offset, min(e.Length, size-e.Offset)))
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return dst.Truncate(size)
+}
+
+// dropPrivate lets go of content that was kept for a node alone.
+func (n *node) dropPrivate() {
+	if n.private != nil {
+		n.private.Close()
+	}
+	if n.pinned != nil {
+		n.pinned.release()
+	}
+	n.private, n.pinned, n.flushed = nil, nil, false
+}

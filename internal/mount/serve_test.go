@@ -1,0 +1,241 @@
+//go:build linux
+
+package mount
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/cofferfs/coffer"
+)
+
+func TestDurability(t *testing.T) {
+	x := mounted(t)
+	x.write("waited", "1")
+	eventually(t, func() string { return x.stored("waited") }, "1")
+
+	f := x.open("synced", os.O_WRONLY|os.O_CREATE)
+	must(f.WriteString("2"))
+	check(t, f.Sync())
+	x.kill()
+	equal(t, x.stored("synced"), "2")
+
+	x.mount().write("unmounted", "3")
+	run(t, "/", "fusermount3 -uz "+x.Dir)
+	_, err := x.stop(nil)
+	check(t, err)
+	equal(t, x.stored("unmounted"), "3")
+
+	busy := x.mount().open("interrupted", os.O_WRONLY|os.O_CREATE)
+	must(busy.WriteString("4"))
+	x.unmount()
+	equal(t, x.stored("interrupted"), "4")
+	equal(t, x.sh("ls"), "")
+}
+
+func TestWritesShareCommits(t *testing.T) {
+	x := mounted(t)
+	x.sh("for i in $(seq 300); do echo $i > $i; done")
+	x.unmount()
+	if commits := must(x.db.Stats()).Commits; commits > 100 {
+		t.Errorf("300 files took %d commits", commits)
+	}
+}
+
+func TestCommitsOfOthersShow(t *testing.T) {
+	x := mounted(t)
+	// Neither its size nor its time tells that the file has changed.
+	replace := func(name, text string) {
+		x.update(func(tx *coffer.Tx) error {
+			o := must(tx.Object(name))
+			meta := must(o.Info()).Meta
+			return errors.Join(o.SetContent([]byte(text)), o.SetMeta(meta))
+		})
+	}
+	x.write("closed", "old")
+	x.write("open", "old")
+	f := x.open("open", os.O_RDONLY)
+	equal(t, x.read("closed")+readOpen(f), "oldold")
+	replace("closed", "new")
+	replace("open", "new")
+	equal(t, x.read("closed"), "new")
+	eventually(t, func() string { return readOpen(f) }, "new")
+
+	x.store("closed", "much longer")
+	equal(t, x.read("closed"), "much longer")
+	equal(t, x.read("added"), missing)
+	x.store("added", "here")
+	equal(t, x.read("added"), "here")
+	x.store("added/child", "makes it a directory")
+	eventually(t, func() string { return x.read("added/child") }, "makes it a directory")
+
+	check(t, x.db.Compact(context.Background(), nil))
+	x.write("after", "compaction")
+	x.sync()
+	equal(t, x.stored("after")+readOpen(f), "compactionnew")
+}
+
+func TestReadingGoesOnWhileAWriteWaits(t *testing.T) {
+	x := newFixture(t)
+	x.store("a/file", "text")
+	x.store("b/file", "")
+	x.mount()
+	written := make(chan error, 1)
+	x.update(func(*coffer.Tx) error {
+		go func() { written <- os.Mkdir(x.path("b/new"), 0o755) }()
+		equal(t, x.sh("timeout 0.2 touch a/file || cat a/file"), "text")
+		equal(t, len(written), 0)
+		return nil
+	})
+	check(t, <-written)
+}
+
+func TestSnapshots(t *testing.T) {
+	x := newFixture(t)
+	x.snapshot("before")
+	x.store("top/file", "two")
+	x.snapshot("v1")
+	x.Path = "top"
+	x.mount().write("file", "three")
+	x.snapshot("")
+	x.write("file", "now")
+	equal(t, x.sh("ls -A; ls .snapshots; readlink .snapshots/v1"), "file\n2\n3\nv1\n2")
+	equal(t, x.read(".snapshots/v1/file")+x.read(".snapshots/3/file")+x.read("file"), "twothreenow")
+	equal(t, x.read(".snapshots/1/file"), missing)
+	equal(t, x.sh("stat -c %i file .snapshots/[23]/file | sort -u | wc -l"), "3")
+
+	fails(t, os.WriteFile(x.path(".snapshots/2/file"), nil, 0o644), syscall.EROFS)
+	fails(t, os.Remove(x.path(".snapshots/2/file")), syscall.EROFS)
+	fails(t, os.Chmod(x.path(".snapshots/2/file"), 0), syscall.EROFS)
+	fails(t, os.Link(x.path(".snapshots/2/file"), x.path("link")), syscall.EXDEV)
+	fails(t, os.Rename(x.path("file"), x.path(".snapshots/2/new")), syscall.EXDEV)
+
+	f := x.open(".snapshots/2/file", os.O_RDONLY|syscall.O_DIRECT)
+	x.update(func(tx *coffer.Tx) error { return tx.DeleteSnapshot("v1") })
+	equal(t, x.sh("ls .snapshots"), "3")
+	equal(t, readOpen(f), "two")
+}
+
+func TestReadOnly(t *testing.T) {
+	for name, c := range map[string]struct {
+		set  func(*setup)
+		want string
+	}{
+		"option":   {func(s *setup) { s.ReadOnly = true }, "new"},
+		"DB":       {func(s *setup) { s.ReadOnlyDB = true }, "new"},
+		"snapshot": {func(s *setup) { s.Snapshot = "v1" }, "old"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			x := newFixture(t)
+			x.store("file", "old")
+			x.snapshot("v1")
+			c.set(&x.setup)
+			equal(t, x.mount().read("file"), "old")
+			x.store("file", "new")
+			equal(t, x.read("file"), c.want)
+			fails(t, os.WriteFile(x.path("file"), nil, 0o644), syscall.EROFS)
+			fails(t, os.Mkdir(x.path("dir"), 0o755), syscall.EROFS)
+		})
+	}
+}
+
+func TestDamageIsAnErrorThatNamesIt(t *testing.T) {
+	x, text := newFixture(t), noise(1, 100000)
+	x.store("bad", text)
+	x.store("good", "fine")
+	check(t, x.db.Compact(context.Background(), nil))
+	file := must(os.OpenFile(x.File, os.O_RDWR, 0))
+	defer file.Close()
+	at := bytes.Index(must(os.ReadFile(x.File)), []byte(text[5000:5020]))
+	must(file.WriteAt([]byte{^text[5000]}, int64(at)))
+
+	x.mount().write("new", "kept")
+	equal(t, x.read("bad"), syscall.EIO.Error())
+	equal(t, x.read("good"), "fine")
+	if log, err := x.stop(os.Interrupt); err != nil || !strings.Contains(log, "bad") || !strings.Contains(log, "damaged") {
+		t.Errorf("ended with %v: %s", err, log)
+	}
+	equal(t, x.stored("new"), "kept")
+}
+
+func onSmallDisk(t *testing.T) *fixture {
+	t.Parallel()
+	disk := t.TempDir()
+	if err := syscall.Mount("tmpfs", disk, "tmpfs", 0, "size=24m"); err != nil {
+		t.Skipf("needs root, to mount a small disk: %v", err)
+	}
+	t.Cleanup(func() { check(t, syscall.Unmount(disk, syscall.MNT_DETACH)) })
+	return newFixtureIn(t, disk).mount()
+}
+
+func TestFullDiskRefusesWritesAndLosesNone(t *testing.T) {
+	x, text := onSmallDisk(t), noise(1, 30<<20)
+	var before, after syscall.Statfs_t
+	check(t, syscall.Statfs(x.Dir, &before))
+	f := x.open("big", os.O_WRONLY|os.O_CREATE)
+	n, err := f.WriteString(text)
+	fails(t, err, syscall.ENOSPC)
+	check(t, errors.Join(f.Sync(), f.Close(), syscall.Statfs(x.Dir, &after)))
+	equal(t, x.stored("big"), text[:n])
+	if used := int(before.Bavail-after.Bavail) * blockSize; n < 12<<20 || used < n-1<<20 || used > n+1<<20 {
+		t.Errorf("wrote %d bytes, and statfs counts %d", n, used)
+	}
+	x.sh("rm big")
+	x.write("next", noise(2, 4<<20))
+}
+
+func TestFailedCommitIsReported(t *testing.T) {
+	x := onSmallDisk(t)
+	x.write("safe", "committed")
+	x.sync()
+	f := x.open("lost", os.O_WRONLY|os.O_CREATE)
+	filler := must(os.Create(filepath.Join(filepath.Dir(x.File), "filler")))
+	defer filler.Close()
+	_, err := filler.Write(make([]byte, 24<<20))
+	fails(t, err, syscall.ENOSPC)
+	if _, err := f.WriteString(noise(1, 500000)); err != nil {
+		t.Skipf("the batch ended before the disk was full: %v", err)
+	}
+	fails(t, f.Sync(), syscall.ENOSPC)
+	fails(t, f.Close(), syscall.ENOSPC)
+	fails(t, os.Mkdir(x.path("dir"), 0o755), syscall.EROFS)
+	equal(t, x.sh("ls; cat safe"), "safe\ncommitted")
+	if log, err := x.stop(os.Interrupt); err == nil || !strings.Contains(log, "are lost") {
+		t.Errorf("ended with %v: %s", err, log)
+	}
+	x.checkCoffer()
+}
+
+func TestRefusals(t *testing.T) {
+	x := newFixture(t)
+	x.store("file", "text")
+	says := func(err error, want string) {
+		t.Helper()
+		if err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+	ctx, cancel := context.WithCancel(context.Background())
+	cancel()
+	says(Serve(ctx, x.db, x.path("none"), Options{}), "make it first")
+	says(Serve(ctx, x.db, x.File, Options{}), "not a directory")
+	says(Serve(ctx, x.db, filepath.Dir(x.File), Options{HostFile: x.File}), "hide the coffer")
+	says(Serve(ctx, x.db, x.Dir, Options{Path: "file"}), "not a directory")
+	says(Serve(ctx, x.db, x.Dir, Options{Path: "none"}), missing)
+	says(Serve(ctx, x.db, x.Dir, Options{Snapshot: "7"}), "no snapshot")
+
+	_, notFound := exec.LookPath(x.path("fusermount3"))
+	says(explainFailure(x.Dir, "/dev/fuse", notFound), "install the package fuse3")
+	says(explainFailure(x.Dir, x.path("fuse"), errors.New("exit 1")), "modprobe fuse")
+
+	_, _ = x.mount().stop(syscall.SIGKILL)
+	defer run(t, "/", "fusermount3 -uz "+x.Dir)
+	says(Serve(ctx, x.db, x.Dir, Options{}), "fusermount3 -uz")
+}
