@@ -8,6 +8,7 @@ import (
 	"strconv"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/heap/internal/memory"
 	"github.com/cofferfs/coffer/internal/wire"
 )
 
@@ -115,6 +116,7 @@ func (s *span) decodePage(i int, value []byte) bool {
 	if r.Failed || len(r.Rest) > len(s.page(i)) || !s.large() && !s.decodeWords(words) {
 		return false
 	}
+	memory.Populate(s.page(i)[:len(r.Rest)])
 	copy(s.page(i), r.Rest)
 	return true
 }

@@ -71,7 +71,7 @@ func buildIndex(h *heap.Heap, source string) (*index, error) {
 	if _, err := extend(h, &c.Source, []byte(source)...); err != nil {
 		return nil, err
 	}
-	tree := os.DirFS(source)
+	tree, seen := os.DirFS(source), map[string]*node{}
 	err = fs.WalkDir(tree, ".", func(name string, entry fs.DirEntry, err error) error {
 		if err != nil || !entry.Type().IsRegular() || path.Ext(name) != ".go" {
 			return err
@@ -80,7 +80,7 @@ func buildIndex(h *heap.Heap, source string) (*index, error) {
 		if err != nil {
 			return err
 		}
-		return x.addFile(name, text)
+		return x.addFile(name, text, seen)
 	})
 	if err != nil {
 		return nil, &fs.PathError{Op: "index", Path: source, Err: err}
@@ -111,7 +111,8 @@ func extend[T any](h *heap.Heap, s *heap.Slice[T], values ...T) (n int, err erro
 	return len(old), nil
 }
 
-func (x *index) addFile(name string, text []byte) error {
+// addFile remembers nodes in seen. Their pointers stay valid, as none is freed.
+func (x *index) addFile(name string, text []byte, seen map[string]*node) error {
 	var stored heap.Slice[byte]
 	if _, err := extend(x.h, &stored, []byte(name)...); err != nil {
 		return err
@@ -127,11 +128,14 @@ func (x *index) addFile(name string, text []byte) error {
 		if kind != token.IDENT {
 			continue
 		}
-		n, err := x.descend(word, true)
-		if err == nil {
-			_, err = extend(x.h, &n.Places, place{uint32(number), uint32(file.PositionFor(pos, false).Line)})
+		n := seen[word]
+		if n == nil {
+			if n, err = x.descend(word, true); err != nil {
+				return err
+			}
+			seen[word] = n
 		}
-		if err != nil {
+		if _, err := extend(x.h, &n.Places, place{uint32(number), uint32(file.PositionFor(pos, false).Line)}); err != nil {
 			return err
 		}
 	}

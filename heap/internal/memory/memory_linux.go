@@ -10,6 +10,6 @@ func discard(b []byte) error {
 	return nil
 }
 
-// Populate says that all of a block is about to be written. One call is cheaper
-// than a fault for each page, which is what a kernel before 5.14 still takes.
+// Populate says that a block, which starts on a page, is about to be written.
+// One call is cheaper than the fault for each page that kernels before 5.14 take.
 func Populate(block []byte) { _ = unix.Madvise(block, unix.MADV_POPULATE_WRITE) }

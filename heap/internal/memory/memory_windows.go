@@ -27,5 +27,5 @@ func discard(b []byte) error {
 	return err
 }
 
-// Populate says that all of a block is about to be written. Only Linux gains.
+// Populate says that a block is about to be written. Only Linux gains by it.
 func Populate([]byte) {}
