@@ -41,10 +41,13 @@ func (f *fileSystem) Lookup(_ <-chan struct{}, in *fuse.InHeader, name string, o
 			f.enterSnapshots(dir, out)
 			return nil
 		}
-		if err != nil {
-			return err
+		if err == nil {
+			err = f.enter(dir.snapshot, child, out)
 		}
-		return f.enter(dir.snapshot, child, out)
+		if err == nil {
+			f.offerLease(dir, name, out)
+		}
+		return err
 	})
 }
 
@@ -165,7 +168,7 @@ func (f *fileSystem) Rename(cancel <-chan struct{}, in *fuse.RenameIn, name, new
 	if in.Flags&^renameNoReplace != 0 {
 		return fuse.EINVAL
 	}
-	return f.change(cancel, in.NodeId, entryCost, func(_ *node, dir *coffer.Object) error {
+	return f.change(cancel, in.NodeId, entryCost, func(from *node, dir *coffer.Object) error {
 		newDir, err := f.otherObject(in.Newdir)
 		if err != nil {
 			return err
@@ -174,7 +177,13 @@ func (f *fileSystem) Rename(cancel <-chan struct{}, in *fuse.RenameIn, name, new
 		if err != nil {
 			return err
 		}
-		rename := func() error { return dir.RenameChild(name, newDir, newName) }
+		rename := func() error {
+			err := dir.RenameChild(name, newDir, newName)
+			if err == nil {
+				f.moveLease(f.byKey[key{object: moved.ID}], from, name, f.byID[in.Newdir], newName)
+			}
+			return err
+		}
 		switch replaced, err := childInfo(newDir, newName); {
 		case errors.Is(err, fs.ErrNotExist):
 			return rename()

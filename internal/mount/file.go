@@ -35,7 +35,8 @@ type content interface {
 }
 
 func (f *fileSystem) Open(cancel <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
-	return f.do(in.NodeId, func(n *node) error {
+	var ahead *preload
+	status := f.do(in.NodeId, func(n *node) error {
 		err := f.refresh()
 		if err == nil && in.Flags&syscall.O_ACCMODE != syscall.O_RDONLY {
 			// The release that ends the last save may still be on its way.
@@ -50,15 +51,21 @@ func (f *fileSystem) Open(cancel <-chan struct{}, in *fuse.OpenIn, out *fuse.Ope
 			err = f.stat(n)
 		}
 		if err == nil {
+			ahead = f.planPreload(n, in.Flags)
 			f.opened(n, in.Flags, out)
 		}
 		return err
 	})
+	if ahead != nil {
+		f.preload(ahead)
+	}
+	return status
 }
 
 func (f *fileSystem) opened(n *node, flags uint32, out *fuse.OpenOut) {
 	f.open[n] = struct{}{}
 	n.opens++
+	n.uses++
 	if flags&syscall.O_ACCMODE == syscall.O_RDONLY {
 		out.Fh, out.OpenFlags = readHandle, fuse.FOPEN_NOFLUSH
 	} else {
@@ -187,6 +194,7 @@ func (f *fileSystem) edit(cancel <-chan struct{}, n *node, keep int64, added int
 			return err
 		}
 	}
+	n.uses++
 	n.allocated, n.measured, n.extents = n.allocated+uint64(added), 0, nil
 	if n.editsPrivately() { // perhaps only since we waited
 		return f.editPrivate(cancel, n, keep, change)

@@ -268,9 +268,10 @@ func fails(t *testing.T, err, want error) {
 	}
 }
 
+// eventually gives up before a lease would end by itself.
 func eventually[T comparable](t *testing.T, get func() T, want T) {
 	t.Helper()
-	for start := time.Now(); get() != want && time.Since(start) < 20*time.Second; {
+	for start := time.Now(); get() != want && time.Since(start) < leaseTime*4/5; {
 		time.Sleep(20 * time.Millisecond)
 	}
 	equal(t, get(), want)

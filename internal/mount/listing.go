@@ -64,8 +64,9 @@ func (f *fileSystem) ReadDirPlus(_ <-chan struct{}, in *fuse.ReadIn, out *fuse.D
 	return f.do(in.NodeId, func(dir *node) error {
 		return f.list(dir, in, minPlusEntrySize, func(e entry) bool {
 			attributes := out.AddDirLookupEntry(e.DirEntry)
-			if attributes != nil && e.object != nil {
-				_ = f.enter(dir.snapshot, e.object, attributes) // left empty, they make the kernel ask
+			// Attributes that are left empty make the kernel ask.
+			if attributes != nil && e.object != nil && f.enter(dir.snapshot, e.object, attributes) == nil {
+				f.offerLease(dir, e.Name, attributes)
 			}
 			return attributes != nil
 		})

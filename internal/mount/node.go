@@ -15,10 +15,6 @@ import (
 	"github.com/cofferfs/coffer"
 )
 
-// cacheTime is how long the kernel may trust a name or attributes, and so how
-// late another process's commit can show.
-const cacheTime = time.Second - pollInterval
-
 // A key names an object in a snapshot, or with snapshot 0 in the present.
 // Object 0 is the directory of snapshots, or the link that names one.
 type key struct{ snapshot, object uint64 }
@@ -37,6 +33,7 @@ type node struct {
 	id             uint64 // the kernel's name for it
 	lookups        uint64 // the kernel's references
 	opens, writers int
+	uses           uint64    // how often it has been opened or edited
 	name           string    // by which it was first reached, for messages
 	attr           fuse.Attr // as last reported; of a node that is gone, all there is
 
@@ -60,14 +57,17 @@ type nodeTable struct {
 	byID   map[uint64]*node
 	byKey  map[key]*node
 	open   map[*node]struct{}
+	leases map[*node]lease
 	lastID uint64
 
 	// generation counts the commits of others, from 1.
 	generation uint64
+	outdatedAt time.Time // when it last rose
+	revoking   bool
 }
 
 func newNodeTable() nodeTable {
-	return nodeTable{byID: map[uint64]*node{}, byKey: map[key]*node{}, open: map[*node]struct{}{}, generation: 1}
+	return nodeTable{byID: map[uint64]*node{}, byKey: map[key]*node{}, open: map[*node]struct{}{}, leases: map[*node]lease{}, generation: 1}
 }
 
 // nodeFor returns the node of a key. The kernel lets no node change its type.
@@ -127,6 +127,7 @@ func (f *fileSystem) Forget(id, lookups uint64) {
 func (t *nodeTable) dropIfUnused(n *node) {
 	if n.lookups == 0 && n.opens == 0 {
 		delete(t.byID, n.id)
+		delete(t.leases, n)
 		t.unbind(n)
 		n.dropPrivate()
 	}
@@ -197,43 +198,4 @@ func (f *fileSystem) iterate(n *node, run func(*coffer.Object) error) error {
 		}
 	}
 	return run(o)
-}
-
-// outdate notes that any object may have changed behind the kernel's back. Open
-// files are seen to now, and others when they are opened.
-func (f *fileSystem) outdate(old *view) {
-	f.generation++
-	var stale []uint64
-	for n := range f.open {
-		if n.gone {
-			continue
-		}
-		if _, err := n.in(f.view.tx); errors.Is(err, syscall.ESTALE) {
-			f.keepFrom(old, n)
-		}
-		n.allocated, n.extents = whole, nil
-		stale = append(stale, n.id)
-	}
-	go f.dropPages(stale)
-}
-
-// dropPages has the kernel write back and forget the content of nodes. That
-// sends us requests, so the session must not be locked.
-func (f *fileSystem) dropPages(ids []uint64) {
-	for _, id := range ids {
-		f.server.InodeNotify(id, 0, 0) // fails only if there is nothing to forget
-	}
-}
-
-// collectMappedWrites fetches what programs have written to mapped files.
-func (f *fileSystem) collectMappedWrites() {
-	var ids []uint64
-	f.mu.Lock()
-	for n := range f.open {
-		if n.writers > 0 {
-			ids = append(ids, n.id)
-		}
-	}
-	f.mu.Unlock()
-	f.dropPages(ids)
 }

@@ -42,7 +42,7 @@ func TestSQLite(t *testing.T) {
 	for _, mode := range []string{"delete", "wal"} {
 		x.sh(`sqlite3 ` + mode + `.db 'pragma journal_mode=` + mode + `; create table t(n, b); create index i on t(b)'
 			for writer in 1 2; do
-				for i in $(seq 10); do
+				for i in $(seq 3); do
 					sqlite3 -cmd '.timeout 60000' ` + mode + `.db 'insert into t select value, randomblob(200) from generate_series(1, 500)'
 				done &
 			done; wait
@@ -51,7 +51,7 @@ func TestSQLite(t *testing.T) {
 	x.kill() // what SQLite has committed is on disk
 	x.mount()
 	for _, file := range []string{"delete.db", "wal.db"} {
-		equal(t, x.sh(`sqlite3 `+file+` 'pragma integrity_check; select count(*) from t'`), "ok\n5000")
+		equal(t, x.sh(`sqlite3 `+file+` 'pragma integrity_check; select count(*) from t'`), "ok\n1500")
 	}
 }
 

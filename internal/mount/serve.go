@@ -63,7 +63,7 @@ func Serve(ctx context.Context, db *coffer.DB, dir string, options Options) erro
 		case <-unmounted:
 			return f.close()
 		case <-ctx.Done():
-			f.collectMappedWrites()
+			f.dropPages(func(n *node) bool { return n.writers > 0 }) // to get what was written to mapped files
 			return errors.Join(unmount(server, dir), f.close())
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -80,6 +81,20 @@ func TestCommitsOfOthersShow(t *testing.T) {
 	x.write("after", "compaction")
 	x.sync()
 	equal(t, x.stored("after")+readOpen(f), "compactionnew")
+}
+
+func TestLeasesAreRevoked(t *testing.T) {
+	x := newFixture(t)
+	for _, name := range []string{"grown", "kept", "moved", "removed"} {
+		x.store(name, "text")
+	}
+	x.mount().sh("ls -l; mv moved renamed")
+	kept := x.open("kept", os.O_RDONLY)
+	x.update(func(tx *coffer.Tx) error {
+		return errors.Join(tx.WriteFile("grown", []byte("longer"), 0), tx.Remove("renamed"), tx.Remove("removed"))
+	})
+	eventually(t, func() string { return x.sh("stat -c '%n %s' grown kept removed renamed 2>/dev/null || true") }, "grown 6\nkept 4")
+	equal(t, must(os.Readlink(fmt.Sprint("/proc/self/fd/", kept.Fd()))), x.path("kept"))
 }
 
 func TestReadingGoesOnWhileAWriteWaits(t *testing.T) {
