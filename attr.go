@@ -41,15 +41,22 @@ func (o *Object) SetAttr(name string, data []byte) error {
 		case len(name) > MaxNameSize || len(data) > MaxReadSize:
 			return refuse(ErrTooLarge, "an attribute's name may have %d bytes and its value %d", MaxNameSize, MaxReadSize)
 		}
-		_, err := o.putEntry(facetAttributes, o.attrKey(name), value{data: blob{inline: data}}, true)
-		return err
+		if _, err := o.putEntry(facetAttributes, o.attrKey(name), value{data: blob{inline: data}}, true); err != nil {
+			return err
+		}
+		return o.SetFingerprint(0)
 	})
 }
 
 // RemoveAttr removes an extended attribute.
 func (o *Object) RemoveAttr(name string) error {
 	const op = "remove attribute of"
-	return o.wrapAttr(op, o.write(op, func(*record) error { return o.deleteEntry(facetAttributes, o.attrKey(name)) }))
+	return o.wrapAttr(op, o.write(op, func(*record) error {
+		if err := o.deleteEntry(facetAttributes, o.attrKey(name)); err != nil {
+			return err
+		}
+		return o.SetFingerprint(0)
+	}))
 }
 
 // Attrs lists the extended attributes by name, which is each entry's Key.

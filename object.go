@@ -125,6 +125,9 @@ type Info struct {
 	Options ObjectOptions
 }
 
+// HasData reports whether the repository, the dictionary or the stack is in use.
+func (i Info) HasData() bool { return i.Keys|i.Items|i.Members|i.Depth != 0 }
+
 // Info describes the object, in constant time.
 func (o *Object) Info() (Info, error) {
 	r, err := o.record()
@@ -235,7 +238,8 @@ func (r *record) mayBecome(kind uint64) error {
 }
 
 // SetFingerprint notes where the content came from, so that a program that
-// mirrors files can skip an unchanged one. Any write to the content clears it.
+// mirrors files can skip an unchanged one. Any write to the content or the
+// attributes clears it.
 func (o *Object) SetFingerprint(fingerprint uint64) error {
 	return o.write("set fingerprint of", func(r *record) error {
 		if r.fingerprint == fingerprint {

@@ -142,6 +142,7 @@ func recovered(image []byte, options *Options, allowed ...world) (world, error) 
 // and then goes on from what was left. It returns how many states it examined.
 func powerLoss(t *testing.T, seed uint64, steps int, skipSync func() bool) (states int, _ error) {
 	s := newSimulation(t, seed, nil, 15)
+	s.options.CacheSize = max(s.options.CacheSize, 400<<10)
 	chance := rand.New(rand.NewPCG(seed, 4))
 	var images [][]byte
 	boot := func(image []byte) {

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"bytes"
 	"runtime"
 	"sync"
 
@@ -88,6 +89,9 @@ func (m *Map) foldStep(from []byte) (next []byte, err error) {
 	var c tree.Cursor
 	step := int(min(tx.store.logLimit.Load(), maxStep))
 	for _ = c.Seek(nil, m.delta.Tree, from, +1); c.Valid && editor.Dirty < step; _ = c.Step(+1) {
+		if shared && hasAlready(&editor, c.Entry) {
+			continue
+		}
 		var old block.Entry
 		if c.Entry.Kind == block.Tombstone {
 			old, _, err = editor.Delete(c.Entry.Key)
@@ -116,6 +120,16 @@ func (m *Map) foldStep(from []byte) (next []byte, err error) {
 		err = tx.boundSystem()
 	}
 	return c.Entry.Key, err
+}
+
+// hasAlready spots structure that was written again as it was, such as a file
+// whose content is unchanged, so that its blocks stay shared with snapshots.
+func hasAlready(editor *tree.Editor, e block.Entry) bool {
+	if e.Key[0] != Structure {
+		return false
+	}
+	old, found, _ := editor.Get(editor.Source, e.Key) // the edit meets the error again
+	return found && old.Kind == e.Kind && bytes.Equal(old.Value, e.Value)
 }
 
 // writeNodes stores one level of changed blocks and caches them.

@@ -1,0 +1,178 @@
+package main
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/storage"
+	"github.com/cofferfs/coffer/namespace"
+)
+
+// An app is one run of the command.
+type app struct {
+	ctx context.Context
+	console
+
+	options namespace.Options
+	defines []string
+	ns      *namespace.Namespace
+	started bool // the arguments were accepted
+}
+
+func newApp(ctx context.Context, stdin io.Reader, stdout, stderr io.Writer) *app {
+	return &app{ctx: ctx, console: console{
+		stdin: interruptible(ctx, stdin), stdout: bufio.NewWriterSize(plainErrors{stdout}, 32<<10), stderr: stderr,
+		outIsTerminal: isTerminal(stdout), errIsTerminal: isTerminal(stderr),
+	}}
+}
+
+// A usageError is a mistake in the arguments that a command finds for itself.
+type usageError struct{ error }
+
+func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
+
+// errQuiet fails a command that has already said why.
+var errQuiet = errors.New("failed")
+
+// execute runs a command line and returns its exit status.
+func (a *app) execute(args []string) int {
+	root := newRootCommand(a)
+	root.SetArgs(args)
+	root.SetOut(a.stdout)
+	root.SetErr(a.stderr)
+	cmd, err := root.ExecuteC()
+	a.endProgress()
+	if a.ns != nil {
+		err = errors.Join(err, a.ns.Close())
+	}
+	if flushErr := a.stdout.Flush(); err == nil {
+		err = flushErr
+	}
+	switch _, misused := errors.AsType[usageError](err); {
+	case err == nil:
+		return 0
+	case misused || !a.started:
+		a.report(err)
+		fmt.Fprintf(a.stderr, "Usage: %s\nSee '%s --help'.\n", cmd.UseLine(), cmd.CommandPath())
+		return 2
+	case errors.Is(err, context.Canceled):
+		a.notef("interrupted; no coffer was changed")
+	case !errors.Is(err, errQuiet):
+		a.report(err)
+		if hint := wayOut(err); hint != "" {
+			a.notef("%s", hint)
+		}
+	}
+	return 1
+}
+
+// wayOut says what to do about the errors that the library words for programs.
+func wayOut(err error) string {
+	switch {
+	case errors.Is(err, coffer.ErrOutcomeUnknown):
+		return ""
+	case storage.IsFull(err):
+		return "no coffer was changed; make room on the disk, or in a coffer with 'coffer snapshot delete'"
+	case errors.Is(err, coffer.ErrDamaged):
+		return "'coffer check FILE' lists what is affected, and 'coffer salvage FILE NEW' copies all that is readable"
+	case errors.Is(err, coffer.ErrTimeout):
+		return "try again later, or wait longer with --timeout"
+	case errors.Is(err, coffer.ErrNotEmpty):
+		return "'coffer rm -r' removes a directory with all that is in it"
+	case errors.Is(err, coffer.ErrNotCoffer):
+		return "check the path; a new coffer needs a name that is free and ends in .cff"
+	}
+	return ""
+}
+
+// runs makes a command's function, which gets the namespace ready first.
+func (a *app) runs(run func(args []string) error) func(*cobra.Command, []string) error {
+	return func(_ *cobra.Command, args []string) error {
+		a.ns = namespace.New(&a.options)
+		for _, definition := range a.defines {
+			name, path, _ := strings.Cut(definition, "=")
+			if err := a.ns.Define(a.ctx, namespace.Process, name, path); err != nil {
+				return usagef("--define takes NAME=PATH: %w", err)
+			}
+		}
+		a.started = true
+		return run(args)
+	}
+}
+
+func (a *app) addGlobalFlags(root *cobra.Command) {
+	flags := root.PersistentFlags()
+	flags.DurationVar(&a.options.Coffer.Timeout, "timeout", time.Minute, "how long to wait for another writer; 0 for ever")
+	flags.StringArrayVarP(&a.defines, "define", "D", nil, "define `NAME=PATH` for this command alone")
+	flags.StringVar(&a.options.App, "app", cmp.Or(os.Getenv("COFFER_APP"), "coffer"), "the application's `name`, for its defined names and PERMINFO ($COFFER_APP)")
+	flags.StringVar(&a.options.PermFile, "permfile", os.Getenv("COFFER_PERMFILE"), "the coffer `file` behind PERMFILE ($COFFER_PERMFILE)")
+	a.options.SystemFile = os.Getenv("COFFER_NAMES")
+}
+
+// coffer opens the whole coffer that a FILE argument names. It must exist.
+func (a *app) coffer(path string, writable bool) (*coffer.DB, error) {
+	h, err := a.ns.Locate(path)
+	if err != nil {
+		return nil, err
+	}
+	location, err := h.Location(false)
+	if err == nil && location.Path+location.Snapshot != "" {
+		err = &fs.PathError{Op: "open", Path: path, Err: errors.New("name the coffer itself, not something in it")}
+	}
+	if err == nil && writable {
+		location, err = h.Location(true)
+	}
+	return location.DB, err
+}
+
+// view calls fn with an existing object.
+func (a *app) view(path string, fn func(*coffer.Object) error) error {
+	h, err := a.ns.Locate(path)
+	if err != nil {
+		return err
+	}
+	return h.View(fn)
+}
+
+// update calls fn with an object, which is made if it is missing.
+func (a *app) update(path string, options *coffer.ObjectOptions, fn func(*coffer.Object) error) error {
+	h, err := a.ns.Locate(path)
+	if err != nil {
+		return err
+	}
+	return h.Update(a.ctx, options, fn)
+}
+
+// updateExisting is update for an object that must exist.
+func (a *app) updateExisting(path string, fn func(*coffer.Object) error) error {
+	if err := a.view(path, func(*coffer.Object) error { return nil }); err != nil {
+		return err
+	}
+	return a.update(path, nil, fn)
+}
+
+// each calls do for every path, even after one has failed.
+func (a *app) each(paths []string, do func(path string) error) (err error) {
+	for _, path := range paths {
+		if a.ctx.Err() != nil {
+			return a.ctx.Err()
+		}
+		err = errors.Join(err, do(path))
+	}
+	return err
+}
+
+func addJSONFlag(cmd *cobra.Command, asJSON *bool) {
+	cmd.Flags().BoolVar(asJSON, "json", false, "print one JSON object a line")
+}

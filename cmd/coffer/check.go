@@ -1,0 +1,64 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/jsonl"
+	"github.com/cofferfs/coffer/internal/linediff"
+)
+
+func init() { register(groupUpkeep, newCheckCommand) }
+
+func newCheckCommand(a *app) *cobra.Command {
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "check FILE",
+		Short: "Verify every byte of a coffer that is in use",
+		Long: `Verify every checksum, the structure, the reference counts, and that every byte
+is either used or free. If data is lost, list the paths and snapshots affected.
+The exit status is 1 if anything is wrong.`,
+		Example: "  coffer check notes.cff",
+		Args:    cobra.ExactArgs(1),
+		RunE: a.runs(func(args []string) error {
+			db, err := a.coffer(args[0], false)
+			if err != nil {
+				return err
+			}
+			problems, err := db.Check(a.ctx, a.startProgress("checking", usedSize(db)))
+			if a.endProgress(); err != nil {
+				return err
+			}
+			for _, p := range problems {
+				if err := a.printProblem(args[0], p, asJSON); err != nil {
+					return err
+				}
+			}
+			if len(problems) > 0 {
+				return fmt.Errorf("%s is %w: %s", args[0], coffer.ErrDamaged, count(len(problems), "problem"))
+			}
+			if !asJSON {
+				a.printf("%s: ok\n", shown(args[0]))
+			}
+			return nil
+		}),
+	}
+	addJSONFlag(cmd, &asJSON)
+	return cmd
+}
+
+func (a *app) printProblem(file string, p coffer.Problem, asJSON bool) error {
+	if asJSON {
+		return new(jsonl.Line).Name("path", p.Path).Add("snapshot", p.Snapshot).Add("error", p.Err.Error()).Write(a.stdout)
+	}
+	if p.Snapshot != 0 {
+		file += fmt.Sprint("@", p.Snapshot)
+	}
+	if p.Path != "" && p.Path != "." {
+		file += "/" + p.Path
+	}
+	a.printf("%s: %s\n", shown(file), linediff.Escape(p.Err.Error()))
+	return nil
+}

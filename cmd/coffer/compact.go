@@ -1,0 +1,35 @@
+package main
+
+import "github.com/spf13/cobra"
+
+func init() { register(groupUpkeep, newCompactCommand) }
+
+func newCompactCommand(a *app) *cobra.Command {
+	return &cobra.Command{
+		Use:   "compact FILE",
+		Short: "Give a coffer's unused space back to the host",
+		Long: `Rewrite a coffer without its free space and its deleted content. This needs room
+for the new file beside the old one. Writers wait meanwhile; readers go on.`,
+		Example: "  coffer snapshot prune notes.cff --keep-last 5 && coffer compact notes.cff",
+		Args:    cobra.ExactArgs(1),
+		RunE: a.runs(func(args []string) error {
+			db, err := a.coffer(args[0], true)
+			if err != nil {
+				return err
+			}
+			before, err := db.Stats()
+			if err != nil {
+				return err
+			}
+			err = db.Compact(a.ctx, a.startProgress("compacting", usedSize(db)))
+			if a.endProgress(); err != nil {
+				return err
+			}
+			after, err := db.Stats()
+			if err == nil {
+				a.printf("%s: %s, was %s\n", shown(args[0]), formatBytes(after.FileSize), formatBytes(before.FileSize))
+			}
+			return err
+		}),
+	}
+}

@@ -1,0 +1,154 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"golang.org/x/term"
+
+	"github.com/cofferfs/coffer/internal/linediff"
+)
+
+// A console is the command's three streams. Results go to stdout, and messages
+// and progress to stderr.
+type console struct {
+	stdin                        io.Reader
+	stdout                       *bufio.Writer
+	stderr                       io.Writer
+	outIsTerminal, errIsTerminal bool
+
+	mu       sync.Mutex
+	progress *progress
+}
+
+func isTerminal(w io.Writer) bool {
+	f, ok := w.(*os.File)
+	return ok && term.IsTerminal(int(f.Fd()))
+}
+
+func (c *console) color() bool {
+	return c.outIsTerminal && os.Getenv("NO_COLOR") == "" && os.Getenv("TERM") != "dumb"
+}
+
+func (c *console) printf(format string, args ...any) { fmt.Fprintf(c.stdout, format, args...) }
+
+// notef writes a message. Whatever users' text is in it stays text.
+func (c *console) notef(format string, args ...any) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.progress.clear()
+	fmt.Fprintln(c.stderr, "coffer:", linediff.Escape(fmt.Sprintf(format, args...)))
+}
+
+// report writes each of the errors that are joined in err on a line of its own.
+func (c *console) report(err error) {
+	if joined, ok := err.(interface{ Unwrap() []error }); ok { //nolint:errorlint // only the outermost is split
+		var lines []string
+		for _, part := range joined.Unwrap() {
+			lines = append(lines, part.Error())
+		}
+		if strings.Join(lines, "\n") == err.Error() {
+			for _, part := range joined.Unwrap() {
+				c.report(part)
+			}
+			return
+		}
+	}
+	c.notef("%v", err)
+}
+
+// shown returns a name as a listing prints it: as it is, unless that could be
+// misread or would do something to a terminal, and then quoted as in Go.
+func shown(name string) string {
+	if name != "" && name[0] != '"' && !strings.Contains(name, "\t") && linediff.Escape(name) == name {
+		return name
+	}
+	return strconv.Quote(name)
+}
+
+func formatTime(t time.Time) string { return t.Format("2006-01-02 15:04:05") }
+
+func formatBytes(n int64) string {
+	if n < 1000 {
+		return fmt.Sprintf("%d B", n)
+	}
+	value, unit := float64(n)/1000, 0
+	for ; value >= 999.95; unit++ {
+		value /= 1000
+	}
+	return fmt.Sprintf("%.1f %cB", value, "kMGTPE"[unit])
+}
+
+// interruptible returns a reader that gives up when ctx is done, even while it
+// waits for a terminal or a pipe.
+func interruptible(ctx context.Context, r io.Reader) io.Reader { return &contextReader{ctx: ctx, r: r} }
+
+type contextReader struct {
+	ctx    context.Context
+	r      io.Reader
+	buffer []byte
+}
+
+func (c *contextReader) Read(p []byte) (int, error) {
+	if err := c.ctx.Err(); err != nil {
+		return 0, err
+	}
+	if len(c.buffer) < len(p) {
+		c.buffer = make([]byte, len(p))
+	}
+	var n int
+	done := make(chan error, 1)
+	go func() {
+		var err error
+		n, err = c.r.Read(c.buffer[:len(p)])
+		done <- err
+	}()
+	select {
+	case err := <-done:
+		return copy(p, c.buffer[:n]), err
+	case <-c.ctx.Done():
+		return 0, c.ctx.Err()
+	}
+}
+
+// A contextWriter ends a long copy when ctx is done.
+type contextWriter struct {
+	ctx context.Context
+	w   io.Writer
+}
+
+func (c contextWriter) Write(p []byte) (int, error) {
+	if err := c.ctx.Err(); err != nil {
+		return 0, err
+	}
+	return c.w.Write(p)
+}
+
+// A plainErrors writer keeps the stream's name from being taken for that of an object.
+type plainErrors struct{ io.Writer }
+
+func (w plainErrors) Write(p []byte) (int, error) {
+	n, err := w.Writer.Write(p)
+	if err != nil {
+		err = fmt.Errorf("%w", err)
+	}
+	return n, err
+}
+
+// output is standard output for content, which goes there exactly as it is.
+func (a *app) output() io.Writer { return contextWriter{a.ctx, a.stdout} }
+
+// count returns "1 key" or "2 keys".
+func count[N int | int64](n N, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", n, noun)
+}

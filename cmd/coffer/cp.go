@@ -1,0 +1,69 @@
+package main
+
+import (
+	"errors"
+	"io"
+	"io/fs"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/namespace"
+)
+
+func init() { register(groupTrees, newCpCommand) }
+
+func newCpCommand(a *app) *cobra.Command {
+	var options namespace.TransferOptions
+	cmd := &cobra.Command{
+		Use:   "cp SRC DEST",
+		Short: "Copy a file, a tree or an object with all its facets",
+		Long: `Copy SRC, with all below it and all its metadata, as cp -a does: into DEST if
+that is a directory, and otherwise to DEST, replacing files. SRC/. copies the
+contents of SRC. - is standard input or output.
+
+An object that is copied to a new *.cff becomes a coffer. A whole coffer keeps
+its snapshots on the way to a new one, even while it is being written.`,
+		Example: `  coffer cp report.txt notes.cff/docs/
+  coffer cp notes.cff@3/docs/report.txt old-report.txt
+  coffer cp app.cff/users users.cff
+  date | coffer cp - notes.cff/now.txt`,
+		Args: cobra.ExactArgs(2),
+		RunE: a.runs(func(args []string) error {
+			switch src, dest := args[0], args[1]; {
+			case dest == "-":
+				return a.cat(src)
+			case src == "-":
+				return a.writeFromStdin(dest)
+			default:
+				_, err := a.transfer("copying", a.ns.Copy, src, dest, options)
+				return err
+			}
+		}),
+	}
+	addHostFlag(cmd, &options)
+	cmd.Flags().BoolP("recursive", "r", true, "accepted out of habit; a copy always is")
+	return cmd
+}
+
+func (a *app) writeFromStdin(path string) error {
+	if h, err := a.ns.Open(path); err == nil {
+		if info, err := h.Stat(); err == nil && info.Mode.IsDir() && !info.HasData() && info.Size == 0 {
+			return &fs.PathError{Op: "write", Path: path, Err: errors.New("is a directory; give the file's own name")}
+		}
+	}
+	return a.update(path, nil, func(o *coffer.Object) error {
+		info, err := o.Info()
+		if err == nil && info.Mode.IsDir() && info.Children == 0 {
+			info.Mode = 0o644
+			err = o.SetMeta(info.Meta)
+		}
+		if err == nil {
+			err = o.SetContent(nil)
+		}
+		if err == nil {
+			_, err = io.Copy(o.File(), a.stdin)
+		}
+		return err
+	})
+}

@@ -1,0 +1,37 @@
+package main
+
+import (
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/dump"
+)
+
+func init() { register(groupKeys, newLoadCommand) }
+
+func newLoadCommand(a *app) *cobra.Command {
+	return &cobra.Command{
+		Use:   "load PATH [FILE]",
+		Short: "Add JSON Lines, as dump prints them, to an object",
+		Long: `Read JSON Lines from FILE or standard input, and add them to the object at PATH,
+which is made if it is missing. A line with only "key" and "value" is a put.
+A bad line is reported by its number, and then nothing is loaded.`,
+		Example: `  coffer load app.cff/phones < phones.jsonl
+  echo '{"key": "home", "value": "555-0100"}' | coffer load app.cff/phones`,
+		Args: cobra.RangeArgs(1, 2),
+		RunE: a.runs(func(args []string) error {
+			source := a.stdin
+			if len(args) == 2 && args[1] != "-" {
+				f, err := os.Open(args[1])
+				if err != nil {
+					return err
+				}
+				defer f.Close()
+				source = f
+			}
+			return a.update(args[0], nil, func(o *coffer.Object) error { return dump.Load(a.ctx, o, source) })
+		}),
+	}
+}

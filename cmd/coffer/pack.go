@@ -1,0 +1,67 @@
+package main
+
+import (
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cofferfs/coffer/internal/ignore"
+	"github.com/cofferfs/coffer/internal/textfile"
+	"github.com/cofferfs/coffer/namespace"
+)
+
+func init() { register(groupTrees, newPackCommand) }
+
+func newPackCommand(a *app) *cobra.Command {
+	var options namespace.TransferOptions
+	var excludeFiles []string
+	cmd := &cobra.Command{
+		Use:   "pack SRC DEST",
+		Short: "Make DEST mirror the contents of SRC, and take a snapshot",
+		Long: `Make DEST, in a coffer, mirror the contents of SRC, and take a snapshot.
+
+Only changed files are read again. If DEST holds changes that no snapshot has,
+they get a snapshot first. A file that cannot be read stays as it was; the rest
+is stored, and the exit status is 1.`,
+		Example: `  coffer pack ~/project project.cff
+  coffer pack . backups.cff/laptop --name monday --exclude '*.o' --exclude /build/`,
+		Args: cobra.ExactArgs(2),
+		RunE: a.runs(func(args []string) error {
+			var patterns []string
+			for _, name := range excludeFiles {
+				lines, err := readLines(name)
+				if err != nil {
+					return err
+				}
+				patterns = append(patterns, lines...)
+			}
+			options.Exclude = append(patterns, options.Exclude...)
+			if _, err := ignore.Parse(options.Exclude); err != nil {
+				return usageError{err}
+			}
+			result, err := a.transfer("packing", a.ns.Pack, args[0], args[1], options)
+			a.noteSaved(result.Saved)
+			if result.Snapshot.Number != 0 {
+				a.printf("snapshot %d\n", result.Snapshot.Number)
+			}
+			return err
+		}),
+	}
+	cmd.Flags().StringVar(&options.Name, "name", "", "give the snapshot a `name`")
+	cmd.Flags().StringArrayVar(&options.Exclude, "exclude", nil, "leave out what matches a `pattern` in gitignore's syntax")
+	cmd.Flags().StringArrayVar(&excludeFiles, "exclude-from", nil, "read such patterns from a `file`")
+	return cmd
+}
+
+func readLines(name string) (lines []string, _ error) {
+	f, err := os.Open(name)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	scanner := textfile.Lines(f, 64<<10)
+	for scanner.Scan() {
+		lines = append(lines, scanner.Text())
+	}
+	return lines, scanner.Err()
+}

@@ -1,0 +1,73 @@
+package main
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cofferfs/coffer"
+)
+
+func init() { register(groupKeys, newPutCommand) }
+
+func newPutCommand(a *app) *cobra.Command {
+	var hashed, ifAbsent bool
+	cmd := &cobra.Command{
+		Use:   "put PATH KEY [VALUE]",
+		Short: "Store a value under a key of an object",
+		Long:  "Store VALUE under KEY in the object at PATH, which is made if it is missing.\nWithout VALUE, or with -, standard input is the value, of any size.",
+		Example: `  coffer put app.cff/phones home 555-0100
+  coffer put app.cff/pictures logo < logo.png`,
+		Args: cobra.RangeArgs(2, 3),
+		RunE: a.runs(func(args []string) error {
+			var options *coffer.ObjectOptions
+			if hashed {
+				options = &coffer.ObjectOptions{Hashed: true}
+			}
+			// What is small is read before the write lock is taken.
+			source := a.valueSource(args[2:])
+			start, err := io.ReadAll(io.LimitReader(source, 1<<20))
+			if err != nil {
+				return err
+			}
+			return a.update(args[0], options, func(o *coffer.Object) error {
+				key := []byte(args[1])
+				if exists, err := o.Has(key); err != nil || exists && ifAbsent {
+					return cmp.Or(err, fmt.Errorf("%s has the key %q already: %w", args[0], key, fs.ErrExist))
+				}
+				if len(start) < 1<<20 {
+					return o.Put(key, start)
+				}
+				f, err := o.CreateValue(key)
+				if err == nil {
+					_, err = io.Copy(f, io.MultiReader(bytes.NewReader(start), source))
+				}
+				return err
+			})
+		}),
+	}
+	cmd.Flags().BoolVar(&hashed, "hashed", false, "hash the object's keys, if it has none yet, rather than sort them")
+	cmd.Flags().BoolVar(&ifAbsent, "if-absent", false, "fail if the key exists")
+	return cmd
+}
+
+// valueSource returns the optional VALUE argument, or standard input.
+func (a *app) valueSource(args []string) io.Reader {
+	if len(args) == 0 || args[0] == "-" {
+		return a.stdin
+	}
+	return bytes.NewReader([]byte(args[0]))
+}
+
+// keyError names the key that an object lacks.
+func keyError(key string, err error) error {
+	if named, ok := errors.AsType[*fs.PathError](err); ok && errors.Is(err, fs.ErrNotExist) {
+		named.Err = fmt.Errorf("%w: %q", named.Err, key)
+	}
+	return err
+}

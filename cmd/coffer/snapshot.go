@@ -1,0 +1,197 @@
+package main
+
+import (
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/jsonl"
+)
+
+func init() { register(groupHistory, newSnapshotCommand) }
+
+func newSnapshotCommand(a *app) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "snapshot",
+		Short: "List, create, delete, restore and prune snapshots",
+		Long:  "A snapshot is the whole coffer at one moment. Numbers start at 1 and are never\nreused. Read one as FILE@NUMBER or FILE@NAME.",
+		Example: `  coffer snapshot list notes.cff
+  coffer cat notes.cff@3/todo.txt`,
+	}
+	cmd.AddCommand(newSnapshotListCommand(a), newSnapshotCreateCommand(a), newSnapshotDeleteCommand(a),
+		newSnapshotRestoreCommand(a), newSnapshotPruneCommand(a))
+	return needsSubcommand(cmd)
+}
+
+// updateCoffer runs a write transaction on an existing coffer.
+func (a *app) updateCoffer(path string, fn func(*coffer.Tx) error) error {
+	db, err := a.coffer(path, true)
+	if err != nil {
+		return err
+	}
+	return db.UpdateContext(a.ctx, fn)
+}
+
+func (a *app) noteSaved(saved coffer.Snapshot) {
+	if saved.Number != 0 {
+		a.notef("changes that no snapshot had are kept as snapshot %d", saved.Number)
+	}
+}
+
+func (a *app) printSnapshots(snapshots []coffer.Snapshot, asJSON bool) error {
+	for _, s := range snapshots {
+		if asJSON {
+			l := new(jsonl.Line).Add("number", s.Number).Name("name", s.Name).Add("time", s.Time.UTC().Format(time.RFC3339Nano))
+			if err := l.Write(a.stdout); err != nil {
+				return err
+			}
+		} else if s.Name == "" {
+			a.printf("%-4d %s\n", s.Number, formatTime(s.Time))
+		} else {
+			a.printf("%-4d %s  %s\n", s.Number, formatTime(s.Time), shown(s.Name))
+		}
+	}
+	return nil
+}
+
+func newSnapshotListCommand(a *app) *cobra.Command {
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:     "list FILE",
+		Short:   "List the snapshots, oldest first",
+		Example: "  coffer snapshot list notes.cff",
+		Args:    cobra.ExactArgs(1),
+		RunE: a.runs(func(args []string) error {
+			db, err := a.coffer(args[0], false)
+			if err != nil {
+				return err
+			}
+			return db.View(func(tx *coffer.Tx) error {
+				snapshots, err := tx.Snapshots()
+				if err != nil {
+					return err
+				}
+				return a.printSnapshots(snapshots, asJSON)
+			})
+		}),
+	}
+	addJSONFlag(cmd, &asJSON)
+	return cmd
+}
+
+func newSnapshotCreateCommand(a *app) *cobra.Command {
+	var name string
+	cmd := &cobra.Command{
+		Use:     "create FILE [NAME]",
+		Short:   "Take a snapshot, and print its number",
+		Example: "  coffer snapshot create notes.cff before-cleanup",
+		Args:    cobra.RangeArgs(1, 2),
+		RunE: a.runs(func(args []string) error {
+			if len(args) == 2 {
+				name = args[1]
+			}
+			var created coffer.Snapshot
+			err := a.updateCoffer(args[0], func(tx *coffer.Tx) (err error) {
+				created, err = tx.CreateSnapshot(name)
+				return err
+			})
+			if err == nil {
+				a.printf("%d\n", created.Number)
+			}
+			return err
+		}),
+	}
+	cmd.Flags().StringVar(&name, "name", "", "the same as the argument `NAME`")
+	return cmd
+}
+
+func newSnapshotDeleteCommand(a *app) *cobra.Command {
+	return &cobra.Command{
+		Use:     "delete FILE SNAPSHOT...",
+		Short:   "Delete snapshots, by number or name",
+		Long:    "Delete snapshots. Later writes reuse their space, and 'coffer compact' gives it\nback to the host.",
+		Example: "  coffer snapshot delete notes.cff 3 monday",
+		Args:    cobra.MinimumNArgs(2),
+		RunE: a.runs(func(args []string) error {
+			return a.updateCoffer(args[0], func(tx *coffer.Tx) error {
+				return a.each(args[1:], tx.DeleteSnapshot)
+			})
+		}),
+	}
+}
+
+func newSnapshotRestoreCommand(a *app) *cobra.Command {
+	return &cobra.Command{
+		Use:     "restore FILE SNAPSHOT",
+		Short:   "Make the coffer what a snapshot has",
+		Long:    "Make the coffer what a snapshot has. Changes that no snapshot has get one first,\nso nothing is lost.",
+		Example: "  coffer snapshot restore notes.cff 3",
+		Args:    cobra.ExactArgs(2),
+		RunE: a.runs(func(args []string) error {
+			var saved coffer.Snapshot
+			err := a.updateCoffer(args[0], func(tx *coffer.Tx) (err error) {
+				saved, err = tx.RestoreSnapshot(args[1])
+				return err
+			})
+			if err == nil {
+				a.noteSaved(saved)
+			}
+			return err
+		}),
+	}
+}
+
+func newSnapshotPruneCommand(a *app) *cobra.Command {
+	var keepLast int
+	var keepWithin string
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "prune FILE",
+		Short: "Delete all snapshots but the last few, or the young ones",
+		Long:  "Delete every snapshot that no flag keeps, and list those that were deleted.",
+		Example: `  coffer snapshot prune notes.cff --keep-last 10
+  coffer snapshot prune notes.cff --keep-last 1 --keep-within 30d`,
+		Args: cobra.ExactArgs(1),
+	}
+	cmd.RunE = a.runs(func(args []string) error {
+		age, err := parseAge(keepWithin)
+		if err != nil || keepLast < 0 {
+			return usagef("--keep-last takes a count, and --keep-within an age such as 12h, 30d, 4w or 1y")
+		}
+		var deleted []coffer.Snapshot
+		if err := a.updateCoffer(args[0], func(tx *coffer.Tx) (err error) {
+			deleted, err = tx.PruneSnapshots(keepLast, age)
+			return err
+		}); err != nil {
+			return err
+		}
+		a.notef("deleted %s", count(len(deleted), "snapshot"))
+		return a.printSnapshots(deleted, asJSON)
+	})
+	cmd.Flags().IntVar(&keepLast, "keep-last", 0, "keep the last `N`")
+	cmd.Flags().StringVar(&keepWithin, "keep-within", "0", "keep those younger than an `age`, such as 12h, 30d, 4w or 1y")
+	cmd.MarkFlagsOneRequired("keep-last", "keep-within")
+	addJSONFlag(cmd, &asJSON)
+	return cmd
+}
+
+// parseAge is time.ParseDuration with days, weeks and years.
+func parseAge(text string) (time.Duration, error) {
+	for suffix, days := range map[string]float64{"d": 1, "w": 7, "y": 366} {
+		if number, ok := strings.CutSuffix(text, suffix); ok {
+			n, err := strconv.ParseFloat(number, 64)
+			if err != nil {
+				return 0, err
+			}
+			text = strconv.FormatFloat(n*days*24, 'f', -1, 64) + "h"
+		}
+	}
+	age, err := time.ParseDuration(text)
+	if age < 0 {
+		err = strconv.ErrRange
+	}
+	return age, err
+}

@@ -1,0 +1,36 @@
+package main
+
+import (
+	"context"
+	"errors"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cofferfs/coffer/namespace"
+	"github.com/cofferfs/coffer/vfn"
+)
+
+// A transferFunc is one of the namespace's Pack, Unpack, Copy and Move.
+type transferFunc func(ctx context.Context, src, dest string, options *namespace.TransferOptions) (namespace.Result, error)
+
+// transfer runs one with a progress bar, and reports what it has to say.
+func (a *app) transfer(verb string, do transferFunc, src, dest string, options namespace.TransferOptions) (namespace.Result, error) {
+	if _, err := vfn.Lookup(options.Host); options.Host != "" && err != nil {
+		return namespace.Result{}, usageError{err}
+	}
+	options.Progress = a.startProgress(verb, a.treeSize(src))
+	options.Warn = func(err error) { a.notef("warning: %v", err) }
+	options.Skipped = a.report
+	result, err := do(a.ctx, src, dest, &options)
+	a.endProgress()
+	if result.Renamed > 0 && (err == nil || errors.Is(err, namespace.ErrIncomplete)) {
+		a.notef("%s changed for this host; pack and cp restore them", count(result.Renamed, "name"))
+	}
+	return result, err
+}
+
+func addHostFlag(cmd *cobra.Command, options *namespace.TransferOptions) {
+	profiles := []string{"auto", "posix", "windows", "macos", "exfat", "dos", "iso9660", "prodos", "portable"}
+	cmd.Flags().StringVar(&options.Host, "host", "auto", "fit names to a `profile`: auto, posix, windows, macos, exfat, dos, iso9660, prodos or portable")
+	_ = cmd.RegisterFlagCompletionFunc("host", cobra.FixedCompletions(profiles, cobra.ShellCompDirectiveNoFileComp)) // the flag exists
+}

@@ -1,0 +1,292 @@
+package dump
+
+import (
+	"bufio"
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"path"
+	"slices"
+	"strconv"
+	"time"
+	"unicode/utf8"
+
+	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/textfile"
+	"github.com/cofferfs/coffer/internal/vfs"
+)
+
+// maxLine leaves room for the longest key, with every byte escaped.
+const maxLine = 256 << 20
+
+// A line has the fields of every type of line.
+type line struct {
+	Type         string  `json:"type"`
+	Path         *string `json:"path"`
+	PathBase64   []byte  `json:"path_base64"`
+	Key          *string `json:"key"`
+	KeyBase64    []byte  `json:"key_base64"`
+	Value        *string `json:"value"`
+	ValueBase64  []byte  `json:"value_base64"`
+	Target       *string `json:"target"`
+	TargetBase64 []byte  `json:"target_base64"`
+
+	Item   json.Number `json:"item"`
+	Name   uint64      `json:"name"`
+	Offset int64       `json:"offset"`
+	Size   *int64      `json:"size"`
+
+	Kind        string  `json:"kind"`
+	Mode        string  `json:"mode"`
+	UID         *uint32 `json:"uid"`
+	GID         *uint32 `json:"gid"`
+	Seconds     *int64  `json:"mtime"`
+	Nanoseconds int64   `json:"mtime_ns"`
+	Device      uint64  `json:"device"`
+	Hashed      *bool   `json:"hashed"`
+	BlockSize   int     `json:"block_size"`
+	KeyOrder    string  `json:"key_order"`
+	ItemOrder   string  `json:"item_order"`
+}
+
+// either returns a field's bytes, or nil if the line lacks it.
+func either(text *string, exact []byte) []byte {
+	if exact != nil || text == nil {
+		return exact
+	}
+	return append([]byte{}, *text...)
+}
+
+// Load adds what the lines describe to an object. On an error, which names the
+// line, the caller rolls back.
+func Load(ctx context.Context, top *coffer.Object, r io.Reader) error {
+	l := loader{top: top}
+	lines := textfile.Lines(r, maxLine)
+	number := 1
+	for ; lines.Scan(); number++ {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		if text := bytes.TrimSpace(lines.Bytes()); len(text) > 0 {
+			if err := l.load(text); err != nil {
+				return fmt.Errorf("line %d: %w; nothing was loaded", number, err)
+			}
+		}
+	}
+	if err := lines.Err(); errors.Is(err, bufio.ErrTooLong) {
+		return fmt.Errorf("line %d: longer than %d bytes; nothing was loaded", number, maxLine)
+	} else if err != nil {
+		return err
+	}
+	return l.setTimes()
+}
+
+type loader struct {
+	top *coffer.Object
+
+	// The object of the last line, which the next one usually shares.
+	path   string
+	object *coffer.Object
+
+	// times are set last, since content and children change them.
+	times []pendingTime
+}
+
+type pendingTime struct {
+	object *coffer.Object
+	time   time.Time
+}
+
+func (l *loader) setTimes() error {
+	for _, t := range l.times {
+		if err := t.object.SetModTime(t.time); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func parse(text []byte) (ln line, _ error) {
+	if !utf8.Valid(text) {
+		return ln, errors.New("not UTF-8; save the file as UTF-8, or give such bytes in a _base64 field")
+	}
+	decoder := json.NewDecoder(bytes.NewReader(text))
+	decoder.DisallowUnknownFields()
+	err := decoder.Decode(&ln)
+	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {
+		return ln, fmt.Errorf("the field %q cannot be a JSON %s", wrong.Field, wrong.Value)
+	}
+	if err == nil && decoder.InputOffset() < int64(len(text)) {
+		err = errors.New("something follows the object")
+	}
+	if err != nil {
+		return ln, fmt.Errorf("not one JSON object of a dump: %w", err)
+	}
+	return ln, nil
+}
+
+func (l *loader) load(text []byte) error {
+	ln, err := parse(text)
+	if err != nil {
+		return err
+	}
+	name := cmp.Or(string(either(ln.Path, ln.PathBase64)), ".")
+	switch ln.Type {
+	case "object":
+		return l.loadObject(name, &ln)
+	case "link":
+		return l.loadLink(name, string(either(ln.Target, ln.TargetBase64)))
+	}
+	if l.object == nil || l.path != name {
+		if l.object, err = l.top.Create(name, nil); err != nil {
+			return err
+		}
+		l.path = name
+	}
+	return loadEntry(l.object, &ln)
+}
+
+// loadEntry reads a line with no type as a key.
+func loadEntry(o *coffer.Object, ln *line) (err error) {
+	kind := cmp.Or(ln.Type, "key")
+	key, value := either(ln.Key, ln.KeyBase64), either(ln.Value, ln.ValueBase64)
+	var item uint64
+	switch {
+	case !slices.Contains([]string{"content", "attr", "key", "part", "item", "member", "push"}, kind):
+		return fmt.Errorf("the type %q is unknown", kind)
+	case key == nil && kind != "content" && kind != "push":
+		return errors.New(`the field "key" is missing`)
+	case kind == "item" || kind == "member" || kind == "push" && ln.Item != "":
+		if item, err = strconv.ParseUint(ln.Item.String(), 10, 64); err != nil {
+			return errors.New(`the field "item" must be a whole number from 0 to 2^64-1`)
+		}
+	case value == nil && (kind != "key" || ln.Size == nil):
+		return errors.New(`the field "value" is missing`)
+	}
+	var f *coffer.File
+	switch {
+	case kind == "content":
+		_, err = o.File().WriteAt(value, ln.Offset)
+	case kind == "attr":
+		err = o.SetAttr(string(key), value)
+	case kind == "key" && value != nil:
+		err = o.Put(key, value)
+	case kind == "key":
+		if f, err = o.CreateValue(key); err == nil {
+			err = f.Truncate(*ln.Size)
+		}
+	case kind == "part":
+		if f, err = o.OpenValue(key); err == nil {
+			_, err = f.WriteAt(value, ln.Offset)
+		}
+	case kind == "item":
+		_, err = o.Insert(key, item)
+	case kind == "member" && ln.Name == 0:
+		_, err = o.AddMember(key, item)
+	case kind == "member":
+		err = o.SetMember(key, ln.Name, item)
+	case ln.Item != "":
+		err = o.PushItem(item)
+	default:
+		err = o.Push(value)
+	}
+	return err
+}
+
+// entry returns the directory of a path, and what that holds under its name, if anything.
+func (l *loader) entry(name string) (dir, o *coffer.Object, err error) {
+	if name == "." {
+		return nil, l.top, nil
+	}
+	if dir, err = l.top.Create(path.Dir(name), nil); err == nil {
+		o, err = dir.Child(path.Base(name))
+	}
+	if dir != nil && errors.Is(err, fs.ErrNotExist) {
+		err = nil
+	}
+	return dir, o, err
+}
+
+func (l *loader) loadLink(name, target string) error {
+	_, first, err := l.entry(target)
+	if err == nil && first == nil {
+		err = fmt.Errorf("the link's target %q is not there yet", target)
+	}
+	if err != nil {
+		return err
+	}
+	dir, old, err := l.entry(name)
+	if err != nil || dir == nil {
+		return cmp.Or(err, errors.New("the top cannot be a link"))
+	}
+	if old != nil {
+		a, errA := old.Info()
+		b, errB := first.Info()
+		if errA == nil && errB == nil && a.ID == b.ID {
+			return nil
+		}
+	}
+	return dir.LinkChild(path.Base(name), first)
+}
+
+func (l *loader) loadObject(name string, ln *line) error {
+	dir, o, err := l.entry(name)
+	if err != nil {
+		return err
+	}
+	meta := coffer.Meta{Mode: fs.ModeDir | 0o755, ModTime: time.Now()}
+	if o != nil {
+		info, err := o.Info()
+		if err != nil {
+			return err
+		}
+		meta = info.Meta
+	}
+	if err := ln.applyTo(&meta); err != nil {
+		return err
+	}
+	if o == nil {
+		o, err = dir.NewChild(path.Base(name), meta)
+	} else {
+		err = o.SetMeta(meta)
+	}
+	if err == nil && ln.Hashed != nil {
+		_, err = o.Create(".", &coffer.ObjectOptions{Hashed: *ln.Hashed, BlockSize: ln.BlockSize, KeyOrder: ln.KeyOrder, ItemOrder: ln.ItemOrder})
+	}
+	if err == nil && ln.Size != nil {
+		err = errors.Join(o.SetContent(nil), o.File().Truncate(*ln.Size))
+	}
+	if ln.Seconds != nil {
+		l.times = append(l.times, pendingTime{o, meta.ModTime})
+	}
+	l.path, l.object = name, o
+	return err
+}
+
+func (ln *line) applyTo(meta *coffer.Meta) error {
+	if ln.Kind != "" {
+		kind, ok := vfs.ParseKind(ln.Kind)
+		if !ok {
+			return fmt.Errorf("the kind %q is unknown", ln.Kind)
+		}
+		meta.Mode = meta.Mode&^fs.ModeType | kind
+		meta.Target, meta.Device = string(either(ln.Target, ln.TargetBase64)), ln.Device
+	}
+	if ln.Mode != "" {
+		bits, err := strconv.ParseUint(ln.Mode, 8, 12)
+		if err != nil {
+			return fmt.Errorf("the mode %q is not up to four octal digits", ln.Mode)
+		}
+		meta.Mode = meta.Mode.Type() | vfs.FromPermissions(uint32(bits))
+	}
+	if ln.Seconds != nil {
+		meta.ModTime = time.Unix(*ln.Seconds, ln.Nanoseconds)
+	}
+	meta.UID, meta.GID = *cmp.Or(ln.UID, &meta.UID), *cmp.Or(ln.GID, &meta.GID)
+	return nil
+}

@@ -1,0 +1,314 @@
+package host
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"runtime"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/cofferfs/coffer/internal/storage"
+	"github.com/cofferfs/coffer/internal/vfs"
+	"github.com/cofferfs/coffer/vfn"
+)
+
+// batchSize is how many files of a directory one worker takes at a time.
+const batchSize = 128
+
+// Options say how a tree is written.
+type Options struct {
+	vfs.Reporter
+	Profile   *vfn.Profile
+	Overwrite bool
+
+	// Durable syncs all that is written, for a caller that removes the source.
+	Durable bool
+}
+
+// Into writes the children of src into the directory at path, making it if
+// need be. Only if that was missing or empty does it get the metadata of src.
+// It returns how many names had to be changed for the host.
+func Into(ctx context.Context, path string, src vfs.Node, options Options) (renamed int, _ error) {
+	if err := os.MkdirAll(path, 0o777); err != nil {
+		return 0, err
+	}
+	return extract(ctx, path, options, func(x *extraction, top *directory) error {
+		existing, err := list(top.root)
+		if err != nil {
+			return err
+		}
+		if len(existing) == 0 {
+			x.later.addDirectory(".", src)
+		}
+		x.checkFacets(src)
+		return x.children(top, src, existing)
+	})
+}
+
+// As writes src into the existing directory at path, under a name. If exact is
+// unset, the name may be changed for the host.
+func As(ctx context.Context, path, name string, exact bool, src vfs.Node, options Options) (renamed int, _ error) {
+	return extract(ctx, path, options, func(x *extraction, top *directory) error {
+		if !exact {
+			existing, err := list(top.root)
+			if err != nil {
+				return err
+			}
+			return x.place(top, []vfs.Node{src}, []string{name}, existing)
+		}
+		_, err := top.root.Lstat(name)
+		x.dispatch(top, []item{{src, name, err == nil}})
+		return nil
+	})
+}
+
+// An extraction walks the source and makes directories on one goroutine, while
+// workers write the files.
+type extraction struct {
+	Options
+	ctx    context.Context
+	cancel context.CancelCauseFunc
+	path   string
+	root   *os.Root
+
+	profile func() (*vfn.Profile, error)
+	work    chan func(*worker)
+	later   deferred
+	renamed int
+	warned  sync.Map
+}
+
+func extract(ctx context.Context, path string, options Options, start func(*extraction, *directory) error) (int, error) {
+	root, err := os.OpenRoot(path)
+	if err != nil {
+		return 0, err
+	}
+	defer root.Close()
+	x := &extraction{Options: options, path: path, root: root, work: make(chan func(*worker), 8)}
+	x.ctx, x.cancel = context.WithCancelCause(ctx)
+	defer x.cancel(nil)
+	x.profile = sync.OnceValues(func() (*vfn.Profile, error) { return options.Profile.Resolve(root) })
+	top, err := x.openDirectory(root, ".", ".")
+	if err != nil {
+		return 0, err
+	}
+	var workers sync.WaitGroup
+	for range min(runtime.GOMAXPROCS(0), 16) {
+		workers.Go(func() {
+			w := &worker{extraction: x}
+			for do := range x.work {
+				do(w)
+			}
+		})
+	}
+	if err := start(x, top); err != nil {
+		x.cancel(renamed("write to", path, err))
+	}
+	close(x.work)
+	workers.Wait()
+	x.finish(top)
+	top.release()
+	return x.renamed, context.Cause(x.ctx)
+}
+
+// fail reports that one file is left out. A full disk ends the extraction.
+func (x *extraction) fail(err error) {
+	switch {
+	case err == nil || x.ctx.Err() != nil:
+	case storage.IsFull(err):
+		x.cancel(err)
+	default:
+		x.Skip(err)
+	}
+}
+
+// warnOnce reports the first failure to keep some kind of thing.
+func (x *extraction) warnOnce(what, path string, err error) {
+	if err == nil {
+		return
+	}
+	if _, repeated := x.warned.LoadOrStore(what, true); !repeated {
+		x.Warn(fmt.Errorf("the host does not keep %s: %w (later cases are not listed)", what, renamed("first at", path, err)))
+	}
+}
+
+func (x *extraction) checkFacets(n vfs.Node) {
+	switch info := n.Info(); {
+	case info.HasData():
+		x.warnOnce("keys, items and stacks", n.Path(), errors.New("they are left behind, but `coffer dump` writes them"))
+	case info.Mode.IsDir() && info.Size > 0:
+		x.warnOnce("the content of an object that has children", n.Path(), errors.New("it is left behind, but `coffer cat` reads it"))
+	}
+}
+
+// A directory is open on the host for as long as anything is to be made in it.
+type directory struct {
+	root     *os.Root
+	file     *os.File
+	hostPath string
+	users    atomic.Int32
+}
+
+func (x *extraction) openDirectory(parent *os.Root, name, hostPath string) (d *directory, err error) {
+	d = &directory{hostPath: hostPath}
+	if d.root, err = parent.OpenRoot(name); err != nil {
+		return nil, err
+	}
+	if d.file, err = d.root.OpenFile(".", os.O_RDONLY|openFlags, 0); err != nil {
+		d.root.Close()
+		return nil, err
+	}
+	d.users.Store(1)
+	return d, nil
+}
+
+func (d *directory) release() {
+	if d.users.Add(-1) == 0 {
+		d.file.Close()
+		d.root.Close()
+	}
+}
+
+// An item is a node with its name on the host.
+type item struct {
+	node   vfs.Node
+	name   string
+	exists bool
+}
+
+// children writes the children of src into a directory that has some files already.
+func (x *extraction) children(dir *directory, src vfs.Node, existing []string) error {
+	var nodes []vfs.Node
+	var names []string
+	for child, err := range src.Children() {
+		if x.fail(err); err == nil {
+			nodes, names = append(nodes, child), append(names, child.Info().Name)
+		}
+	}
+	return x.place(dir, nodes, names, existing)
+}
+
+func (x *extraction) place(dir *directory, nodes []vfs.Node, names, existing []string) error {
+	if len(nodes) == 0 {
+		return nil
+	}
+	profile, err := x.profile()
+	if err != nil {
+		return err
+	}
+	isDir := func(i int) bool { return nodes[i].Info().Mode.IsDir() }
+	hosts, err := profile.Assign(dir.root, ".", vfn.Batch{Names: names, IsDir: isDir, Empty: len(existing) == 0})
+	if err != nil {
+		return err
+	}
+	slices.Sort(existing)
+	items := make([]item, len(nodes))
+	for i, host := range hosts {
+		_, exists := slices.BinarySearch(existing, host)
+		if items[i] = (item{nodes[i], host, exists}); host != names[i] {
+			x.renamed++
+		}
+	}
+	x.dispatch(dir, items)
+	return nil
+}
+
+// dispatch goes through items in order, so that files are read in the order in
+// which they were packed.
+func (x *extraction) dispatch(dir *directory, items []item) {
+	var batch []item
+	submit := func() {
+		if files := batch; len(files) > 0 {
+			dir.users.Add(1)
+			x.work <- func(w *worker) {
+				defer dir.release()
+				for _, it := range files {
+					x.fail(w.write(dir, it))
+				}
+			}
+		}
+		batch = nil
+	}
+	var batchBytes int64
+	for _, it := range items {
+		if x.ctx.Err() != nil {
+			return
+		}
+		x.checkFacets(it.node)
+		switch info := it.node.Info(); {
+		case info.Mode.IsDir():
+			submit()
+			x.fail(x.subdirectory(dir, it))
+		case x.later.addLink(dir, it):
+		default:
+			if batch, batchBytes = append(batch, it), batchBytes+info.Size; len(batch) == batchSize || batchBytes > 4<<20 {
+				submit()
+				batchBytes = 0
+			}
+		}
+	}
+	submit()
+}
+
+func (x *extraction) subdirectory(parent *directory, it item) error {
+	hostPath := vfs.Join(parent.hostPath, it.name)
+	made, err := x.makeDirectory(parent, it)
+	var dir *directory
+	if err == nil {
+		dir, err = x.openDirectory(parent.root, it.name, hostPath)
+	}
+	if err != nil {
+		return x.creationError(hostPath, err)
+	}
+	defer dir.release()
+	var existing []string
+	if !made {
+		existing, err = list(dir.root)
+	}
+	if made || x.Overwrite {
+		x.later.addDirectory(hostPath, it.node)
+	}
+	if err == nil {
+		err = x.children(dir, it.node, existing)
+	}
+	return renamed("write to", hostJoin(x.path, hostPath), err)
+}
+
+// makeDirectory leaves the directory writable. It gets its own mode last.
+func (x *extraction) makeDirectory(parent *directory, it item) (made bool, _ error) {
+	if it.exists {
+		info, err := parent.root.Lstat(it.name)
+		switch {
+		case err != nil:
+			return false, err
+		case info.IsDir() && x.Overwrite && info.Mode()&0o700 != 0o700:
+			return false, parent.root.Chmod(it.name, info.Mode()|0o700)
+		case info.IsDir():
+			return false, nil
+		case !x.Overwrite:
+			return false, errExists
+		}
+		if err := parent.root.Remove(it.name); err != nil {
+			return false, err
+		}
+	}
+	return true, parent.root.Mkdir(it.name, 0o700)
+}
+
+type existsError struct{}
+
+var errExists error = existsError{}
+
+func (existsError) Error() string { return "it exists and is left alone; --overwrite replaces it" }
+func (existsError) Unwrap() error { return fs.ErrExist }
+
+func (x *extraction) creationError(hostPath string, err error) error {
+	if errors.Is(err, fs.ErrExist) && !errors.Is(err, errExists) {
+		err = fmt.Errorf("%w under this or an equivalent name; if the host ignores case or accents, use --host auto", fs.ErrExist)
+	}
+	return renamed("create", hostJoin(x.path, hostPath), err)
+}

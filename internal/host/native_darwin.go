@@ -1,0 +1,25 @@
+package host
+
+import (
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+const errNoAttr = unix.ENOATTR
+
+func changeTime(stat *syscall.Stat_t) time.Time { return time.Unix(stat.Ctimespec.Unix()) }
+
+func keepsChangeTime(filesystem *unix.Statfs_t) bool {
+	kind := unix.ByteSliceToString(filesystem.Fstypename[:])
+	return kind == "apfs" || kind == "hfs"
+}
+
+// mknod goes by path, since older macOS has no mknodat.
+func mknod(e entry, mode uint32, device int) error {
+	if mode&unix.S_IFMT == unix.S_IFIFO {
+		return unix.Mkfifo(e.path, mode&^unix.S_IFMT)
+	}
+	return unix.Mknod(e.path, mode, device)
+}

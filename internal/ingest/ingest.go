@@ -1,0 +1,358 @@
+// Package ingest is the one path by which a tree gets into a coffer.
+package ingest
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"io"
+	"io/fs"
+	"slices"
+
+	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/vfs"
+)
+
+// bufferSize is the largest file that is read whole before the coffer is
+// touched. A larger one needs undoing if it fails.
+const bufferSize = 2 << 20
+
+// Options say how a tree is stored.
+type Options struct {
+	vfs.Reporter
+
+	// Mirror removes what the source lacks, and skips files whose fingerprint
+	// is unchanged. Otherwise the source is merged in.
+	Mirror bool
+
+	// Exclude, if set, says which nodes to treat as absent.
+	Exclude func(path string, n vfs.Node) bool
+}
+
+// Into makes dest the same as src. A file that cannot be read is reported to
+// Skip, and stays as it was.
+func Into(ctx context.Context, dest *coffer.Object, src vfs.Node, options Options) error {
+	return newIngest(ctx, options).fill(".", dest, src)
+}
+
+// As is Into for the child of dir with a name, which is made or replaced as needed.
+func As(ctx context.Context, dir *coffer.Object, name string, src vfs.Node, options Options) error {
+	return newIngest(ctx, options).child(".", dir, name, src, true)
+}
+
+type ingest struct {
+	Options
+	ctx    context.Context
+	buffer []byte
+
+	linked  map[uint64]uint64 // a hard-linked source's ID → its object's
+	claimed map[uint64]bool   // those objects
+}
+
+func newIngest(ctx context.Context, options Options) *ingest {
+	return &ingest{Options: options, ctx: ctx, linked: map[uint64]uint64{}, claimed: map[uint64]bool{}}
+}
+
+// An unreadable error is the source's, and costs one file only.
+type unreadable struct{ error }
+
+func (u unreadable) Unwrap() error { return u.error }
+
+func fromSource(err error) error {
+	if err == nil {
+		return nil
+	}
+	return unreadable{err}
+}
+
+// child stores src under a name in dir. If mayExist is unset, the name is free.
+func (in *ingest) child(path string, dir *coffer.Object, name string, src vfs.Node, mayExist bool) error {
+	if err := in.ctx.Err(); err != nil {
+		return err
+	}
+	info := src.Info()
+	var old *coffer.Object
+	var was coffer.Info
+	if mayExist {
+		var err error
+		if old, err = dir.Child(name); err == nil {
+			was, err = old.Info()
+		}
+		if err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+	}
+	if old != nil && !in.Mirror && was.Mode.IsDir() != info.Mode.IsDir() && !(was.HasData() && info.HasData() && was.Children == 0) {
+		return &fs.PathError{Op: "copy to", Path: old.Path(), Err: errors.New("a file and a directory cannot replace each other; remove it first")}
+	}
+	if id, seen := in.linked[info.ID]; seen && info.Links > 1 {
+		return relink(dir, name, old != nil, was.ID, id)
+	}
+	reuse := old != nil && in.reusable(was, info)
+	obtain := func() (o *coffer.Object, err error) {
+		if o = old; !reuse {
+			if old != nil {
+				err = dir.RemoveChild(name)
+			}
+			if err == nil {
+				o, err = dir.NewChild(name, info.Meta)
+			}
+		}
+		if err == nil && info.Links > 1 && !info.Mode.IsDir() {
+			made, _ := o.Info() // it was just opened
+			in.linked[info.ID], in.claimed[made.ID] = made.ID, true
+		}
+		return o, err
+	}
+	if !reuse {
+		was = coffer.Info{}
+	}
+	return in.store(path, target{dir, name, old, was, obtain}, src)
+}
+
+func relink(dir *coffer.Object, name string, exists bool, oldID, id uint64) error {
+	if exists && oldID == id {
+		return nil
+	}
+	first, err := dir.Tx().ObjectByID(id)
+	if err == nil && exists {
+		err = dir.RemoveChild(name)
+	}
+	if err != nil {
+		return err
+	}
+	return dir.LinkChild(name, first)
+}
+
+// reusable reports whether an object can be updated rather than replaced. That
+// keeps its ID and the facets that the source knows nothing of, but also changes
+// it under its other names.
+func (in *ingest) reusable(was, info coffer.Info) bool {
+	sameFile := info.Fingerprint != 0 && was.Fingerprint == info.Fingerprint
+	return was.Mode.Type() == info.Mode.Type() && !in.claimed[was.ID] &&
+		(was.Links == 1 || !in.Mirror || sameFile || was.Links == info.Links)
+}
+
+// A target is where a node goes. Nothing changes until obtain is called.
+type target struct {
+	dir    *coffer.Object // nil for the top of Into
+	name   string
+	old    *coffer.Object
+	was    coffer.Info // of the object that obtain returns; zero if that is new
+	obtain func() (*coffer.Object, error)
+}
+
+func (in *ingest) fill(path string, dest *coffer.Object, src vfs.Node) error {
+	was, err := dest.Info()
+	if err != nil {
+		return err
+	}
+	return in.store(path, target{old: dest, was: was, obtain: func() (*coffer.Object, error) { return dest, nil }}, src)
+}
+
+func (in *ingest) store(path string, t target, src vfs.Node) error {
+	info := src.Info()
+	var o *coffer.Object
+	var err error
+	switch source, isObject := src.(*vfs.ObjectNode); {
+	case isObject && (in.Mirror || info.HasData() || !t.was.HasData()):
+		if o, err = t.obtain(); err == nil {
+			err = o.CopyFrom(source.Object)
+		}
+		in.Progress(info.Size)
+	case in.Mirror && info.Fingerprint != 0 && info.Fingerprint == t.was.Fingerprint:
+		o, err = t.obtain()
+		in.Progress(info.Size)
+	default:
+		o, err = in.storeFacets(t, src)
+	}
+	if err == nil && info.Mode.IsDir() {
+		err = in.storeChildren(path, o, t.was.Children, src)
+	}
+	if skipped, ok := errors.AsType[unreadable](err); ok {
+		delete(in.linked, info.ID)
+		in.Skip(skipped.error)
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	return o.SetMeta(info.Meta)
+}
+
+// storeFacets stores the content and the attributes, or changes nothing.
+func (in *ingest) storeFacets(t target, src vfs.Node) (o *coffer.Object, err error) {
+	info := src.Info()
+	var content vfs.Content
+	if vfs.HasContent(info) {
+		if content, err = src.Open(); err != nil {
+			return nil, fromSource(err)
+		}
+		defer content.Close()
+	}
+	attrs, err := src.Attrs()
+	if err != nil {
+		return nil, fromSource(err)
+	}
+	if content == nil {
+		o, err = t.obtain()
+	} else {
+		o, err = in.storeContent(t, content, info.Size)
+	}
+	if err == nil && (len(attrs) > 0 || t.was.Attrs > 0) {
+		err = setAttrs(o, attrs)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return o, o.SetFingerprint(info.Fingerprint)
+}
+
+func (in *ingest) storeContent(t target, content vfs.Content, size int64) (o *coffer.Object, err error) {
+	if in.buffer == nil {
+		in.buffer = make([]byte, bufferSize)
+	}
+	if size <= bufferSize && !hasHoles(content, size) {
+		n, err := content.ReadAt(in.buffer[:size], 0)
+		if err != nil && err != io.EOF {
+			return nil, fromSource(err)
+		}
+		if o, err = t.obtain(); err != nil {
+			return nil, err
+		}
+		in.Progress(int64(n))
+		return o, o.SetContent(in.buffer[:n])
+	}
+	write := func() (err error) {
+		if o, err = t.obtain(); err != nil {
+			return err
+		}
+		return in.stream(o.File(), content, size)
+	}
+	if t.old != nil {
+		err = t.old.Tx().Try(write)
+		return o, err
+	}
+	// A new file is undone without a savepoint, which would stall compression.
+	if err = write(); errors.As(err, new(unreadable)) {
+		if removeErr := t.dir.RemoveChild(t.name); removeErr != nil {
+			return nil, removeErr
+		}
+	}
+	return o, err
+}
+
+func hasHoles(content vfs.Content, size int64) bool {
+	for extent, err := range content.Extents() {
+		return err != nil || extent != coffer.Extent{Length: size}
+	}
+	return size > 0
+}
+
+func (in *ingest) stream(f *coffer.File, content vfs.Content, size int64) error {
+	if err := f.Truncate(0); err != nil {
+		return err
+	}
+	var done int64
+	for extent, err := range content.Extents() {
+		if err != nil {
+			return fromSource(err)
+		}
+		for off, end := extent.Offset, min(extent.Offset+extent.Length, size); off < end; {
+			n, err := content.ReadAt(in.buffer[:min(end-off, bufferSize)], off)
+			if off+int64(n) < end && err == io.EOF { // the file has shrunk meanwhile
+				size, end = off+int64(n), off+int64(n)
+			} else if err != nil && err != io.EOF {
+				return fromSource(err)
+			}
+			if _, err := f.WriteAt(in.buffer[:n], off); err != nil {
+				return err
+			}
+			off += int64(n)
+			in.Progress(off - done)
+			if done = off; in.ctx.Err() != nil {
+				return in.ctx.Err()
+			}
+		}
+	}
+	if err := f.Truncate(size); err != nil {
+		return err
+	}
+	in.Progress(size - done)
+	return f.Close()
+}
+
+func setAttrs(o *coffer.Object, attrs []vfs.Attr) error {
+	missing := make(map[string][]byte, len(attrs))
+	for _, attr := range attrs {
+		missing[attr.Name] = attr.Value
+	}
+	for e, err := range o.Attrs() {
+		var old []byte
+		if err == nil {
+			old, err = e.Value()
+		}
+		if value, kept := missing[string(e.Key)]; err == nil && !kept {
+			err = o.RemoveAttr(string(e.Key))
+		} else if bytes.Equal(old, value) {
+			delete(missing, string(e.Key))
+		}
+		if err != nil {
+			return err
+		}
+	}
+	for name, value := range missing {
+		if err := o.SetAttr(name, value); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// storeChildren fills a directory that had some children before.
+func (in *ingest) storeChildren(path string, dir *coffer.Object, had int64, src vfs.Node) error {
+	var kept []string
+	prune := in.Mirror && had > 0
+	for child, err := range src.Children() {
+		var name string
+		if failed, ok := errors.AsType[*vfs.ChildError](err); ok {
+			name = failed.Name
+			in.Skip(err)
+		} else if err != nil {
+			in.Skip(err)
+			return nil // what was not listed must not be taken for deleted
+		} else {
+			name = child.Info().Name
+			if in.Exclude != nil && in.Exclude(vfs.Join(path, name), child) {
+				continue
+			}
+			if err := in.child(vfs.Join(path, name), dir, name, child, had > 0); err != nil {
+				return err
+			}
+		}
+		if prune {
+			kept = append(kept, name)
+		}
+	}
+	if !prune {
+		return nil
+	}
+	return removeOthers(dir, kept)
+}
+
+func removeOthers(dir *coffer.Object, kept []string) error {
+	slices.Sort(kept)
+	for child, err := range dir.Children("") {
+		if err != nil {
+			return err
+		}
+		info, err := child.Info()
+		if _, keep := slices.BinarySearch(kept, info.Name); err == nil && !keep {
+			err = dir.RemoveChild(info.Name)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}

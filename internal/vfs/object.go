@@ -1,0 +1,107 @@
+package vfs
+
+import (
+	"cmp"
+	"errors"
+	"io"
+	"io/fs"
+	"iter"
+	"path"
+	"strings"
+
+	"github.com/cofferfs/coffer"
+)
+
+// An ObjectNode is an object of a coffer.
+type ObjectNode struct {
+	Object *coffer.Object
+	info   coffer.Info
+	coffer string
+}
+
+// FromObject returns the node of an object of the coffer with a name.
+func FromObject(cofferName string, o *coffer.Object) (*ObjectNode, error) {
+	info, err := o.Info()
+	if err != nil {
+		return nil, Qualify(cofferName, err)
+	}
+	return &ObjectNode{o, info, cofferName}, nil
+}
+
+// Qualify puts a coffer's name in front of the path within it that err names.
+func Qualify(cofferName string, err error) error {
+	named, ok := err.(*fs.PathError) //nolint:errorlint // only the outermost name is rewritten
+	if !ok || named.Path == cofferName || strings.HasPrefix(named.Path, cofferName+"/") {
+		return err
+	}
+	return &fs.PathError{Op: named.Op, Path: qualified(cofferName, named.Path), Err: named.Err}
+}
+
+func qualified(cofferName, inner string) string {
+	if inner == "." || inner == "" || cofferName == "" {
+		return cmp.Or(cofferName, inner)
+	}
+	return cofferName + "/" + inner
+}
+
+// Info implements [Node].
+func (n *ObjectNode) Info() coffer.Info { return n.info }
+
+// Path implements [Node].
+func (n *ObjectNode) Path() string { return qualified(n.coffer, n.Object.Path()) }
+
+// Children implements [Node].
+func (n *ObjectNode) Children() iter.Seq2[Node, error] {
+	return func(yield func(Node, error) bool) {
+		for o, err := range n.Object.Children("") {
+			var child Node
+			if named, ok := errors.AsType[*fs.PathError](err); ok && named.Path != n.Object.Path() {
+				err = &ChildError{path.Base(named.Path), Qualify(n.coffer, err)}
+			} else if err == nil {
+				child, err = FromObject(n.coffer, o)
+			}
+			if !yield(child, Qualify(n.coffer, err)) {
+				return
+			}
+		}
+	}
+}
+
+// Open implements [Node].
+func (n *ObjectNode) Open() (Content, error) { return objectContent{n.Object.File(), n.coffer}, nil }
+
+// Attrs implements [Node].
+func (n *ObjectNode) Attrs() (attrs []Attr, _ error) {
+	if n.info.Attrs == 0 {
+		return nil, nil
+	}
+	for e, err := range n.Object.Attrs() {
+		var value []byte
+		if err == nil {
+			value, err = e.Value()
+		}
+		if err != nil {
+			return nil, Qualify(n.coffer, err)
+		}
+		attrs = append(attrs, Attr{string(e.Key), value})
+	}
+	return attrs, nil
+}
+
+type objectContent struct {
+	*coffer.File
+	coffer string
+}
+
+func (c objectContent) ReadAt(p []byte, off int64) (int, error) {
+	n, err := c.File.ReadAt(p, off)
+	return n, Qualify(c.coffer, err)
+}
+
+func (c objectContent) WriteTo(w io.Writer) (int64, error) {
+	n, err := c.File.WriteTo(w)
+	if errors.Is(err, coffer.ErrDamaged) {
+		err = Qualify(c.coffer, err)
+	}
+	return n, err
+}

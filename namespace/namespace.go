@@ -1,0 +1,100 @@
+// Package namespace gives one kind of path to objects in memory, in coffers and
+// on the host, and copies, packs and compares trees between any two of them.
+//
+//	notes.cff, notes.cff/a/b    a coffer's root, an object in it
+//	notes.cff@3/a, notes.cff@v1 the same in a snapshot
+//	MEMORY/a, EXTDMEM/a         in memory; in a temporary file
+//	MEMTEMP                     a scratch object in memory
+//	PERMFILE/a                  in the coffer of [Options.PermFile]
+//	PERMCAT, PERMINFO           this application's objects there
+//	phone book, work$a/b        a defined name; a logical directory
+//	anything else               the host; ./MEMORY is the host's
+//
+// A coffer is known by its content, whatever its name. A missing *.cff is
+// created by a call that writes.
+package namespace
+
+import (
+	"cmp"
+	"errors"
+	"io/fs"
+	"os"
+	"sync"
+
+	"github.com/cofferfs/coffer"
+)
+
+// Options configure a [Namespace]. The zero value, or nil, gives the defaults.
+type Options struct {
+	// App names the application, for PERMCAT, PERMINFO and its own defined
+	// names. The default is "coffer".
+	App string
+
+	// PermFile is the host path of the coffer behind PERMFILE. It also keeps
+	// the application's names, which otherwise lie beside the system's.
+	PermFile string
+
+	// SystemFile is the host path of the coffer that keeps the system's names.
+	// The default is coffer/names.cff in [os.UserConfigDir].
+	SystemFile string
+
+	// Coffer applies to every coffer that is opened.
+	Coffer coffer.Options
+}
+
+// A Namespace holds the coffers that its paths have led to, open until it is
+// closed. It is safe for concurrent use, and shares nothing with any other.
+type Namespace struct {
+	options Options
+
+	mu      sync.Mutex
+	names   map[string]string // of the process level
+	volumes []*volume
+	closed  bool
+}
+
+// New returns a namespace whose MEMORY is empty.
+func New(options *Options) *Namespace {
+	ns := &Namespace{names: map[string]string{}}
+	if options != nil {
+		ns.options = *options
+	}
+	ns.options.App = cmp.Or(ns.options.App, "coffer")
+	return ns
+}
+
+// Close closes all coffers, and discards MEMORY, EXTDMEM and MEMTEMP.
+func (ns *Namespace) Close() (err error) {
+	ns.mu.Lock()
+	volumes := ns.volumes
+	ns.volumes, ns.closed = nil, true
+	ns.mu.Unlock()
+	for _, v := range volumes {
+		err = errors.Join(err, v.close())
+	}
+	return err
+}
+
+// volume returns the known volume that is the same as v, or else makes v known.
+// So one coffer is one volume under all its names.
+func (ns *Namespace) volume(v *volume) (*volume, error) {
+	ns.mu.Lock()
+	defer ns.mu.Unlock()
+	if ns.closed {
+		return nil, fs.ErrClosed
+	}
+	for _, known := range ns.volumes {
+		if known.key == v.key || known.onHost && v.onHost && sameFile(known.key, v.key) {
+			return known, nil
+		}
+	}
+	v.options = ns.options.Coffer
+	ns.volumes = append(ns.volumes, v)
+	return v, nil
+}
+
+func sameFile(a, b string) bool {
+	infoA, errA := os.Stat(a)
+	infoB, errB := os.Stat(b)
+	return errA == nil && errB == nil && os.SameFile(infoA, infoB)
+}

@@ -1,0 +1,139 @@
+package namespace
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"sync"
+
+	"github.com/cofferfs/coffer"
+)
+
+// A volume is a coffer, opened when it is first needed and only for reading
+// until something writes.
+type volume struct {
+	name   string // as the user wrote it
+	key    string // on the host, its absolute path
+	onHost bool
+	open   func(*coffer.Options) (*coffer.DB, error)
+
+	// private says that it is made by opening it, and so is opened only once.
+	private bool
+
+	options        coffer.Options
+	mu             sync.Mutex
+	reader, writer *coffer.DB
+	created        bool // by opening the writer
+	closed         bool
+}
+
+func (ns *Namespace) hostVolume(path string) (*volume, error) {
+	// The directory is resolved as the host would, before ".." is cleaned away.
+	dir, name := filepath.Split(path)
+	key, err := filepath.EvalSymlinks(dir + ".")
+	if err != nil {
+		key = dir
+	}
+	if key, err = filepath.Abs(filepath.Join(key, name)); err != nil {
+		return nil, err
+	}
+	return ns.volume(&volume{name: path, key: key, onHost: true, open: func(options *coffer.Options) (*coffer.DB, error) {
+		db, err := coffer.Open(key, options)
+		return db, rename(err, key, path)
+	}})
+}
+
+// rename replaces the path that an error names.
+func rename(err error, from, to string) error {
+	if named, ok := err.(*fs.PathError); ok && named.Path == from { //nolint:errorlint // only the outermost name is replaced
+		return &fs.PathError{Op: named.Op, Path: to, Err: named.Err}
+	}
+	return err
+}
+
+func (ns *Namespace) privateVolume(name string, open func(*coffer.Options) (*coffer.DB, error)) (*volume, error) {
+	return ns.volume(&volume{name: name, key: name, open: open, private: true})
+}
+
+func (v *volume) missing() bool {
+	if !v.onHost {
+		return false
+	}
+	_, err := os.Stat(v.key)
+	return errors.Is(err, fs.ErrNotExist)
+}
+
+func (v *volume) db(writable bool) (_ *coffer.DB, err error) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	options := v.options
+	switch {
+	case v.closed:
+		return nil, fs.ErrClosed
+	case v.writer != nil:
+	case writable || v.private:
+		options.ReadOnly = options.ReadOnly && !v.private
+		v.created = v.missing()
+		v.writer, err = v.open(&options)
+	default:
+		if options.ReadOnly = true; v.reader == nil {
+			v.reader, err = v.open(&options)
+		}
+		return v.reader, err
+	}
+	return v.writer, err
+}
+
+// update runs a write transaction. If that fails in a coffer that was made for
+// it, the file is removed again.
+func (v *volume) update(ctx context.Context, fn func(*coffer.Tx) error) error {
+	db, err := v.db(true)
+	if err != nil {
+		return err
+	}
+	err = rename(db.UpdateContext(ctx, fn), v.key, v.name)
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	if v.created && err != nil && v.writer == db && v.removeIfUnused(db) {
+		v.writer = nil
+		err = errors.Join(err, db.Close())
+	}
+	v.created = false
+	return err
+}
+
+func (v *volume) removeIfUnused(db *coffer.DB) bool {
+	// The write lock keeps another process from committing meanwhile. A context
+	// that is done takes it only if it is free.
+	now, cancel := context.WithCancel(context.Background())
+	cancel()
+	removed := false
+	_ = db.UpdateContext(now, func(*coffer.Tx) error {
+		stats, err := db.Stats()
+		removed = err == nil && stats.Commits == 0 && os.Remove(v.key) == nil
+		return nil
+	})
+	return removed
+}
+
+// release closes the coffer, which is opened again if it is needed.
+func (v *volume) release() (err error) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	for _, db := range []*coffer.DB{v.reader, v.writer} {
+		if db != nil {
+			err = errors.Join(err, db.Close())
+		}
+	}
+	v.reader, v.writer = nil, nil
+	return err
+}
+
+func (v *volume) close() error {
+	v.mu.Lock()
+	v.closed = true
+	v.mu.Unlock()
+	return v.release()
+}
