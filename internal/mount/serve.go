@@ -30,7 +30,10 @@ import (
 // The calling process must not use the mount itself: a page fault or a fork
 // there can stop the runtime that has to answer it.
 func Serve(ctx context.Context, db *coffer.DB, dir string, options Options) error {
-	if err := checkMountPoint(dir, options.HostFile); err != nil {
+	if err := Check(dir); err != nil {
+		return err
+	}
+	if err := checkNotHidden(options.HostFile, dir); err != nil {
 		return err
 	}
 	f, err := newFileSystem(db, options)
@@ -84,7 +87,8 @@ func (f *fileSystem) mountOptions() *fuse.MountOptions {
 	}
 }
 
-func checkMountPoint(dir, hostFile string) error {
+// Check returns the reason, if there is a plain one, why nothing can be mounted on dir.
+func Check(dir string) error {
 	info, err := os.Stat(dir)
 	if err == nil {
 		// The kernel may still remember the attributes of a dead mount.
@@ -99,8 +103,15 @@ func checkMountPoint(dir, hostFile string) error {
 		return err
 	case !info.IsDir():
 		return fmt.Errorf("cannot mount on %s: not a directory", dir)
-	case hostFile == "":
-		return nil
+	}
+	return nil
+}
+
+// checkNotHidden refuses a mount that would have to serve its own file.
+func checkNotHidden(hostFile, dir string) error {
+	info, err := os.Stat(dir)
+	if err != nil || hostFile == "" {
+		return err
 	}
 	path, err := filepath.Abs(hostFile)
 	if err == nil {

@@ -206,6 +206,9 @@ func (s *session) run(b *batch) {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if s.waits.Err() == nil {
+		s.options.Warn(err)
+	}
 	s.next, b.failure = nil, err
 	close(b.ready)
 }
