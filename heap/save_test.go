@@ -277,3 +277,38 @@ func TestOtherFormatsAreRefused(t *testing.T) {
 		wantErr(t, errOf(heap.Open(db, "app")), want)
 	}
 }
+
+func TestShrinkingInPlaceDeletesPages(t *testing.T) {
+	db := openDB(t, tempPath(t), nil)
+	ref := fill(t, db, 0, 1, 16<<16)[0]
+	before := len(keysOf(t, db, "PERMCAT"))
+	h := openHeap(t, db)
+	if got(h.Realloc(ref, 15<<16)) != ref {
+		t.Fatal("the allocation moved")
+	}
+	must(t, h.Close())
+	if after := len(keysOf(t, db, "PERMCAT")); after != before-1 {
+		t.Fatalf("%d keys became %d", before, after)
+	}
+}
+
+func TestASaveLetsGoOfTheOpenedState(t *testing.T) {
+	db := openDB(t, tempPath(t), nil)
+	const size = 8 << 20
+	h := openHeap(t, db)
+	unread := store(h, -2, []byte("keeps a pin"))
+	store(h, -1, noise(0, size))
+	must(t, h.Close())
+
+	h = openHeap(t, db)
+	must(t, h.FreeCategory(-1))
+	must(t, h.Save())
+	store(h, -3, nil)
+	must(t, h.Save()) // the coffer frees what a small commit deleted at the next one
+	before := got(db.Stats()).FileSize
+	store(h, -1, noise(1, size))
+	must(t, h.Save())
+	if after := got(db.Stats()).FileSize; after > before+size/2 || string(h.Bytes(unread)) != "keeps a pin" {
+		t.Fatalf("the file grew from %d to %d bytes", before, after)
+	}
+}
