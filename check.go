@@ -176,7 +176,7 @@ func (c *checker) checkFacets(o *Object) error {
 			return pager.Damaged("its count of keys is wrong")
 		}
 	}
-	return nil
+	return c.checkHistory(o)
 }
 
 func (c *checker) checkStream(tx *Tx, b body) error {

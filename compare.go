@@ -89,7 +89,7 @@ func sameEntries(tx *Tx, a *record, otherTx *Tx, b *record, f facet) (bool, erro
 	c := tx.m.Cursor(prefix)
 	for c.First(); c.Valid; c.Next() {
 		entry, rest := bytes.Clone(otherPrefix), c.Entry.Key[len(prefix):]
-		if a.seed != b.seed && f != facetStack && len(rest) >= hashmap.HashSize {
+		if a.seed != b.seed && f < facetStack && len(rest) >= hashmap.HashSize {
 			digested := rest[hashmap.HashSize-1]&1 != 0
 			rest = rest[hashmap.HashSize:]
 			key := rest

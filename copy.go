@@ -6,7 +6,7 @@ import (
 	"math"
 )
 
-// clear empties every facet but the directory.
+// clear empties every facet but the directory and the history.
 func (o *Object) clear() error {
 	r, err := o.record()
 	if err != nil {
@@ -33,7 +33,13 @@ func (o *Object) clear() error {
 // Content is shared within a coffer, and is not compressed again on its way from
 // another, unless only part of a frame of small files comes along. No order
 // needs to be registered.
+//
+// The object loses no change of its [History]. Unless the source's history
+// continues it, it stays, and the new content is recorded like any other write.
 func (o *Object) CopyFrom(src *Object) error {
+	if err := src.recordWrites(); err != nil {
+		return err
+	}
 	from, err := src.record()
 	if err != nil || src.tx == o.tx && src.id == o.id {
 		return src.wrap("copy", err)
@@ -43,16 +49,25 @@ func (o *Object) CopyFrom(src *Object) error {
 		if err := r.mayBecome(source.kind); err != nil {
 			return err
 		}
-		if err := o.clear(); err != nil {
+		takesHistory, err := o.takesHistoryOf(src)
+		if err == nil {
+			err = o.clear()
+		}
+		if err != nil {
 			return err
 		}
 		var copied record
-		err := o.edit(func(r *record) {
+		err = o.edit(func(r *record) {
 			copied = source
 			copied.id, copied.parent, copied.extraLinks = r.id, r.parent, r.extraLinks
 			copied.counts[facetChildren] = r.counts[facetChildren]
+			copied.setHistory(r)
 			*r = copied
+			o.tx.noteWrite(r)
 		})
+		if err == nil && takesHistory {
+			err = o.copyHistory(src)
+		}
 		if err == nil && source.size > 0 {
 			err = o.tx.streams.Copy(contentStream(o.id), &src.tx.streams, contentStream(src.id))
 		}

@@ -310,6 +310,9 @@ func (o *Object) unlink() error {
 		err = o.clear()
 	}
 	if err == nil {
+		err = o.clearHistory()
+	}
+	if err == nil {
 		err = o.edit(func(r *record) { r.removed = true })
 	}
 	if err != nil {
@@ -321,7 +324,9 @@ func (o *Object) unlink() error {
 
 // RenameChild moves a child to another name, in this or another directory. As
 // POSIX's rename does, it replaces a file with a file, or an empty directory
-// with a directory.
+// with a directory. A file under history hands that on to the one that replaces
+// it, whose text becomes a change; if a history would be lost, the error is
+// [fs.ErrExist].
 func (o *Object) RenameChild(name string, newDir *Object, newName string) error {
 	return o.writeChild("rename", name, func() error {
 		if newDir.tx != o.tx {
@@ -366,6 +371,9 @@ func (o *Object) vacate(name string, moving *Object) (same bool, _ error) {
 	}
 	if isDir := old.rec.meta().Mode.IsDir(); isDir != moving.rec.meta().Mode.IsDir() {
 		return false, refuse(fs.ErrExist, "%s exists, and only one of the two is a directory", old.path)
+	}
+	if err := old.passHistoryTo(moving); err != nil {
+		return false, err
 	}
 	return false, o.removeChild(name, false)
 }

@@ -11,7 +11,8 @@
 //   - a file ([Object.File]), with a mode, an owner, a time and attributes;
 //   - a repository from keys to bytes ([Object.Put], [Object.Cursor]);
 //   - a dictionary from keys to 64-bit items ([Object.Insert], [Object.AddMember]);
-//   - a stack ([Object.Push]).
+//   - a stack ([Object.Push]);
+//   - the history of its text, line by line ([Object.History]).
 //
 // A [Snapshot] keeps the whole tree as it was, and shares all that is unchanged.
 //

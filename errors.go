@@ -39,6 +39,9 @@ var (
 	// ErrTooLarge reports a name, key, value or offset past its limit.
 	ErrTooLarge = errors.New("too large")
 
+	// ErrNoHistory reports the use of the [History] of a file that has none.
+	ErrNoHistory = errors.New("not under history")
+
 	// ErrUnknownOrder reports the use of keys whose order is not in [Options].
 	ErrUnknownOrder = errors.New("order not registered")
 )
@@ -61,6 +64,7 @@ var (
 	errNoObject   = refuse(fs.ErrNotExist, "no such file or directory")
 	errNoKey      = refuse(fs.ErrNotExist, "no such key")
 	errEmptyStack = refuse(fs.ErrNotExist, "the stack is empty")
+	errNoHistory  = refuse(ErrNoHistory, "not under history; adding a change starts one")
 	errExists     = refuse(fs.ErrExist, "file exists")
 	errNotEmpty   = refuse(ErrNotEmpty, "directory not empty")
 	errReadOnly   = refuse(ErrReadOnly, "this transaction or snapshot is read-only")

@@ -107,6 +107,7 @@ func (f *File) change(op string, write func(body) (int64, error)) error {
 		return f.o.edit(func(r *record) {
 			r.size, r.fingerprint = uint64(size), 0
 			r.setTime(time.Now())
+			f.o.tx.noteWrite(r)
 		})
 	})
 }

@@ -119,6 +119,10 @@ type Info struct {
 	Members  int64 // in the dictionary, from AddMember
 	Depth    int64 // of the stack
 
+	// Changes is the highest change of the file's [History], or 0 if it has none.
+	// It does not count writes that this transaction has yet to record.
+	Changes int64
+
 	// Fingerprint is that of [Object.SetFingerprint], or 0.
 	Fingerprint uint64
 
@@ -138,7 +142,7 @@ func (o *Object) Info() (Info, error) {
 		Name: o.path[strings.LastIndexByte(o.path, '/')+1:], Meta: r.meta(), ID: r.id, Links: int64(r.extraLinks) + 1,
 		Size: int64(r.size) + int64(len(r.target)), Children: int64(r.counts[facetChildren]), Attrs: int64(r.counts[facetAttributes]),
 		Keys: int64(r.counts[facetRepository]), Items: int64(r.counts[facetDictionary]), Members: int64(r.counts[facetMembers]),
-		Depth: int64(r.counts[facetStack]), Fingerprint: r.fingerprint, Options: r.options(),
+		Depth: int64(r.counts[facetStack]), Changes: int64(r.changes), Fingerprint: r.fingerprint, Options: r.options(),
 	}, nil
 }
 

@@ -37,6 +37,8 @@ const (
 	facetDictionary       // key and item
 	facetMembers          // key and name → item
 	facetStack            // position → value or item
+	facetWeave            // the pieces of the history's weave
+	facetLog              // the history's notes and views
 	facetCount
 )
 
@@ -82,6 +84,8 @@ type record struct {
 	lastMember           uint64
 	seed                 uint64 // of the hash, or 0 if sorted
 	blockSize            uint64 // or 0 for the default
+	changes, weaveSize   uint64 // of the history
+	drift                uint64 // of the content from the current view
 	target               string
 	keyOrder, itemOrder  string
 
@@ -89,12 +93,12 @@ type record struct {
 }
 
 // numbers and texts list the fields in their stored order. New ones go last.
-func (r *record) numbers() [20]*uint64 {
+func (r *record) numbers() [24]*uint64 {
 	return [...]*uint64{
 		&r.kind, &r.permissions, &r.seconds, &r.nanoseconds, &r.size, &r.parent, &r.fingerprint,
 		&r.uid, &r.gid, &r.counts[facetChildren], &r.counts[facetAttributes], &r.extraLinks, &r.device,
 		&r.counts[facetRepository], &r.counts[facetDictionary], &r.counts[facetMembers], &r.counts[facetStack],
-		&r.lastMember, &r.seed, &r.blockSize,
+		&r.lastMember, &r.seed, &r.blockSize, &r.changes, &r.weaveSize, &r.counts[facetLog], &r.drift,
 	}
 }
 
@@ -138,7 +142,7 @@ func (r *record) decode(data []byte) error {
 	}
 	if !in.Done() || r.kind >= kindCount || r.nanoseconds >= 1e9 || r.size > math.MaxInt64 ||
 		r.blockSize != 0 && !validBlockSize(r.blockSize) || r.kind > kindDirectory && r.size|r.counts[facetChildren] != 0 ||
-		slices.Max(r.counts[:])|r.extraLinks >= 1<<62 {
+		slices.Max(r.counts[:])|r.extraLinks|r.weaveSize >= 1<<62 || r.changes > maxChanges || r.drift > written {
 		return pager.Damaged("the record of object %d is malformed", r.id)
 	}
 	return nil

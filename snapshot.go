@@ -86,7 +86,7 @@ func (tx *Tx) CreateSnapshot(name string) (created Snapshot, _ error) {
 		if err := tx.checkSnapshotName(name); err != nil {
 			return err
 		}
-		if err := tx.flush(); err != nil {
+		if err := tx.settle(); err != nil {
 			return err
 		}
 		s, err := tx.base.CreateSnapshot(name, time.Now())

@@ -41,6 +41,11 @@ type edits struct {
 	records map[uint64]*record
 	epoch   uint64
 
+	// written lists the files under history whose content was written. A rollback
+	// can undo the recording of a write, so none is ever taken out.
+	written     map[uint64]bool
+	weaveWrites uint64
+
 	lastID     uint64 // not undone by a rollback, so a stale Object names nothing new
 	savepoints []*Savepoint
 	spoiled    error
@@ -114,7 +119,7 @@ func (tx *Tx) commit() error {
 	if tx.edits == nil {
 		return nil
 	}
-	if err := tx.flush(); err != nil {
+	if err := tx.settle(); err != nil {
 		return tx.db.wrap("commit", err)
 	}
 	tx.done.Store(true)
@@ -161,6 +166,14 @@ func (tx *Tx) flush() error {
 		}
 		return tx.flushRecords()
 	})
+}
+
+// settle is flush for a state that will be kept.
+func (tx *Tx) settle() error {
+	if err := tx.recordAllWrites(); err != nil {
+		return err
+	}
+	return tx.flush()
 }
 
 // forget drops all that the transaction holds, when the store's state has been replaced.

@@ -2,6 +2,7 @@ package weave
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -77,6 +78,16 @@ func (w *Weave) Export(dst Stream, required, omitted Set) error {
 		return err
 	}
 	return export.pack(changes)
+}
+
+// HasPrefix reports whether the weave begins with all the changes of other, as
+// does a copy of other that has been added to since. Ids are not compared.
+func (w *Weave) HasPrefix(other *Weave) bool {
+	mine, theirs := w.history.Load().changes, other.history.Load().changes
+	return len(mine) >= len(theirs) && slices.EqualFunc(mine[:len(theirs)], theirs, func(a, b change) bool {
+		return a.flags == b.flags && a.encoding == b.encoding && a.text == b.text && a.base.Equal(b.base) &&
+			slices.Equal(a.ends, b.ends) && slices.Equal(a.insertions, b.insertions) && slices.Equal(a.deletions, b.deletions)
+	})
 }
 
 // withoutText returns c with each line n emptied for which dropped[n] is not 0.

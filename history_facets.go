@@ -1,0 +1,174 @@
+package coffer
+
+import (
+	"errors"
+	"io/fs"
+
+	"github.com/cofferfs/coffer/internal/pager"
+)
+
+// This file has a history's part in removing, copying, renaming, comparing and
+// checking its object.
+
+func (o *Object) clearHistory() error {
+	r, err := o.record()
+	if err != nil || r.changes == 0 {
+		return err
+	}
+	if _, err := o.deleteEntries(facetLog, r.prefix(nil, facetLog)); err != nil {
+		return err
+	}
+	return o.clearWeave()
+}
+
+// copyHistory replaces the object's history with that of src.
+func (o *Object) copyHistory(src *Object) error {
+	from, err := src.record()
+	if err != nil {
+		return err
+	}
+	source, to := *from, record{id: o.id}
+	if err := o.clearHistory(); err != nil {
+		return err
+	}
+	o.tx.edits.weaveWrites++
+	if err := o.tx.streams.Copy(to.weaveBody().stream, &src.tx.streams, source.weaveBody().stream); err != nil {
+		return err
+	}
+	if err := o.tx.copyEntries(to.prefix(nil, facetLog), src.tx, source.prefix(nil, facetLog)); err != nil {
+		return err
+	}
+	return o.edit(func(r *record) { r.setHistory(&source) })
+}
+
+func (r *record) setHistory(from *record) {
+	r.changes, r.weaveSize, r.counts[facetLog], r.drift = from.changes, from.weaveSize, from.counts[facetLog], from.drift
+}
+
+// takesHistoryOf reports whether src has a history that can replace the
+// object's with no change lost.
+func (o *Object) takesHistoryOf(src *Object) (bool, error) {
+	if r, err := src.record(); err != nil || r.changes == 0 {
+		return false, err
+	}
+	mine, err := o.History().Weave()
+	if err != nil {
+		if errors.Is(err, ErrNoHistory) {
+			return true, nil
+		}
+		return false, err
+	}
+	theirs, err := src.History().Weave()
+	return err == nil && theirs.HasPrefix(mine), err
+}
+
+// passHistoryTo gives the object's history, if it has one, to the file that is
+// about to take its name. That is how editors save.
+func (o *Object) passHistoryTo(heir *Object) error {
+	r, err := o.record()
+	if err != nil || r.changes == 0 {
+		return err
+	}
+	if r.counts[facetChildren] > 0 {
+		return errNotEmpty
+	}
+	if err := heir.recordWrites(); err != nil {
+		return err
+	}
+	if taken, err := o.takesHistoryOf(heir); taken || err != nil {
+		return err
+	}
+	if r, err = heir.record(); err != nil {
+		return err
+	}
+	if r.changes > 0 || r.mayHaveHistory() != nil {
+		return refuse(fs.ErrExist, "%s has a history that would be lost; remove it first", o.path)
+	}
+	if err := heir.copyHistory(o); err != nil {
+		return err
+	}
+	return heir.edit(o.tx.noteWrite)
+}
+
+// SameHistory reports whether two objects, of any transactions, have the same
+// changes, notes and views, or both have no history.
+func (o *Object) SameHistory(other *Object) (bool, error) {
+	if err := errors.Join(o.recordWrites(), other.recordWrites()); err != nil {
+		return false, err
+	}
+	same, err := o.sameHistory(other)
+	return same, o.wrap("compare", err)
+}
+
+func (o *Object) sameHistory(other *Object) (bool, error) {
+	a, err := o.record()
+	if err != nil {
+		return false, err
+	}
+	b, err := other.record()
+	if err != nil {
+		return false, err
+	}
+	if a.changes == 0 || a.changes != b.changes || a.counts[facetLog] != b.counts[facetLog] {
+		return a.changes|b.changes == 0, nil
+	}
+	if same, err := sameEntries(o.tx, a, other.tx, b, facetLog); !same || err != nil {
+		return false, err
+	}
+	if same, err := sameBody(o.tx, a.weaveBody(), other.tx, b.weaveBody()); same || err != nil {
+		return same, err
+	}
+	return o.takesHistoryOf(other) // a GC changes the bytes alone
+}
+
+func (c *checker) checkHistory(o *Object) error {
+	r, h := o.rec, o.History()
+	if r.changes == 0 {
+		return nil
+	}
+	if err := c.checkStream(o.tx, r.weaveBody()); err != nil {
+		return err
+	}
+	var count uint64
+	log := o.tx.m.Cursor(r.prefix(nil, facetLog))
+	for log.First(); log.Valid; log.Next() {
+		v, err := decodeValue(log.Entry.Value)
+		if err == nil {
+			err = c.checkStream(o.tx, v.data.body())
+		}
+		if count++; err != nil {
+			return err
+		}
+	}
+	if c.entries += count; log.Err != nil {
+		return log.Err
+	}
+	if count != r.counts[facetLog] || r.drift == written {
+		return errBadLog
+	}
+	if _, err := h.Changes(); err != nil {
+		return err
+	}
+	views, err := h.Views()
+	if err != nil {
+		return err
+	}
+	for _, set := range views {
+		if _, err := h.view(set); errors.Is(err, ErrDamaged) {
+			return err
+		} else if err != nil {
+			return errBadLog
+		}
+	}
+	var text []byte
+	if r.drift == inStep {
+		if text, err = o.Content(); err != nil {
+			return err
+		}
+	}
+	same, err := h.currentIs(text)
+	if err == nil && !same && r.drift == inStep {
+		return pager.Damaged("its content is not the current view of its history")
+	}
+	return err
+}

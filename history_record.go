@@ -1,0 +1,118 @@
+package coffer
+
+import (
+	"bytes"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/cofferfs/coffer/weave"
+)
+
+// This file turns ordinary writes into changes. A write only marks the record,
+// so a savepoint keeps the mark with the content that it is about.
+
+// How the content of a file under history stands to its current view, as stored.
+const (
+	inStep       = iota
+	unrecordable // no weave can hold it
+	written      // not looked at yet; never committed
+)
+
+// A weave's limits, which are checked here before memory is spent.
+const (
+	maxText    = 256 << 20
+	maxChanges = 1 << 20
+)
+
+// noteWrite is told of each write to an object's content.
+func (tx *Tx) noteWrite(r *record) {
+	if r.changes == 0 {
+		return
+	}
+	if tx.edits.written == nil {
+		tx.edits.written = map[uint64]bool{}
+	}
+	r.drift, tx.edits.written[r.id] = written, true
+}
+
+// recordAllWrites brings every history up to date.
+func (tx *Tx) recordAllWrites() error {
+	return tx.write(func() error {
+		for _, id := range slices.Sorted(maps.Keys(tx.edits.written)) {
+			r, err := tx.loadRecord(id)
+			if err == nil && r != nil && r.drift == written {
+				var o *Object
+				if o, err = tx.ObjectByID(id); err == nil {
+					err = o.recordWrites()
+				}
+			}
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+// recordWrites makes a change of what was written since the last one.
+func (o *Object) recordWrites() error {
+	const op = "record a change to"
+	if r, err := o.record(); err != nil || r.drift != written || !o.tx.Writable() {
+		return o.wrap(op, err)
+	}
+	return o.write(op, func(*record) error {
+		drift := uint64(inStep)
+		if err := o.History().recordContent(); isUnrecordable(err) {
+			drift = unrecordable
+		} else if err != nil {
+			return err
+		}
+		return o.edit(func(r *record) { r.drift = drift })
+	})
+}
+
+func (h *History) recordContent() error {
+	text, err := h.o.text()
+	if err != nil {
+		return err
+	}
+	if same, err := h.currentIs(text); same || err != nil {
+		return err
+	}
+	_, err = h.advance(text, Change{Time: time.Now()})
+	return err
+}
+
+// currentIs reports whether the current view has exactly these bytes.
+func (h *History) currentIs(text []byte) (bool, error) {
+	current, err := h.current()
+	if err != nil {
+		return false, err
+	}
+	w, err := h.writer.get(h.o, true)
+	if err != nil {
+		return false, err
+	}
+	view, err := w.View(current)
+	if err != nil {
+		return false, errBadLog
+	}
+	return bytes.Equal(view.Bytes(), text), nil
+}
+
+// text returns the content, if a weave can hold it.
+func (o *Object) text() ([]byte, error) {
+	b, err := o.File().body()
+	if err != nil {
+		return nil, err
+	}
+	if b.size > maxText {
+		return nil, refuse(weave.ErrTooLarge, "a version has at most %d MiB", maxText>>20)
+	}
+	text, err := o.tx.readAll(b)
+	if err != nil {
+		return nil, err
+	}
+	return text, refused(weave.CheckText(text))
+}
