@@ -10,6 +10,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/cofferfs/coffer/internal/storage"
 	"github.com/cofferfs/coffer/internal/vfs"
@@ -30,7 +31,7 @@ type Options struct {
 }
 
 // Into writes the children of src into the directory at path, making it if
-// need be. Only if that was missing or empty does it get the metadata of src.
+// need be. Only if that was missing or empty does it get the mode and owner of src.
 // It returns how many names had to be changed for the host.
 func Into(ctx context.Context, path string, src vfs.Node, options Options) (renamed int, _ error) {
 	if err := os.MkdirAll(path, 0o777); err != nil {
@@ -43,10 +44,32 @@ func Into(ctx context.Context, path string, src vfs.Node, options Options) (rena
 		}
 		if len(existing) == 0 {
 			x.later.addDirectory(".", src)
+		} else if x.Overwrite {
+			if err := x.unlockTop(top, src.Info().ModTime); err != nil {
+				return err
+			}
 		}
 		x.checkFacets(src)
 		return x.children(top, src, existing)
 	})
+}
+
+// unlockTop makes the top writable for now, and has it keep all but its time.
+func (x *extraction) unlockTop(top *directory, modified time.Time) error {
+	info, err := top.file.Stat()
+	if err != nil {
+		return err
+	}
+	own := &Node{tree: &tree{path: x.path}, hostPath: "."}
+	own.describe(".", info)
+	if own.info.ModTime = modified; !superuser && int(own.info.UID) != os.Geteuid() {
+		return nil
+	}
+	x.later.directories = append(x.later.directories, pending{item: item{node: own, name: "."}, hostPath: "."})
+	if info.Mode()&0o700 == 0o700 {
+		return nil
+	}
+	return top.file.Chmod(info.Mode() | 0o700)
 }
 
 // As writes src into the existing directory at path, under a name. If exact is
@@ -75,7 +98,7 @@ type extraction struct {
 	path   string
 	root   *os.Root
 
-	profile func() (*vfn.Profile, error)
+	profile *vfn.Profile // learned in the first directory that can be written
 	work    chan func(*worker)
 	later   deferred
 	renamed int
@@ -91,7 +114,6 @@ func extract(ctx context.Context, path string, options Options, start func(*extr
 	x := &extraction{Options: options, path: path, root: root, work: make(chan func(*worker), 8)}
 	x.ctx, x.cancel = context.WithCancelCause(ctx)
 	defer x.cancel(nil)
-	x.profile = sync.OnceValues(func() (*vfn.Profile, error) { return options.Profile.Resolve(root) })
 	top, err := x.openDirectory(root, ".", ".")
 	if err != nil {
 		return 0, err
@@ -137,6 +159,9 @@ func (x *extraction) warnOnce(what, path string, err error) {
 }
 
 func (x *extraction) checkFacets(n vfs.Node) {
+	if n.Info().Changes > 0 {
+		x.warnOnce("the history of a file", n.Path(), errors.New("it stays behind, but `coffer rev export` and `coffer dump` write it"))
+	}
 	switch info := n.Info(); {
 	case info.HasData():
 		x.warnOnce("keys, items and stacks", n.Path(), errors.New("they are left behind, but `coffer dump` writes them"))
@@ -196,13 +221,18 @@ func (x *extraction) place(dir *directory, nodes []vfs.Node, names, existing []s
 	if len(nodes) == 0 {
 		return nil
 	}
-	profile, err := x.profile()
-	if err != nil {
-		return err
+	var hosts []string
+	var err error
+	if x.profile == nil {
+		x.profile, err = x.Profile.Resolve(dir.root)
 	}
-	isDir := func(i int) bool { return nodes[i].Info().Mode.IsDir() }
-	hosts, err := profile.Assign(dir.root, ".", vfn.Batch{Names: names, IsDir: isDir, Empty: len(existing) == 0})
-	if err != nil {
+	if err == nil {
+		isDir := func(i int) bool { return nodes[i].Info().Mode.IsDir() }
+		hosts, err = x.profile.Assign(dir.root, ".", vfn.Batch{Names: names, IsDir: isDir, Empty: len(existing) == 0})
+	}
+	if errors.Is(err, fs.ErrPermission) {
+		hosts = names // nothing can be made here, but a subdirectory may be writable
+	} else if err != nil {
 		return err
 	}
 	slices.Sort(existing)
