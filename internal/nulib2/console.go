@@ -8,15 +8,14 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"strconv"
 	"strings"
 	"sync"
-	"unicode"
-	"unicode/utf8"
+
+	"github.com/cofferfs/coffer/internal/linediff"
 )
 
 // console is the user's end of a session. Every name and message that it
-// prints passes through printable.
+// prints passes through linediff.Escape.
 type console struct {
 	stdin    func() *bufio.Reader
 	stdout   *bufio.Writer // write errors surface in the last Flush
@@ -52,24 +51,9 @@ func interruptible(ctx context.Context, r io.Reader) func() *bufio.Reader {
 	})
 }
 
-// printable spells out whatever a terminal would act on rather than show.
-func printable(text string) string {
-	var b strings.Builder
-	for len(text) > 0 {
-		r, size := utf8.DecodeRuneInString(text)
-		if r == utf8.RuneError && size == 1 || unicode.In(r, unicode.Cc, unicode.Cf, unicode.Zl, unicode.Zp) {
-			b.WriteString(strings.Trim(strconv.QuoteToASCII(text[:size]), `"`))
-		} else {
-			b.WriteString(text[:size])
-		}
-		text = text[size:]
-	}
-	return b.String()
-}
-
 // say prints one line to standard output.
 func (c *console) say(format string, args ...any) {
-	fmt.Fprintln(c.stdout, printable(fmt.Sprintf(format, args...)))
+	fmt.Fprintln(c.stdout, linediff.Escape(fmt.Sprintf(format, args...)))
 	if c.live {
 		c.stdout.Flush()
 	}
@@ -78,7 +62,7 @@ func (c *console) say(format string, args ...any) {
 // warn prints one line to standard error.
 func (c *console) warn(format string, args ...any) {
 	c.stdout.Flush()
-	fmt.Fprintln(c.stderr, "nulib2:", printable(fmt.Sprintf(format, args...)))
+	fmt.Fprintln(c.stderr, "nulib2:", linediff.Escape(fmt.Sprintf(format, args...)))
 }
 
 // fail reports err and makes the run end in failure, without stopping it.
@@ -90,7 +74,7 @@ func (c *console) fail(err error) {
 // ask returns the user's next line, or io.EOF if there is none.
 func (c *console) ask(prompt string) (string, error) {
 	c.stdout.Flush()
-	fmt.Fprint(c.stderr, printable(prompt))
+	fmt.Fprint(c.stderr, linediff.Escape(prompt))
 	line, err := c.stdin().ReadString('\n')
 	if err != nil && (line == "" || !errors.Is(err, io.EOF)) {
 		fmt.Fprintln(c.stderr)

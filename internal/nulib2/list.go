@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/cofferfs/coffer/internal/linediff"
 	"github.com/cofferfs/coffer/nufx"
 )
 
@@ -94,7 +95,7 @@ func percent(part, whole int64) int64 {
 }
 
 func nameCell(r *nufx.Record) string {
-	mark, name := ' ', []rune(printable(r.Name))
+	mark, name := ' ', []rune(linediff.Escape(r.Name))
 	if r.IsLocked() {
 		mark = '+'
 	}
