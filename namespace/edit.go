@@ -23,7 +23,7 @@ func (ns *Namespace) Mkdir(ctx context.Context, paths ...string) error {
 }
 
 // Remove removes objects and files; if recursive is set, with all below them.
-// Those of one coffer go in one transaction.
+// Those of one coffer, or one NuFX archive, go in one transaction.
 func (ns *Namespace) Remove(ctx context.Context, recursive bool, paths ...string) error {
 	for _, name := range paths {
 		h, err := ns.Open(name)
@@ -33,6 +33,10 @@ func (ns *Namespace) Remove(ctx context.Context, recursive bool, paths ...string
 		if p, ok := h.place.(objectPlace); ok && p.inner == "" {
 			return &fs.PathError{Op: "remove", Path: name, Err: errors.New("that is a whole coffer; name what is in it, or delete its file with the host's own tools")}
 		}
+	}
+	paths, err := ns.removeFromArchives(ctx, recursive, paths)
+	if err != nil {
+		return err
 	}
 	return ns.editEach(ctx, paths,
 		func(p objectPlace, tx *coffer.Tx) error {
@@ -122,6 +126,8 @@ func (ns *Namespace) Move(ctx context.Context, src, dest string, options *Transf
 	switch source := from.(type) {
 	case objectPlace:
 		err = source.moveTo(ctx, to, j, copyAll)
+	case archivePlace:
+		err = source.moveTo(ctx, to, j, copyAll)
 	case hostPlace:
 		err = source.moveTo(to, j, copyAll)
 	}
@@ -205,6 +211,10 @@ func (p hostPlace) moveTo(to place, j *job, copyAll func() error) error {
 	case objectPlace:
 		if target.volume.onHost && (hostPlace{path: target.volume.key}).checkNotInto(p, &job{contents: true}) != nil {
 			return &fs.PathError{Op: "move", Path: p.path, Err: errors.New("it holds the coffer that it would be moved into")}
+		}
+	case archivePlace:
+		if (hostPlace{path: target.file}).checkNotInto(p, &job{contents: true}) != nil {
+			return &fs.PathError{Op: "move", Path: p.path, Err: errors.New("it holds the archive that it would be moved into")}
 		}
 	}
 	if err := copyAll(); err != nil {

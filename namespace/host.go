@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/archive"
 	"github.com/cofferfs/coffer/internal/host"
 	"github.com/cofferfs/coffer/internal/vfs"
 )
@@ -56,6 +57,7 @@ func (p hostPlace) receive(ctx context.Context, src place, j *job) error {
 		return p.notObject()
 	}
 	options := host.Options{Reporter: j.Reporter, Profile: j.profile, Overwrite: j.overwrite, Durable: j.moving}
+	options.Warn = func(err error) { j.Warn(archive.WithWayOut(err)) }
 	return src.read(j.follow, j.Warn, func(n vfs.Node) (err error) {
 		existing, statErr := os.Stat(p.path)
 		isDir := n.Info().Mode.IsDir()
@@ -85,10 +87,13 @@ func (p hostPlace) receive(ctx context.Context, src place, j *job) error {
 }
 
 // checkNotInto refuses to copy a directory of the host into itself, or to
-// replace the coffer that is being read.
+// replace the coffer or archive that is being read.
 func (p hostPlace) checkNotInto(src place, j *job) error {
 	if object, ok := src.(objectPlace); ok && !j.contents && sameFile(object.volume.key, filepath.Join(p.path, j.name)) {
 		return &fs.PathError{Op: "copy to", Path: p.path, Err: errIntoItself}
+	}
+	if member, ok := src.(archivePlace); ok && (sameFile(member.file, p.path) || !j.contents && sameFile(member.file, filepath.Join(p.path, j.name))) {
+		return &fs.PathError{Op: "copy to", Path: p.path, Err: errors.New("that would replace the archive that is being read")}
 	}
 	from, ok := src.(hostPlace)
 	if !ok {

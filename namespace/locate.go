@@ -112,6 +112,7 @@ func (ns *Namespace) locateOnHost(path string) (place, error) {
 			if p, err := ns.locateMissing(prefix, name, rest); p != nil || err != nil {
 				return p, err
 			}
+			continue // a coffer or archive below it must not be made as a directory
 		}
 		break
 	}
@@ -148,11 +149,14 @@ func (ns *Namespace) locateInFile(file, rest string) (place, error) {
 	case rest == "":
 		return nil, nil
 	}
-	return nil, notCoffer(file)
+	if p, err := ns.inArchive(file, rest); p != nil || err != nil {
+		return p, err
+	}
+	return nil, notContainer(file)
 }
 
-// locateMissing reads a name that the host lacks as a snapshot or as a coffer
-// to be made. It returns nil if it is neither.
+// locateMissing reads a name that the host lacks as a snapshot, or as a coffer
+// or archive to be made. It returns nil if it is neither.
 func (ns *Namespace) locateMissing(prefix, name, rest string) (place, error) {
 	if at := strings.LastIndexByte(name, '@'); at > 0 && at < len(name)-1 {
 		file := prefix[:len(prefix)-len(name)+at]
@@ -170,6 +174,9 @@ func (ns *Namespace) locateMissing(prefix, name, rest string) (place, error) {
 	}
 	if hasCofferName(name) {
 		return ns.inCoffer(prefix, "", rest)
+	}
+	if rest != "" {
+		return ns.inArchive(prefix, rest)
 	}
 	return nil, nil
 }

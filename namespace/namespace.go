@@ -3,6 +3,7 @@
 //
 //	notes.cff, notes.cff/a/b    a coffer's root, an object in it
 //	notes.cff@3/a, notes.cff@v1 the same in a snapshot
+//	old.shk/, src.zip/a         inside a NuFX, Binary II, zip or tar file
 //	MEMORY/a, EXTDMEM/a         in memory; in a temporary file
 //	MEMTEMP                     a scratch object in memory
 //	PERMFILE/a                  in the coffer of [Options.PermFile]
@@ -11,7 +12,8 @@
 //	anything else               the host; ./MEMORY is the host's
 //
 // A coffer is known by its content, whatever its name. A missing *.cff is
-// created by a call that writes.
+// created by a call that writes. The same goes for an archive, such as new.zip/,
+// but without the slash its name means the host's file.
 package namespace
 
 import (
@@ -38,6 +40,11 @@ type Options struct {
 	// The default is coffer/names.cff in [os.UserConfigDir].
 	SystemFile string
 
+	// CodePage names the encoding, such as "gbk" or "cp866", of names in zip and
+	// tar files that are not marked as UTF-8. By default a name that is not valid
+	// UTF-8 is CP437 in zip, and keeps its bytes in tar.
+	CodePage string
+
 	// Coffer applies to every coffer that is opened.
 	Coffer coffer.Options
 }
@@ -45,7 +52,8 @@ type Options struct {
 // A Namespace holds the coffers that its paths have led to, open until it is
 // closed. It is safe for concurrent use, and shares nothing with any other.
 type Namespace struct {
-	options Options
+	options  Options
+	archives archiveCache
 
 	mu      sync.Mutex
 	names   map[string]string // of the process level
@@ -69,6 +77,7 @@ func (ns *Namespace) Close() (err error) {
 	volumes := ns.volumes
 	ns.volumes, ns.closed = nil, true
 	ns.mu.Unlock()
+	ns.archives.close()
 	for _, v := range volumes {
 		err = errors.Join(err, v.close())
 	}

@@ -156,8 +156,11 @@ func (ns *Namespace) plan(src, dest string, options *TransferOptions) (from, to 
 func endsInSlash(path string) bool { return path != "" && os.IsPathSeparator(path[len(path)-1]) }
 
 // baseName returns the name under which a place goes into a directory. A
-// coffer's root loses the extension, since it arrives as a plain directory.
+// coffer's or archive's root loses the extension, since it arrives as a plain directory.
 func baseName(p place) string {
+	if root, ok := p.(archivePlace); ok && root.inner == "" {
+		return root.rootName()
+	}
 	name := filepath.Base(p.String())
 	if object, ok := p.(objectPlace); ok && object.inner == "" {
 		if name = filepath.Base(object.volume.name); hasCofferName(name) && len(name) > len(".cff") {
@@ -184,7 +187,8 @@ func (ns *Namespace) Pack(ctx context.Context, src, dest string, options *Transf
 
 // Unpack writes the contents of src into the host's directory dir, which is made
 // if it is missing. It writes nothing outside dir, and unless told to it replaces
-// nothing: files that exist are left alone, and give [ErrIncomplete].
+// nothing: files that exist are left alone, and give [ErrIncomplete]. An archive
+// needs no slash here.
 func (ns *Namespace) Unpack(ctx context.Context, src, dir string, options *TransferOptions) (Result, error) {
 	from, to, j, err := ns.plan(src, dir, options)
 	if err != nil {
@@ -194,8 +198,8 @@ func (ns *Namespace) Unpack(ctx context.Context, src, dir string, options *Trans
 		return Result{}, &fs.PathError{Op: "unpack into", Path: dir, Err: errors.New("not a directory of the host; use cp or pack")}
 	}
 	if file, ok := from.(hostPlace); ok {
-		if info, err := os.Stat(file.path); err == nil && !info.IsDir() {
-			return Result{}, notCoffer(file.path)
+		if from, err = file.entered(); err != nil {
+			return Result{}, err
 		}
 	}
 	j.contents, j.follow = true, true

@@ -15,6 +15,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/archive"
 	"github.com/cofferfs/coffer/internal/storage"
 	"github.com/cofferfs/coffer/namespace"
 )
@@ -99,6 +100,9 @@ func wayOut(err error) string {
 // runs makes a command's function, which gets the namespace ready first.
 func (a *app) runs(run func(args []string) error) func(*cobra.Command, []string) error {
 	return func(_ *cobra.Command, args []string) error {
+		if _, err := archive.CodePage(a.options.CodePage); err != nil {
+			return usageError{err}
+		}
 		a.ns = namespace.New(&a.options)
 		for _, definition := range a.defines {
 			name, path, _ := strings.Cut(definition, "=")
@@ -117,6 +121,7 @@ func (a *app) addGlobalFlags(root *cobra.Command) {
 	flags.StringArrayVarP(&a.defines, "define", "D", nil, "define `NAME=PATH` for this command alone")
 	flags.StringVar(&a.options.App, "app", cmp.Or(os.Getenv("COFFER_APP"), "coffer"), "the application's `name`, for its defined names and PERMINFO ($COFFER_APP)")
 	flags.StringVar(&a.options.PermFile, "permfile", os.Getenv("COFFER_PERMFILE"), "the coffer `file` behind PERMFILE ($COFFER_PERMFILE)")
+	flags.StringVar(&a.options.CodePage, "code-page", "", "the `encoding` of names in zip and tar files that are not UTF-8, such as gbk (for zip, cp437 by default)")
 	a.options.SystemFile = os.Getenv("COFFER_NAMES")
 }
 

@@ -1,11 +1,14 @@
 package main
 
 import (
+	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/archive"
 	"github.com/cofferfs/coffer/internal/jsonl"
 	"github.com/cofferfs/coffer/internal/linediff"
 )
@@ -16,18 +19,23 @@ func newCheckCommand(a *app) *cobra.Command {
 	var asJSON bool
 	cmd := &cobra.Command{
 		Use:   "check FILE",
-		Short: "Verify every byte of a coffer that is in use",
+		Short: "Verify every byte of a coffer that is in use, or of an archive",
 		Long: `Verify every checksum, the structure, the reference counts, and that every byte
 is either used or free. If data is lost, list the paths and snapshots affected.
+In a NuFX, Binary II, zip or tar file, verify all that the format allows.
 The exit status is 1 if anything is wrong.`,
 		Example: "  coffer check notes.cff",
 		Args:    cobra.ExactArgs(1),
 		RunE: a.runs(func(args []string) error {
+			var problems []coffer.Problem
+			damaged := coffer.ErrDamaged
 			db, err := a.coffer(args[0], false)
-			if err != nil {
-				return err
+			if err == nil {
+				problems, err = db.Check(a.ctx, a.startProgress("checking", usedSize(db)))
+			} else if errors.Is(err, coffer.ErrNotCoffer) || archive.Ext(args[0]) != "" {
+				damaged = errors.New("not wholly readable") // which salvage cannot help
+				problems, err = a.ns.CheckArchive(a.ctx, args[0], a.startProgress("checking", a.treeSize(args[0]+"/")))
 			}
-			problems, err := db.Check(a.ctx, a.startProgress("checking", usedSize(db)))
 			if a.endProgress(); err != nil {
 				return err
 			}
@@ -37,7 +45,7 @@ The exit status is 1 if anything is wrong.`,
 				}
 			}
 			if len(problems) > 0 {
-				return fmt.Errorf("%s is %w: %s", args[0], coffer.ErrDamaged, count(len(problems), "problem"))
+				return fmt.Errorf("%s is %w: %s", args[0], damaged, count(len(problems), "problem"))
 			}
 			if !asJSON {
 				a.printf("%s: ok\n", shown(args[0]))
@@ -57,7 +65,7 @@ func (a *app) printProblem(file string, p coffer.Problem, asJSON bool) error {
 		file += fmt.Sprint("@", p.Snapshot)
 	}
 	if p.Path != "" && p.Path != "." {
-		file += "/" + p.Path
+		file = strings.TrimSuffix(file, "/") + "/" + p.Path
 	}
 	a.printf("%s: %s\n", shown(file), linediff.Escape(p.Err.Error()))
 	return nil

@@ -23,10 +23,14 @@ that is a directory, and otherwise to DEST, replacing files. SRC/. copies the
 contents of SRC. - is standard input or output.
 
 An object that is copied to a new *.cff becomes a coffer. A whole coffer keeps
-its snapshots on the way to a new one, even while it is being written.`,
+its snapshots on the way to a new one, even while it is being written.
+
+A missing new.zip/, .tar/, .tar.gz/, .tar.zst/, .tar.bz2/ or .shk/, with the
+slash, is made as an archive. An existing archive is added to.`,
 		Example: `  coffer cp report.txt notes.cff/docs/
   coffer cp notes.cff@3/docs/report.txt old-report.txt
   coffer cp app.cff/users users.cff
+  coffer cp notes.cff/docs docs.zip/
   date | coffer cp - notes.cff/now.txt`,
 		Args: cobra.ExactArgs(2),
 		RunE: a.runs(func(args []string) error {

@@ -1,0 +1,140 @@
+// Package archive shows NuFX, Binary II, zip and tar files as trees of
+// [vfs.Node], and writes such trees into them. docs/archives.md has the rules.
+package archive
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"time"
+
+	"golang.org/x/text/encoding"
+
+	"github.com/cofferfs/coffer"
+)
+
+// ErrFormat reports a file that is no archive.
+var ErrFormat = errors.New("not a NuFX, Binary II, zip or tar archive")
+
+// An Archive is an open archive and its index. It is safe for concurrent use.
+type Archive struct {
+	name     string
+	format   format
+	codePage encoding.Encoding // nil unless the user named one
+	modified time.Time         // stands in for the times of implied directories
+	closers  []io.Closer
+
+	root    *node
+	members []*node // in stored order, even those that a later one hides
+	damage  []error // what may have cost members
+	notes   []error // the first case of each way in which the tree departs from the file
+	noted   map[string]bool
+
+	// add writes the archive again with more members, or says why it cannot.
+	add func(*writer, io.Writer) error
+}
+
+// Open reads the index of the archive at a host path. The code page, which may
+// be nil, is that of names that are not marked as UTF-8.
+func Open(ctx context.Context, path string, codePage encoding.Encoding) (*Archive, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	a := newArchive(path, codePage)
+	a.closers = append(a.closers, f)
+	info, err := f.Stat()
+	if err == nil {
+		a.modified = info.ModTime()
+		err = a.load(ctx, io.NewSectionReader(f, 0, info.Size()))
+	}
+	if err != nil {
+		a.Close()
+		return nil, &fs.PathError{Op: "open", Path: path, Err: err}
+	}
+	return a, nil
+}
+
+func newArchive(name string, codePage encoding.Encoding) *Archive {
+	return &Archive{name: name, codePage: codePage, modified: time.Now(), noted: map[string]bool{}}
+}
+
+func (a *Archive) load(ctx context.Context, file *io.SectionReader) (err error) {
+	a.root = a.newDirectory(nil, "")
+	switch a.format = recognize(file); a.format {
+	case unknown:
+		return ErrFormat
+	case nufxFormat:
+		err = a.loadNuFX(file)
+	case zipFormat:
+		err = a.loadZip(file)
+	default:
+		err = a.loadTar(ctx, file)
+	}
+	a.finishTree()
+	return err
+}
+
+// Close closes the file.
+func (a *Archive) Close() (err error) {
+	for _, c := range a.closers {
+		err = errors.Join(err, c.Close())
+	}
+	a.closers = nil
+	return err
+}
+
+// Notes says how the tree departs from what is stored, once for each kind.
+func (a *Archive) Notes() []error { return a.notes }
+
+func (a *Archive) note(what, name string) {
+	if !a.noted[what] {
+		a.noted[what] = true
+		a.notes = append(a.notes, fmt.Errorf("%s: %s: first at %q (later cases are not listed)", a.name, what, name))
+	}
+}
+
+// maxDamage bounds the list of a file that is nothing but damage.
+const maxDamage = 100
+
+func (a *Archive) damaged(err error) {
+	if len(a.damage) < maxDamage {
+		a.damage = append(a.damage, err)
+	}
+}
+
+// Check reads every member, and returns what is wrong. progress may be nil.
+func (a *Archive) Check(ctx context.Context, progress coffer.Progress) (problems []coffer.Problem, _ error) {
+	for _, err := range a.damage {
+		problems = append(problems, coffer.Problem{Err: err})
+	}
+	for _, n := range a.members {
+		err := n.check(ctx, progress)
+		if ctx.Err() != nil {
+			return nil, ctx.Err()
+		}
+		if named, ok := errors.AsType[*fs.PathError](err); ok {
+			err = named.Err
+		}
+		if err != nil {
+			problems = append(problems, coffer.Problem{Path: n.inner(), Err: err})
+		}
+	}
+	return problems, nil
+}
+
+func (n *node) check(ctx context.Context, progress coffer.Progress) error {
+	// Tar has no checksums of content but its compressor's, which the index has verified.
+	if _, err := n.Attrs(); err != nil || !n.meta.Mode.IsRegular() || n.archive.format.isTar() {
+		return err
+	}
+	content, err := n.Open()
+	if err != nil {
+		return err
+	}
+	defer content.Close()
+	return copyContent(ctx, io.Discard, content, 0, n.size, progress)
+}

@@ -1,0 +1,151 @@
+package archive
+
+import (
+	"archive/zip"
+	"bufio"
+	"compress/bzip2"
+	"errors"
+	"io"
+	"os"
+	"strings"
+
+	bzip2writer "github.com/dsnet/compress/bzip2"
+	"github.com/klauspost/compress/gzip"
+	"github.com/klauspost/compress/zstd"
+
+	"github.com/cofferfs/coffer/nufx"
+)
+
+type format int
+
+const (
+	unknown    format = iota
+	nufxFormat        // or Binary II
+	zipFormat
+	plainTar
+	gzipTar
+	zstdTar
+	bzip2Tar
+)
+
+func (f format) isTar() bool { return f >= plainTar }
+
+// extensions choose the format of a new archive. Those that map to unknown name
+// archives that cannot be made, and must not be taken for directories.
+var extensions = map[string]format{
+	".shk": nufxFormat, ".sdk": nufxFormat, ".zip": zipFormat, ".tar": plainTar,
+	".tar.gz": gzipTar, ".tgz": gzipTar, ".tar.zst": zstdTar, ".tzst": zstdTar, ".tar.bz2": bzip2Tar, ".tbz2": bzip2Tar,
+	".bny": unknown, ".bqy": unknown, ".bxy": unknown, ".bse": unknown, ".tar.xz": unknown,
+}
+
+// Ext returns the end of a name that marks it as an archive's, or "".
+func Ext(name string) string {
+	for ext := range extensions {
+		if at := len(name) - len(ext); at > 0 && strings.EqualFold(name[at:], ext) {
+			return name[at:]
+		}
+	}
+	return ""
+}
+
+// Is reports whether the regular file at a host path holds an archive.
+func Is(path string) bool {
+	f, err := os.Open(path)
+	if err != nil {
+		return false
+	}
+	defer f.Close()
+	info, err := f.Stat()
+	return err == nil && recognize(io.NewSectionReader(f, 0, info.Size())) != unknown
+}
+
+// recognize tries the formats that fix their first bytes before those that
+// allow leading junk, which would find a member of the others.
+func recognize(file *io.SectionReader) format {
+	var head [blockSize]byte
+	n, _ := file.ReadAt(head[:], 0) // what cannot be read is not recognised
+	starts := func(magic string) bool { return strings.HasPrefix(string(head[:n]), magic) }
+	compressed := unknown
+	switch {
+	case n == blockSize && isTarHeader(&head):
+		return plainTar
+	case startsAsZip(file):
+		return zipFormat
+	case starts("\x1f\x8b"):
+		compressed = gzipTar
+	case starts("\x28\xb5\x2f\xfd"), starts("\x50\x2a\x4d\x18"):
+		compressed = zstdTar
+	case starts("BZh"):
+		compressed = bzip2Tar
+	}
+	if compressed != unknown && holdsTar(compressed, file) {
+		return compressed
+	}
+	if _, err := nufx.NewStream(io.NewSectionReader(file, 0, file.Size()), nil); !errors.Is(err, nufx.ErrFormat) {
+		return nufxFormat
+	}
+	if r, _ := zip.NewReader(file, file.Size()); r != nil { // a self-extractor
+		return zipFormat
+	}
+	if n == blockSize && head == [blockSize]byte{} {
+		return plainTar
+	}
+	return unknown
+}
+
+func startsAsZip(file io.ReaderAt) bool {
+	var magic [4]byte
+	_, _ = file.ReadAt(magic[:], 0) // what cannot be read does not match
+	return string(magic[:]) == "PK\x03\x04" || string(magic[:]) == "PK\x05\x06"
+}
+
+// holdsTar also accepts a stream that fails early, so that its fault gets reported.
+func holdsTar(f format, file *io.SectionReader) bool {
+	r, err := f.expand(file)
+	if err != nil {
+		return false
+	}
+	defer r.Close()
+	var head [blockSize]byte
+	if _, err = io.ReadFull(r, head[:]); err != nil {
+		return err != io.EOF && !errors.Is(err, io.ErrUnexpectedEOF)
+	}
+	return isTarHeader(&head) || head == [blockSize]byte{}
+}
+
+// maxZstdWindow is what the zstd command accepts by default.
+const maxZstdWindow = 128 << 20
+
+func newZstdReader(r io.Reader) io.ReadCloser {
+	d, _ := zstd.NewReader(r, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxZstdWindow)) // the options are valid
+	return d.IOReadCloser()
+}
+
+// expand returns the tar stream in a compressed file.
+func (f format) expand(file *io.SectionReader) (io.ReadCloser, error) {
+	r := bufio.NewReaderSize(io.NewSectionReader(file, 0, file.Size()), 64<<10)
+	switch f {
+	case gzipTar:
+		return gzip.NewReader(r)
+	case zstdTar:
+		return newZstdReader(r), nil
+	}
+	return io.NopCloser(bzip2.NewReader(r)), nil
+}
+
+// compress returns the writer of a tar stream. Closing it leaves w open.
+func (f format) compress(w io.Writer) (io.WriteCloser, error) {
+	switch f {
+	case gzipTar:
+		return gzip.NewWriter(w), nil
+	case zstdTar:
+		return zstd.NewWriter(w)
+	case bzip2Tar:
+		return bzip2writer.NewWriter(w, nil)
+	}
+	return nopCloser{w}, nil
+}
+
+type nopCloser struct{ io.Writer }
+
+func (nopCloser) Close() error { return nil }

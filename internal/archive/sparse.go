@@ -1,0 +1,152 @@
+package archive
+
+import (
+	"archive/tar"
+	"bytes"
+	"errors"
+	"io"
+	"iter"
+	"sort"
+	"strconv"
+	"strings"
+
+	"github.com/cofferfs/coffer"
+)
+
+// storedExtents returns the ranges of a file that a tar holds, given the blocks
+// from which its header was read. The standard reader checks a sparse file's map
+// but keeps it to itself, and reading holes as zeros could take for ever.
+func storedExtents(h *tar.Header, blocks []byte) ([]coffer.Extent, error) {
+	var numbers []int64
+	switch version := h.PAXRecords["GNU.sparse.major"] + "." + h.PAXRecords["GNU.sparse.minor"]; {
+	case h.Typeflag == tar.TypeGNUSparse:
+		numbers = oldSparseMap(lastHeader(blocks))
+	case version == "1.0":
+		blocks = lastHeader(blocks)
+		numbers = decimals(string(bytes.TrimRight(blocks[min(blockSize, len(blocks)):], "\x00")), "\n")
+		if len(numbers) == 0 || numbers[0] < 0 || numbers[0] > int64(len(numbers)-1)/2 {
+			return nil, tar.ErrHeader
+		}
+		numbers = numbers[1 : 1+2*numbers[0]]
+	case version == "0.0" || version == "0.1" || version == "." && h.PAXRecords["GNU.sparse.map"] != "":
+		numbers = decimals(h.PAXRecords["GNU.sparse.map"], ",")
+	default:
+		numbers = []int64{0, h.Size}
+	}
+	var extents []coffer.Extent
+	for end := int64(0); len(numbers) >= 2; numbers = numbers[2:] {
+		offset, length := numbers[0], numbers[1]
+		if offset < end || length < 0 || length > h.Size-offset {
+			return nil, tar.ErrHeader
+		}
+		if end = offset + length; length > 0 {
+			extents = append(extents, coffer.Extent{Offset: offset, Length: length})
+		}
+	}
+	return extents, nil
+}
+
+// decimals parses a list as far as it goes.
+func decimals(text, separator string) (numbers []int64) {
+	for field := range strings.SplitSeq(text, separator) {
+		n, err := strconv.ParseInt(field, 10, 64)
+		if err != nil {
+			break
+		}
+		numbers = append(numbers, n)
+	}
+	return numbers
+}
+
+// tarNumber parses a field in octal or in GNU's base 256. What is no number is negative.
+func tarNumber(field []byte) (n int64) {
+	if field[0] == 0x80 {
+		for _, b := range field[1:] {
+			if n>>55 != 0 {
+				return -1
+			}
+			n = n<<8 | int64(b)
+		}
+		return n
+	}
+	n, err := strconv.ParseInt("0"+strings.Trim(string(field), " \x00"), 8, 64)
+	if err != nil {
+		return -1
+	}
+	return n
+}
+
+// lastHeader skips the PAX records and long names before a member's own header.
+func lastHeader(blocks []byte) []byte {
+	for len(blocks) >= blockSize && strings.IndexByte("xLK", blocks[156]) >= 0 {
+		size := tarNumber(blocks[124:136])
+		if size < 0 || size > int64(len(blocks)) {
+			return nil
+		}
+		blocks = blocks[min(blockSize+padded(size), int64(len(blocks))):]
+	}
+	return blocks
+}
+
+// oldSparseMap reads GNU's first kind of map: 4 pairs in the header, and 21 in each further block.
+func oldSparseMap(blocks []byte) (numbers []int64) {
+	const field = 12
+	for start, end := 386, 482; len(blocks) >= blockSize; blocks, start, end = blocks[blockSize:], 0, 504 {
+		for pairs := blocks[start:end]; len(pairs) > 0 && pairs[0] != 0; pairs = pairs[2*field:] {
+			numbers = append(numbers, tarNumber(pairs[:field]), tarNumber(pairs[field:2*field]))
+		}
+	}
+	return numbers
+}
+
+// A tarContent is a file whose extents lie one after another in a tar stream.
+type tarContent struct {
+	data         io.ReaderAt
+	size, stored int64
+	extents      []coffer.Extent
+	starts       []int64 // of each extent, in data
+}
+
+func newTarContent(data io.ReaderAt, start, size int64, extents []coffer.Extent) *tarContent {
+	c := &tarContent{data: data, size: size, extents: extents}
+	for _, e := range extents {
+		c.starts, c.stored = append(c.starts, start+c.stored), c.stored+e.Length
+	}
+	return c
+}
+
+func (c *tarContent) ReadAt(p []byte, off int64) (n int, err error) {
+	if off >= c.size {
+		return 0, io.EOF
+	}
+	if int64(len(p)) > c.size-off {
+		p, err = p[:c.size-off], io.EOF
+	}
+	if c.stored < c.size {
+		clear(p)
+	}
+	end := off + int64(len(p))
+	i := sort.Search(len(c.extents), func(i int) bool { return c.extents[i].Offset+c.extents[i].Length > off })
+	for ; i < len(c.extents) && c.extents[i].Offset < end; i++ {
+		e := c.extents[i]
+		from, to := max(e.Offset, off), min(e.Offset+e.Length, end)
+		if err := readFull(c.data, p[from-off:to-off], c.starts[i]+from-e.Offset); errors.Is(err, io.ErrUnexpectedEOF) {
+			return 0, errShort
+		} else if err != nil {
+			return 0, err
+		}
+	}
+	return len(p), err
+}
+
+func (c *tarContent) Extents() iter.Seq2[coffer.Extent, error] {
+	return func(yield func(coffer.Extent, error) bool) {
+		for _, e := range c.extents {
+			if !yield(e, nil) {
+				return
+			}
+		}
+	}
+}
+
+func (c *tarContent) Close() error { return nil }

@@ -1,0 +1,288 @@
+package archive
+
+import (
+	"archive/tar"
+	"bufio"
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/klauspost/compress/gzip"
+
+	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/vfs"
+)
+
+const (
+	blockSize   = 512
+	xattrPrefix = "SCHILY.xattr."
+
+	// maxHeaders covers the standard reader's 1 MiB each of long name, long
+	// link, PAX records and sparse map.
+	maxHeaders = 5 << 20
+)
+
+func padded(n int64) int64 { return n + -n&(blockSize-1) }
+
+// isTarHeader verifies the checksum, which is the only mark that old tars have.
+func isTarHeader(block *[blockSize]byte) bool {
+	var unsigned, signed int64
+	for i, b := range block {
+		if 148 <= i && i < 156 {
+			b = ' '
+		}
+		unsigned, signed = unsigned+int64(b), signed+int64(int8(b))
+	}
+	sum, err := strconv.ParseInt(strings.Trim(string(block[148:156]), " \x00"), 8, 64)
+	return err == nil && (sum == unsigned || sum == signed)
+}
+
+// A tarStream tells where the standard reader is, and what headers it has read.
+type tarStream struct {
+	ctx    context.Context
+	r      io.Reader
+	offset int64
+	err    error // of r, other than its end
+
+	next    int64  // where the next member's headers start
+	headers []byte // what has been read from there on
+}
+
+func (s *tarStream) Read(p []byte) (int, error) {
+	if s.err == nil {
+		s.err = s.ctx.Err()
+	}
+	if s.err != nil {
+		return 0, s.err
+	}
+	n, err := s.r.Read(p)
+	if skip := s.next - s.offset; skip < int64(n) && len(s.headers) < maxHeaders {
+		s.headers = append(s.headers, p[max(skip, 0):n]...)
+	}
+	if s.offset += int64(n); err != io.EOF {
+		s.err = err
+	}
+	return n, err
+}
+
+// Seek lets the standard reader skip the contents in a plain file.
+func (s *tarStream) Seek(offset int64, whence int) (int64, error) {
+	file, ok := s.r.(io.Seeker)
+	if !ok {
+		return -1, errors.ErrUnsupported
+	}
+	at, err := file.Seek(offset, whence)
+	if err == nil {
+		s.offset = at
+	}
+	return at, err
+}
+
+func (s *tarStream) expect(next int64) { s.next, s.headers = next, s.headers[:0] }
+
+// drain reads to the end, where a compressor's checksum is, and reports whether
+// there was more than padding.
+func (s *tarStream) drain() (more bool) {
+	buffer := make([]byte, 32<<10)
+	for _, plain := s.r.(io.Seeker); !more || !plain; {
+		n, err := s.Read(buffer)
+		if more = more || bytes.Count(buffer[:n], []byte{0}) < n; err != nil {
+			break
+		}
+	}
+	return more
+}
+
+// spooling offers a spool all that is read.
+type spooling struct {
+	r      io.Reader
+	spool  *spool
+	offset int64
+}
+
+func (s *spooling) Read(p []byte) (int, error) {
+	n, err := s.r.Read(p)
+	s.spool.keep(p[:n], s.offset)
+	s.offset += int64(n)
+	return n, err
+}
+
+func (a *Archive) loadTar(ctx context.Context, file *io.SectionReader) error {
+	var data io.ReaderAt = file
+	s := &tarStream{ctx: ctx, r: io.NewSectionReader(file, 0, file.Size())}
+	whole := func() (io.ReadCloser, error) { return io.NopCloser(io.NewSectionReader(file, 0, file.Size())), nil }
+	if a.format != plainTar {
+		whole = func() (io.ReadCloser, error) { return a.format.expand(file) }
+		r, err := whole()
+		if err != nil {
+			return err
+		}
+		defer r.Close()
+		spool := &spool{start: whole}
+		data, a.closers = spool, append(a.closers, spool)
+		s.r = bufio.NewReaderSize(&spooling{r: r, spool: spool}, 128<<10)
+	}
+	a.scanTar(s, data)
+	end, length := s.next, s.offset
+	more := s.drain()
+	switch {
+	case ctx.Err() != nil:
+		return ctx.Err()
+	case errors.Is(s.err, gzip.ErrHeader): // the checksum before it was sound
+		more = true
+	case errors.Is(s.err, io.ErrUnexpectedEOF):
+	case s.err != nil:
+		return fmt.Errorf("damaged (%w), and there is no telling which members are sound; tar itself extracts them unchecked", s.err)
+	case more && len(a.members)+len(a.damage) == 0:
+		return ErrFormat
+	}
+	if length < end+blockSize || errors.Is(s.err, io.ErrUnexpectedEOF) {
+		a.damaged(errShort)
+	}
+	for _, n := range a.members[max(len(a.members)-1, 0):] {
+		if length < end && n.size > 0 {
+			n.broken = errShort
+		}
+	}
+	if more {
+		a.note("what follows the end of the tar is not shown", fmt.Sprint("byte ", end))
+		return nil
+	}
+	a.add = func(w *writer, out io.Writer) error {
+		old, err := whole()
+		if err != nil {
+			return err
+		}
+		defer old.Close()
+		return w.writeTar(out, a.format, &tarStream{ctx: w.ctx, r: old, next: end}, end)
+	}
+	return nil
+}
+
+// scanTar reads headers until the end mark or the end of the stream. After a
+// damaged header it goes on at the next sound one, as tar does.
+func (a *Archive) scanTar(s *tarStream, data io.ReaderAt) {
+	for r, lost := tar.NewReader(s), false; ; {
+		start := s.offset
+		h, err := r.Next()
+		if err == nil || errors.Is(err, tar.ErrInsecurePath) {
+			var stored int64
+			if stored, err = a.addTarMember(h, s, data); err == nil {
+				s.expect(padded(s.offset + stored))
+				lost = false
+				continue
+			}
+		}
+		if s.err != nil || errors.Is(err, io.ErrUnexpectedEOF) || err == io.EOF && (!lost || s.offset == start) {
+			if err != io.EOF && s.offset >= s.next+blockSize && s.err == nil {
+				a.damaged(errShort)
+			}
+			return
+		}
+		if !lost {
+			a.damaged(fmt.Errorf("the header at byte %d is damaged: %w", s.next, err))
+		}
+		if _, err := io.CopyN(io.Discard, s, padded(s.offset)-s.offset); err != nil || s.offset == start {
+			return
+		}
+		s.expect(s.offset)
+		r, lost = tar.NewReader(s), true
+	}
+}
+
+var tarTypes = map[byte]fs.FileMode{
+	tar.TypeDir: fs.ModeDir, tar.TypeSymlink: fs.ModeSymlink, tar.TypeFifo: fs.ModeNamedPipe,
+	tar.TypeBlock: fs.ModeDevice, tar.TypeChar: fs.ModeDevice | fs.ModeCharDevice,
+}
+
+// The types that GNU tar adds.
+const (
+	typeDumpDir   = 'D'
+	typeContinued = 'M'
+	typeLabel     = 'V'
+)
+
+// addTarMember returns how many bytes of content follow the header.
+func (a *Archive) addTarMember(h *tar.Header, s *tarStream, data io.ReaderAt) (stored int64, _ error) {
+	if h.Size > 1<<62 {
+		return 0, tar.ErrHeader
+	}
+	in := &inode{meta: coffer.Meta{
+		Mode: vfs.FromPermissions(uint32(h.Mode)) | tarTypes[h.Typeflag], ModTime: h.ModTime, UID: uint32(h.Uid), GID: uint32(h.Gid),
+	}}
+	if attrs := tarAttrs(h); attrs != nil {
+		in.attrs = func() ([]vfs.Attr, error) { return append([]vfs.Attr(nil), attrs...), nil }
+	}
+	switch h.Typeflag {
+	case tar.TypeXGlobalHeader, typeLabel:
+		return h.Size, nil
+	case tar.TypeDir, tar.TypeFifo:
+	case typeDumpDir:
+		in.meta.Mode, stored = in.meta.Mode|fs.ModeDir, h.Size
+	case typeContinued:
+		in.broken, stored = errors.New("its start is in another volume"), h.Size
+	case tar.TypeBlock, tar.TypeChar:
+		in.meta.Device = uint64(h.Devmajor)<<32 | uint64(uint32(h.Devminor))
+	case tar.TypeSymlink:
+		in.setTarget(a.tarName(h.Linkname))
+	case tar.TypeLink:
+		if first := a.exactly(a.tarName(h.Linkname)); first != nil && !first.isDir() {
+			in = first.inode
+		} else {
+			in.broken = fmt.Errorf("it is a hard link to %q, which is no file of the archive", h.Linkname)
+		}
+	default:
+		extents, err := storedExtents(h, s.headers)
+		if err != nil {
+			return 0, err
+		}
+		content := newTarContent(data, s.offset, h.Size, extents)
+		in.size, in.open, stored = h.Size, func() (vfs.Content, error) { return content, nil }, content.stored
+	}
+	a.insert(a.tarName(h.Name), in)
+	return stored, nil
+}
+
+func (in *inode) setTarget(target string) {
+	if target == "" || strings.Contains(target, "\x00") {
+		in.meta.Mode, in.broken = in.meta.Mode.Perm(), errors.New("it is a symbolic link with no valid target")
+		return
+	}
+	in.meta.Target, in.size = target, int64(len(target))
+}
+
+// exactly returns the node that a stored name has become, or nil.
+func (a *Archive) exactly(path string) *node {
+	parts, _, _ := safeParts(path)
+	n := a.root
+	for _, name := range parts {
+		if n = n.children[name]; n == nil {
+			break
+		}
+	}
+	return n
+}
+
+// tarName keeps the bytes unless the user named a code page, since tar's names
+// are those of a host.
+func (a *Archive) tarName(name string) string {
+	if a.codePage == nil || utf8.ValidString(name) {
+		return name
+	}
+	return decode(a.codePage, name)
+}
+
+func tarAttrs(h *tar.Header) (attrs []vfs.Attr) {
+	for key, value := range h.PAXRecords {
+		if name, ok := strings.CutPrefix(key, xattrPrefix); ok && name != "" {
+			attrs = append(attrs, vfs.Attr{Name: name, Value: []byte(value)})
+		}
+	}
+	return attrs
+}

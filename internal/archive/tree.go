@@ -1,0 +1,304 @@
+package archive
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"iter"
+	"maps"
+	"os"
+	"slices"
+	"strings"
+	"syscall"
+
+	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/vfs"
+	"github.com/cofferfs/coffer/nufx"
+)
+
+const (
+	maxDepth = 256
+	maxHops  = 40 // of symbolic links in one path
+)
+
+// An inode is what a member holds. Hard links share one.
+type inode struct {
+	meta  coffer.Meta
+	size  int64
+	id    uint64
+	links int64
+
+	open   func() (vfs.Content, error)
+	attrs  func() ([]vfs.Attr, error) // may be nil
+	broken error                      // why it cannot be read
+	record *nufx.Record               // in NuFX
+}
+
+// A node is a name in the tree. It does not change once the index is read.
+type node struct {
+	*inode
+	archive  *Archive
+	parent   *node
+	name     string
+	children map[string]*node
+	hides    *node // an earlier member of the same name
+}
+
+// ownMeta is for formats that record no owner.
+func ownMeta(mode fs.FileMode) coffer.Meta {
+	return coffer.Meta{Mode: mode, UID: uint32(max(os.Getuid(), 0)), GID: uint32(max(os.Getgid(), 0))}
+}
+
+func (a *Archive) newDirectory(parent *node, name string) *node {
+	meta := ownMeta(fs.ModeDir | 0o755)
+	meta.ModTime = a.modified
+	return &node{inode: &inode{meta: meta}, archive: a, parent: parent, name: name}
+}
+
+// safeParts splits a stored name into names that cannot lead out of a directory.
+func safeParts(path string) (parts []string, changed bool, _ error) {
+	for part := range strings.SplitSeq(path, "/") {
+		switch {
+		case part == "" || part == ".":
+			continue
+		case part == "..":
+			part, changed = "__", true
+		case strings.Contains(part, "\x00"):
+			part, changed = strings.ReplaceAll(part, "\x00", "\u2400"), true
+		}
+		if parts = append(parts, part); len(parts) > maxDepth || len(part) > coffer.MaxNameSize {
+			return nil, false, fmt.Errorf("%.60q is left out: the limits are %d levels, and %d bytes a name", path, maxDepth, coffer.MaxNameSize)
+		}
+	}
+	return parts, changed, nil
+}
+
+// insert adds a member to the tree, with the directories that its path implies.
+// It returns nil if the path is past the limits.
+func (a *Archive) insert(path string, in *inode) *node {
+	parts, changed, err := safeParts(path)
+	if err != nil {
+		a.damaged(err)
+		return nil
+	}
+	if changed {
+		a.note(`".." in a name becomes "__", and NUL becomes "␀"`, path)
+	}
+	if len(parts) == 0 && !in.meta.Mode.IsDir() {
+		parts = []string{"UNKNOWN"}
+	}
+	n := a.root
+	if in.meta.Mode.IsDir() {
+		n = a.directory(parts)
+		n.inode = in
+	} else {
+		last := len(parts) - 1
+		n = &node{inode: in, archive: a, parent: a.directory(parts[:last]), name: parts[last]}
+		n.attach()
+	}
+	a.members = append(a.members, n)
+	return n
+}
+
+func (a *Archive) directory(parts []string) *node {
+	dir := a.root
+	for _, name := range parts {
+		next := dir.children[name]
+		if next == nil || !next.isDir() {
+			next = a.newDirectory(dir, name)
+			next.attach()
+		}
+		dir = next
+	}
+	return dir
+}
+
+// attach puts n into its parent. Of two files with one name the later counts.
+// A file never shares a name with a directory, so nothing lies below a link.
+func (n *node) attach() {
+	a, dir := n.archive, n.parent
+	if dir.children == nil {
+		dir.children = map[string]*node{}
+	}
+	old := dir.children[n.name]
+	if old != nil && old.isDir() != n.isDir() {
+		a.note(`a file that is named like a directory gets a "~"`, n.inner())
+		file := n
+		if n.isDir() {
+			file, dir.children[n.name] = old, n
+		}
+		file.name += "~"
+		file.attach()
+		return
+	}
+	if old != nil {
+		if !a.format.isTar() { // where it is the way to replace a file
+			a.note("of members with one name only the last is shown", n.inner())
+		}
+		first := n
+		for first.hides != nil {
+			first = first.hides
+		}
+		first.hides = old
+	}
+	dir.children[n.name] = n
+}
+
+// finishTree numbers the inodes and counts their names.
+func (a *Archive) finishTree() {
+	var id uint64
+	for n := range a.root.all() {
+		if n.links++; n.id == 0 {
+			id++
+			n.id = id
+		}
+	}
+}
+
+// all lists n and what is below it, in order.
+func (n *node) all() iter.Seq[*node] {
+	return func(yield func(*node) bool) { n.visit(yield) }
+}
+
+func (n *node) visit(yield func(*node) bool) bool {
+	return yield(n) && !slices.ContainsFunc(n.sorted(), func(child *node) bool { return !child.visit(yield) })
+}
+
+func (n *node) sorted() []*node {
+	return slices.SortedFunc(maps.Values(n.children), func(a, b *node) int { return strings.Compare(a.name, b.name) })
+}
+
+func (n *node) isDir() bool { return n.meta.Mode.IsDir() }
+
+// inner returns the path within the archive, which is empty for the root.
+func (n *node) inner() string {
+	var parts []string
+	for ; n.parent != nil; n = n.parent {
+		parts = append(parts, n.name)
+	}
+	slices.Reverse(parts)
+	return strings.Join(parts, "/")
+}
+
+// child ignores case in NuFX, as that format does, unless there is an exact match.
+func (n *node) child(name string) *node {
+	found := n.children[name]
+	if found == nil && n.archive.format == nufxFormat {
+		for other, child := range n.children {
+			if strings.EqualFold(other, name) && (found == nil || other < found.name) {
+				found = child
+			}
+		}
+	}
+	return found
+}
+
+// Lookup returns the node at a slash-separated path. Symbolic links lead only
+// to what is in the archive; one at the path's end counts if follow is set.
+func (a *Archive) Lookup(path string, follow bool) (vfs.Node, error) {
+	n, err := a.find(path, follow)
+	switch {
+	case err != nil && len(a.damage) > 0:
+		return nil, errors.Join(err, a.damageError())
+	case err != nil:
+		return nil, err
+	case len(a.damage) > 0 && n.isDir():
+		return incomplete{n}, nil
+	}
+	return n, nil
+}
+
+func (a *Archive) find(path string, follow bool) (*node, error) {
+	n, hops := a.root, 0
+	for parts := strings.Split(path, "/"); len(parts) > 0; {
+		name := parts[0]
+		parts = parts[1:]
+		next := n.parent
+		if name == "" || name == "." {
+			continue
+		} else if name != ".." {
+			next = n.child(name)
+		}
+		switch {
+		case next == nil:
+			return nil, a.fail("open", path, fs.ErrNotExist)
+		case next.meta.Target == "" || len(parts) == 0 && !follow:
+			n = next
+		case next.meta.Target[0] == '/':
+			return nil, a.fail("open", path, fmt.Errorf("%w: a link leads out of the archive", fs.ErrNotExist))
+		case hops == maxHops:
+			return nil, a.fail("open", path, syscall.ELOOP)
+		default:
+			parts, hops = append(strings.Split(next.meta.Target, "/"), parts...), hops+1
+		}
+	}
+	return n, nil
+}
+
+func (a *Archive) fail(op, inner string, err error) error {
+	return &fs.PathError{Op: op, Path: a.name + "/" + inner, Err: err}
+}
+
+func (a *Archive) damageError() error { return a.fail("list", "", errors.Join(a.damage...)) }
+
+// An incomplete directory is the top of a tree in a damaged archive. Its listing
+// ends in an error, since any lost member may have belonged below it.
+type incomplete struct{ *node }
+
+func (d incomplete) Children() iter.Seq2[vfs.Node, error] {
+	return func(yield func(vfs.Node, error) bool) {
+		for child := range d.node.Children() {
+			if !yield(child, nil) {
+				return
+			}
+		}
+		yield(nil, d.archive.damageError())
+	}
+}
+
+func (n *node) Info() coffer.Info {
+	return coffer.Info{Name: n.name, Meta: n.meta, ID: n.id, Links: n.links, Size: n.size, Children: int64(len(n.children))}
+}
+
+func (n *node) Path() string { return n.archive.name + "/" + n.inner() }
+
+func (n *node) Children() iter.Seq2[vfs.Node, error] {
+	return func(yield func(vfs.Node, error) bool) {
+		for _, child := range n.sorted() {
+			if !yield(child, nil) {
+				return
+			}
+		}
+	}
+}
+
+func (n *node) Open() (vfs.Content, error) {
+	if n.broken != nil {
+		return nil, n.fail(n.broken)
+	}
+	if n.open == nil {
+		return nil, n.fail(errors.New("not a regular file"))
+	}
+	c, err := n.open()
+	if err != nil {
+		return nil, n.fail(err)
+	}
+	return namedContent{c, n}, nil
+}
+
+// Attrs also fails for a broken member, since an empty one is never opened.
+func (n *node) Attrs() ([]vfs.Attr, error) {
+	if n.broken != nil || n.attrs == nil {
+		return nil, n.fail(n.broken)
+	}
+	attrs, err := n.attrs()
+	slices.SortFunc(attrs, func(a, b vfs.Attr) int { return strings.Compare(a.Name, b.Name) })
+	return attrs, n.fail(err)
+}
+
+func (n *node) fail(err error) error {
+	if err == nil {
+		return nil
+	}
+	return n.archive.fail("read", n.inner(), err)
+}

@@ -1,0 +1,274 @@
+package archive
+
+import (
+	"bufio"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path"
+	"path/filepath"
+	"strings"
+
+	"golang.org/x/text/encoding"
+
+	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/vfs"
+	"github.com/cofferfs/coffer/nufx"
+)
+
+// WriteOptions say how a tree is added to an archive.
+type WriteOptions struct {
+	vfs.Reporter
+	CodePage encoding.Encoding
+
+	// Exclude, if set, says which nodes to treat as absent.
+	Exclude func(path string, n vfs.Node) bool
+}
+
+// A Draft is an archive, or the place for one, that is open for one change. The
+// file is replaced by a rename once its successor is whole and on disk.
+type Draft struct {
+	*Archive
+	options WriteOptions
+	was     fs.FileInfo   // nil if there was no file
+	nufx    *nufx.Archive // nil for other formats
+}
+
+// IsVacant reports whether a host path has no file, or an empty one.
+func IsVacant(path string) bool {
+	info, err := os.Stat(path)
+	return errors.Is(err, fs.ErrNotExist) || err == nil && info.Mode().IsRegular() && info.Size() == 0
+}
+
+// Edit opens the archive at a host path. If that is vacant, its extension
+// chooses the format. An archive that could not be kept whole is refused.
+func Edit(ctx context.Context, path string, options WriteOptions) (*Draft, error) {
+	d := &Draft{options: options}
+	d.was, _ = os.Stat(path) // opening it repeats any error that matters
+	var err error
+	if IsVacant(path) {
+		d.Archive, err = blank(path)
+	} else {
+		d.Archive, err = Open(ctx, path, options.CodePage)
+	}
+	if err != nil {
+		return nil, err
+	}
+	switch {
+	case len(d.damage) > 0:
+		err = fmt.Errorf("%w; it is left alone, so copy what is readable into a new archive", d.damage[0])
+	case d.was != nil && d.was.Mode()&0o222 == 0:
+		err = fs.ErrPermission
+	case d.format == nufxFormat:
+		err = d.editNuFX()
+	case d.add == nil:
+		err = errors.New("the file holds more than the archive, which a change would lose; copy its members into a new one")
+	}
+	if err != nil {
+		d.Close()
+		return nil, &fs.PathError{Op: "write", Path: path, Err: err}
+	}
+	return d, nil
+}
+
+func blank(path string) (*Archive, error) {
+	a := newArchive(path, nil)
+	a.root = a.newDirectory(nil, "")
+	switch a.format = extensions[strings.ToLower(Ext(path))]; {
+	case a.format == unknown:
+		return nil, &fs.PathError{Op: "create", Path: path, Err: errors.New("archives of this kind cannot be made; use .zip, .tar, .tar.gz, .tar.zst, .tar.bz2 or .shk")}
+	case a.format == zipFormat:
+		a.add = func(w *writer, out io.Writer) error { return w.writeZip(out, nil, nil) }
+	case a.format.isTar():
+		a.add = func(w *writer, out io.Writer) error { return w.writeTar(out, a.format, nil, 0) }
+	}
+	return a, nil
+}
+
+// An item is a node with its path in the archive.
+type item struct {
+	path string
+	vfs.Node
+}
+
+// A writer adds items to an archive.
+type writer struct {
+	vfs.Reporter
+	ctx    context.Context
+	items  []item
+	warned map[string]bool
+}
+
+func (w *writer) warnOnce(what string, n vfs.Node) {
+	if !w.warned[what] {
+		w.warned[what] = true
+		w.Warn(fmt.Errorf("the archive does not keep %s: first at %s (later cases are not listed)", what, n.Path()))
+	}
+}
+
+func (w *writer) skip(it item, err error) {
+	if _, named := errors.AsType[*fs.PathError](err); !named {
+		err = &fs.PathError{Op: "archive", Path: it.Path(), Err: err}
+	}
+	w.Skip(err)
+}
+
+// Add writes the archive with src, and all below it, at a path in it, which is
+// empty for the root. Files replace those of the same name. One that cannot be
+// read or stored is reported to Skip, and what it would replace stays.
+func (d *Draft) Add(ctx context.Context, inner string, src vfs.Node) error {
+	w := &writer{Reporter: d.options.Reporter, ctx: ctx, warned: map[string]bool{}}
+	inner, err := d.spelling(inner)
+	if err == nil {
+		err = d.collect(w, inner, src)
+	}
+	switch {
+	case err != nil:
+		return err
+	case len(w.items) == 0 && len(d.members) > 0:
+		return nil
+	case d.nufx != nil:
+		return d.addToNuFX(w)
+	}
+	return d.replace(ctx, func(out io.Writer) error { return d.add(w, out) })
+}
+
+// Mkdir writes the archive with a directory, unless that exists.
+func (d *Draft) Mkdir(ctx context.Context, inner string) error {
+	if n, err := d.find(inner, true); err == nil && n.isDir() && len(d.members) > 0 {
+		return nil
+	}
+	empty := newArchive(d.name, nil).newDirectory(nil, "")
+	return d.Add(ctx, inner, empty)
+}
+
+// spelling returns the path under which something is to be stored: the
+// directories that exist are spelled as they are, with links resolved.
+func (d *Draft) spelling(inner string) (string, error) {
+	if parts, changed, err := safeParts(inner); err != nil || changed || strings.Join(parts, "/") != inner {
+		return "", d.fail("write", inner, fmt.Errorf(`%w: a path in an archive has no ".." and at most %d levels`, fs.ErrInvalid, maxDepth))
+	}
+	if n, err := d.find(inner, true); err == nil && n.isDir() {
+		return n.inner(), nil
+	}
+	dir, name := path.Split(inner)
+	dir = strings.TrimSuffix(dir, "/")
+	if n, err := d.find(dir, true); err == nil && !n.isDir() {
+		return "", d.fail("write", dir, errors.New("not a directory"))
+	} else if _, linkErr := d.find(dir, false); err != nil && linkErr == nil {
+		return "", err
+	}
+	dir, err := d.spelling(dir)
+	return path.Join(dir, name), err
+}
+
+func (d *Draft) collect(w *writer, inner string, src vfs.Node) error {
+	return vfs.Walk(src, func(below string, n vfs.Node, err error) error {
+		if err != nil {
+			w.Skip(err)
+			return nil
+		}
+		if below != "." && d.options.Exclude != nil && d.options.Exclude(below, n) {
+			return fs.SkipDir
+		}
+		it, info := item{path.Join(inner, below), n}, n.Info()
+		if _, changed, err := safeParts(it.path); err != nil || changed || below != "." && path.Base(it.path) != info.Name {
+			w.skip(it, errors.New("its name or depth is more than an archive can hold"))
+			return fs.SkipDir
+		}
+		if info.HasData() || info.Mode.IsDir() && info.Size > 0 {
+			w.warnOnce("keys, items, stacks, or the content of an object that has children", n)
+		}
+		if old := d.exactly(it.path); old != nil && old.isDir() != info.Mode.IsDir() {
+			return d.fail("copy to", it.path, errors.New("a file and a directory cannot replace each other"))
+		}
+		if it.path != "." {
+			w.items = append(w.items, it)
+		}
+		return w.ctx.Err()
+	})
+}
+
+// store calls start for the writer of an item's content, and fills that. A
+// stream cannot be taken back, so a file is skipped only if it fails within its
+// first buffer; a later failure ends the change.
+func (w *writer) store(it item, start func() (io.Writer, error)) (stored bool, _ error) {
+	content, err := it.Open()
+	if err != nil {
+		w.skip(it, err)
+		return false, nil
+	}
+	defer content.Close()
+	buffer := buffers.Get().(*[bufferSize]byte)
+	defer buffers.Put(buffer)
+	size := it.Info().Size
+	first := buffer[:min(size, bufferSize)]
+	if err := readFull(content, first, 0); err != nil {
+		w.skip(it, err)
+		return false, nil
+	}
+	out, err := start()
+	if err == nil {
+		_, err = out.Write(first)
+	}
+	if w.Progress(int64(len(first))); err == nil {
+		err = copyContent(w.ctx, out, content, int64(len(first)), size, coffer.Progress(w.Progress))
+	}
+	if err != nil {
+		return false, fmt.Errorf("no archive was written: at %s: %w", it.Path(), err)
+	}
+	return true, nil
+}
+
+// replace puts what write produces in the file's place, or changes nothing.
+func (d *Draft) replace(ctx context.Context, write func(io.Writer) error) error {
+	target, mode := d.name, fs.FileMode(0o666)
+	if d.was != nil {
+		var err error
+		if target, err = filepath.EvalSymlinks(target); err != nil {
+			return err
+		}
+		mode = d.was.Mode().Perm()
+	}
+	dir, _ := filepath.Split(target)
+	temp, err := os.OpenFile(dir+".coffer-"+rand.Text()[:12]+".tmp", os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
+	if err != nil {
+		return &fs.PathError{Op: "write", Path: d.name, Err: errors.Unwrap(err)}
+	}
+	defer os.Remove(temp.Name())
+	defer temp.Close()
+	if d.was != nil {
+		_ = temp.Chmod(mode) // undoes the umask, where the filesystem has modes
+	}
+	out := bufio.NewWriterSize(temp, 256<<10)
+	if err := write(out); err != nil {
+		return err
+	}
+	if err := errors.Join(out.Flush(), temp.Sync(), temp.Close(), d.Close(), ctx.Err()); err != nil {
+		return err
+	}
+	if now, _ := os.Stat(target); !Unchanged(d.was, now) {
+		return &fs.PathError{Op: "write", Path: d.name, Err: errors.New("another program has changed it meanwhile; try again")}
+	}
+	if err := os.Rename(temp.Name(), target); err != nil {
+		return err
+	}
+	if parent, err := os.Open(dir + "."); err == nil {
+		_ = parent.Sync() // not every host can, and the rename cannot be undone
+		parent.Close()
+	}
+	return nil
+}
+
+// Unchanged reports whether two looks at a path found the same state of one
+// file. Either is nil if it found none.
+func Unchanged(was, now fs.FileInfo) bool {
+	if was == nil || now == nil {
+		return was == nil && now == nil
+	}
+	return os.SameFile(was, now) && was.Size() == now.Size() && was.ModTime().Equal(now.ModTime())
+}

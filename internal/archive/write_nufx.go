@@ -1,0 +1,260 @@
+package archive
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"path"
+	"strings"
+
+	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/vfs"
+	"github.com/cofferfs/coffer/nufx"
+)
+
+const diskBlockSize = 512
+
+// editNuFX indexes the archive again, through the handle that can change it.
+func (d *Draft) editNuFX() error {
+	editor, err := nufx.Edit(d.name)
+	if err != nil {
+		return err
+	}
+	d.Close()
+	d.nufx, d.Archive = editor, newArchive(d.name, nil)
+	d.format, d.closers, d.root = nufxFormat, []io.Closer{editor}, d.newDirectory(nil, "")
+	d.addRecords(editor)
+	d.finishTree()
+	return nil
+}
+
+func (d *Draft) addToNuFX(w *writer) error {
+	replaceable := map[string][]*nufx.Record{}
+	for _, r := range d.nufx.Records() {
+		replaceable[strings.ToLower(r.Path)] = append(replaceable[strings.ToLower(r.Path)], r)
+	}
+	added, skipped := map[*nufx.Record]item{}, 0
+	for i, it := range w.items {
+		hasChildren := i+1 < len(w.items) && strings.HasPrefix(w.items[i+1].path, it.path+"/")
+		create, complete, err := d.planNuFX(w, it, hasChildren)
+		var r *nufx.Record
+		if create != nil {
+			r, err = create()
+		}
+		// The old record goes only once nothing else stands in the new one's way.
+		if key := strings.ToLower(it.path); errors.Is(err, fs.ErrExist) && replaceable[key] != nil {
+			for _, old := range replaceable[key] {
+				if old.IsDir() != it.Info().Mode.IsDir() {
+					return d.fail("copy to", it.path, errors.New("a file and a directory cannot replace each other"))
+				}
+				if err := d.nufx.Delete(old); err != nil {
+					return err
+				}
+			}
+			delete(replaceable, key)
+			if r, err = create(); err != nil {
+				return err
+			}
+		}
+		switch {
+		case errors.Is(err, fs.ErrExist):
+			w.skip(it, errors.New("its name is taken, since NuFX ignores case and has only Mac OS Roman's characters"))
+		case err != nil:
+			w.skip(it, err)
+		case r != nil:
+			if added[r] = it; r.Path != it.path {
+				w.warnOnce("characters that Mac OS Roman lacks", it)
+			}
+			if err := complete(r); err != nil {
+				return d.fail("write", it.path, err)
+			}
+		}
+	}
+	err := d.nufx.Flush(w.ctx, &nufx.FlushOptions{OnError: func(r *nufx.Record, err error) nufx.Action {
+		it, ok := added[r]
+		if !ok || w.ctx.Err() != nil {
+			return nufx.Abort
+		}
+		skipped++
+		w.skip(it, err)
+		return nufx.Skip
+	}})
+	if err == nil && len(d.members)+len(added) == skipped {
+		err = &fs.PathError{Op: "create", Path: d.name, Err: errors.New("there is nothing to store, and a NuFX archive cannot be empty")}
+	}
+	return err
+}
+
+// planNuFX returns the steps that queue an item's record: one that queues
+// nothing if it fails, and one that adds the rest. An implied directory has none.
+func (d *Draft) planNuFX(w *writer, it item, hasChildren bool) (create func() (*nufx.Record, error), complete func(*nufx.Record) error, _ error) {
+	if from, ok := it.Node.(*node); ok && from.record != nil && (from.record.Thread(nufx.DiskImage) == nil || !strings.Contains(it.path, "/")) {
+		return func() (*nufx.Record, error) { return d.nufx.CopyRecord(it.path, from.record) },
+			func(*nufx.Record) error { w.Progress(from.size); return nil }, nil
+	}
+	info := it.Info()
+	if !info.Mode.IsRegular() && !info.Mode.IsDir() {
+		return nil, nil, errors.New("NuFX cannot hold a " + vfs.Kind(info.Mode))
+	}
+	attrs, err := it.Attrs()
+	if err != nil {
+		return nil, nil, err
+	}
+	plan, err := planRecord(info.Meta, attrs)
+	if err != nil {
+		return nil, nil, err
+	}
+	canBeDisk := !strings.Contains(it.path, "/") && info.Size > 0 && info.Size%diskBlockSize == 0 && !plan.hasResource
+	for what, lost := range map[string]bool{
+		"extended attributes other than its own":                 plan.foreign,
+		"hard links, so they become copies":                      info.Links > 1 && info.Mode.IsRegular(),
+		"the right to execute":                                   info.Mode&0o111 != 0 && info.Mode.IsRegular(),
+		"disk images in directories, so they become plain files": plan.isDisk && !canBeDisk,
+	} {
+		if lost {
+			w.warnOnce(what, it)
+		}
+	}
+	kind, source := nufx.DataFork, nufx.FromFunc(w.opener(it), nufx.LZW2)
+	switch {
+	case info.Mode.IsDir() && len(attrs) == 0 && (hasChildren || d.exactly(it.path) != nil):
+		return nil, nil, nil
+	case info.Mode.IsDir():
+		kind, source = nufx.Directory, nufx.Source{}
+	case plan.isDisk && canBeDisk:
+		kind = nufx.DiskImage
+	}
+	create = func() (*nufx.Record, error) { return d.nufx.AddFile(it.path, plan.Attributes, kind, source) }
+	return create, func(r *nufx.Record) error {
+		err := d.nufx.SetAttributes(r, plan.Attributes) // which, unlike AddFile, leaves a missing date missing
+		if err == nil && plan.hasResource && kind == nufx.DataFork {
+			err = d.nufx.AddThread(r, nufx.ResourceFork, nufx.FromFunc(func() (io.ReadCloser, error) { return openResource(it) }, nufx.LZW2))
+		}
+		if err == nil && plan.comment != "" {
+			err = d.nufx.SetComment(r, plan.comment)
+		}
+		return err
+	}, nil
+}
+
+// openResource reads the fork again at the flush, so that only one is ever in memory.
+func openResource(n vfs.Node) (io.ReadCloser, error) {
+	attrs, err := n.Attrs()
+	for _, attr := range attrs {
+		if attr.Name == attrResource {
+			return io.NopCloser(bytes.NewReader(attr.Value)), err
+		}
+	}
+	return nil, errors.Join(err, errors.New("its resource fork cannot be read"))
+}
+
+// opener counts a file as done when it is first opened, since a flush may read it twice.
+func (w *writer) opener(n vfs.Node) func() (io.ReadCloser, error) {
+	size := n.Info().Size
+	uncounted := size
+	return func() (io.ReadCloser, error) {
+		if size >= 1<<32 {
+			return nil, errors.New("NuFX holds less than 4 GiB")
+		}
+		content, err := n.Open()
+		if err != nil {
+			return nil, err
+		}
+		w.Progress(uncounted)
+		uncounted = 0
+		return struct {
+			io.Reader
+			io.Closer
+		}{io.NewSectionReader(content, 0, size), content}, nil
+	}
+}
+
+// records lists those of n and all below it, hidden ones too.
+func (n *node) records(each func(*node) error) error {
+	for shown := range n.all() {
+		for m := shown; m != nil; m = m.hides {
+			if m.record == nil {
+				continue
+			}
+			if err := each(m); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// removable returns the node at a path, if it may be removed or renamed.
+func (d *Draft) removable(op, inner string) (*node, error) {
+	if d.nufx == nil {
+		return nil, d.fail(op, inner, fmt.Errorf("%w: only NuFX archives give up members; copy what you want to keep into a new archive", errors.ErrUnsupported))
+	}
+	n, err := d.find(inner, false)
+	if n == d.root {
+		return nil, d.fail(op, inner, errors.New("that is a whole archive; name what is in it, or leave out the slash for its file"))
+	}
+	return n, err
+}
+
+// Remove deletes members of a NuFX archive: all of them, or none. If before is
+// set, it is called once they are known to be removable, and may prevent it.
+func (d *Draft) Remove(ctx context.Context, recursive bool, paths []string, before func() error) error {
+	deleted := map[*nufx.Record]bool{}
+	for _, inner := range paths {
+		n, err := d.removable("remove", inner)
+		if err == nil && len(n.children) > 0 && !recursive {
+			err = d.fail("remove", inner, coffer.ErrNotEmpty)
+		}
+		if err == nil {
+			err = n.records(func(m *node) error {
+				if deleted[m.record] {
+					return nil
+				}
+				deleted[m.record] = true
+				return d.nufx.Delete(m.record)
+			})
+		}
+		if err != nil {
+			return err
+		}
+	}
+	if before != nil {
+		if err := before(); err != nil {
+			return err
+		}
+	}
+	return d.nufx.Flush(ctx, nil)
+}
+
+// Rename gives a member of a NuFX archive, with all below it, another path. A
+// file replaces one that is there.
+func (d *Draft) Rename(ctx context.Context, from, to string) error {
+	n, err := d.removable("move", from)
+	if err != nil {
+		return err
+	}
+	name, top := path.Base(to), n.inner()
+	if to, err = d.spelling(to); err != nil {
+		return err
+	}
+	switch old, _ := d.find(to, false); {
+	case strings.HasPrefix(to, top+"/"):
+		err = d.fail("move to", to, fmt.Errorf("%w: a directory cannot be moved into itself", fs.ErrInvalid))
+	case old == n: // only the case changes
+		to = path.Join(path.Dir(to), name)
+	case old != nil && (old.isDir() || n.isDir()):
+		err = d.fail("move to", to, fs.ErrExist)
+	case old != nil:
+		err = old.records(func(m *node) error { return d.nufx.Delete(m.record) })
+	}
+	if err == nil {
+		err = n.records(func(m *node) error { return d.nufx.Rename(m.record, to+strings.TrimPrefix(m.inner(), top)) })
+	}
+	if err != nil {
+		return err
+	}
+	return d.nufx.Flush(ctx, nil)
+}

@@ -1,0 +1,161 @@
+package archive
+
+import (
+	"archive/zip"
+	"compress/bzip2"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"io/fs"
+	"iter"
+	"math"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"github.com/klauspost/compress/zstd"
+	"golang.org/x/text/encoding/charmap"
+
+	"github.com/cofferfs/coffer/internal/vfs"
+)
+
+// Numbers from PKWARE's APPNOTE and Info-ZIP's list of extra fields.
+const (
+	flagEncrypted  = 1
+	flagDescriptor = 1 << 3
+	flagUTF8       = 1 << 11
+
+	methodBzip2 = 12
+
+	creatorUnix  = 3
+	creatorMacOS = 19
+
+	extraZip64       = 0x0001
+	extraUnicodePath = 0x7075
+	extraUnixOwner   = 0x7875
+)
+
+const maxTarget = 4096
+
+var le = binary.LittleEndian
+
+func (a *Archive) loadZip(file *io.SectionReader) error {
+	r, err := zip.NewReader(file, file.Size())
+	if err != nil && !errors.Is(err, zip.ErrInsecurePath) {
+		return fmt.Errorf("damaged or cut short (%w); 'zip -FF' may rebuild its directory", err)
+	}
+	r.RegisterDecompressor(methodBzip2, func(r io.Reader) io.ReadCloser { return io.NopCloser(bzip2.NewReader(r)) })
+	r.RegisterDecompressor(zstd.ZipMethodWinZip, newZstdReader)
+	nodes := make([]*node, len(r.File))
+	for i, f := range r.File {
+		name := a.zipName(f)
+		nodes[i] = a.insert(name, zipInode(f, strings.HasSuffix(name, "/")))
+	}
+	if startsAsZip(file) {
+		a.add = func(w *writer, out io.Writer) error { return w.writeZip(out, r, nodes) }
+	}
+	return nil
+}
+
+// extraFields lists the whole fields of a header, by ID.
+func extraFields(extra []byte) iter.Seq2[uint16, []byte] {
+	return func(yield func(uint16, []byte) bool) {
+		for len(extra) >= 4 {
+			end := 4 + int(le.Uint16(extra[2:]))
+			if end > len(extra) || !yield(le.Uint16(extra), extra[4:end]) {
+				return
+			}
+			extra = extra[end:]
+		}
+	}
+}
+
+func appendExtra(extra []byte, id uint16, data []byte) []byte {
+	return append(le.AppendUint16(le.AppendUint16(extra, id), uint16(len(data))), data...)
+}
+
+func (a *Archive) zipName(f *zip.File) string {
+	name, isUTF8, fromUnix := f.Name, f.Flags&flagUTF8 != 0, false
+	for id, data := range extraFields(f.Extra) {
+		fromUnix = fromUnix || id == extraUnixOwner
+		if id == extraUnicodePath && len(data) > 5 && data[0] == 1 && le.Uint32(data[1:]) == crc32.ChecksumIEEE([]byte(f.Name)) {
+			name, isUTF8 = string(data[5:]), true
+		}
+	}
+	switch {
+	case isUTF8:
+	case a.codePage != nil:
+		name = decode(a.codePage, name)
+	case !utf8.ValidString(name): // macOS and Linux write UTF-8 without saying so
+		name = decode(charmap.CodePage437, name)
+	}
+	if fromUnix {
+		return name
+	}
+	// Only now: in GBK and Shift JIS, the same byte can be half of a character.
+	return strings.ReplaceAll(name, `\`, "/")
+}
+
+func zipMode(f *zip.File, isDir bool) fs.FileMode {
+	mode := f.Mode()
+	creator := f.CreatorVersion >> 8
+	hasPerm := (creator == creatorUnix || creator == creatorMacOS) && mode.Perm() != 0
+	switch {
+	case isDir || mode.IsDir() && f.UncompressedSize64 == 0:
+		if !hasPerm || mode&0o100 == 0 {
+			mode = 0o755
+		}
+		return fs.ModeDir | mode.Perm()
+	case hasPerm || mode&fs.ModeSymlink != 0:
+		return mode & (fs.ModeSymlink | fs.ModePerm)
+	case f.ExternalAttrs&1 != 0: // MS-DOS's read-only bit
+		return 0o444
+	}
+	return 0o644
+}
+
+func zipInode(f *zip.File, isDir bool) *inode {
+	in := &inode{meta: ownMeta(zipMode(f, isDir))}
+	// The standard reader marks a time that has no zone by giving it in UTC.
+	if t := f.Modified; t.Location() == time.UTC {
+		in.meta.ModTime = time.Date(t.Year(), t.Month(), t.Day(), t.Hour(), t.Minute(), t.Second(), 0, time.Local)
+	} else {
+		in.meta.ModTime = t.Local()
+	}
+	if in.meta.Mode.IsDir() {
+		return in
+	}
+	in.size = int64(min(f.UncompressedSize64, math.MaxInt64))
+	in.open = func() (vfs.Content, error) { return openSequential(f.Open, in.size) }
+	switch m := f.Method; {
+	case f.Flags&flagEncrypted != 0:
+		in.broken = fmt.Errorf("it is encrypted; extract it with unzip: %w", errors.ErrUnsupported)
+	case m != zip.Store && m != zip.Deflate && m != methodBzip2 && m != zstd.ZipMethodWinZip:
+		in.broken = fmt.Errorf("it is compressed with method %d; extract it with 7-Zip: %w", m, errors.ErrUnsupported)
+	case in.size == 0 && f.CRC32 != 0:
+		in.broken = zip.ErrChecksum
+	}
+	if in.meta.Mode&fs.ModeSymlink != 0 {
+		in.setTarget(zipTarget(in))
+	}
+	return in
+}
+
+// zipTarget returns "" if the target cannot be read.
+func zipTarget(in *inode) string {
+	if in.broken != nil || in.size > maxTarget {
+		return ""
+	}
+	content, err := in.open()
+	if err != nil {
+		return ""
+	}
+	defer content.Close()
+	target := make([]byte, in.size)
+	if readFull(content, target, 0) != nil {
+		return ""
+	}
+	return string(target)
+}
