@@ -57,6 +57,9 @@ func (c Change) check() error {
 }
 
 func (h *History) putNote(c Change) error {
+	if c.Time.IsZero() && c.Message == "" && c.Author == "" {
+		return nil
+	}
 	data := binary.AppendUvarint(nil, uint64(c.Time.Unix()))
 	data = binary.AppendUvarint(data, uint64(c.Time.Nanosecond()))
 	data = append(wire.AppendString(data, c.Author), c.Message...)

@@ -25,6 +25,7 @@ func facets(info coffer.Info) []string {
 		{"repository", info.Keys > 0},
 		{"dictionary", info.Items+info.Members > 0},
 		{"stack", info.Depth > 0},
+		{"history", info.Changes > 0},
 	} {
 		if facet.used {
 			used = append(used, facet.name)
@@ -43,6 +44,9 @@ func holdings(info coffer.Info) (parts []string) {
 	}
 	if info.Depth > 0 {
 		parts = append(parts, fmt.Sprintf("stack: %d deep", info.Depth))
+	}
+	if info.Changes > 0 {
+		parts = append(parts, "history: "+count(info.Changes, "change"))
 	}
 	if info.Mode.IsDir() && info.Size > 0 {
 		parts = append(parts, "file: "+count(info.Size, "byte"))
@@ -82,9 +86,9 @@ func infoLine(path string, info coffer.Info) *jsonl.Line {
 	if info.Target != "" {
 		l.Name("target", info.Target)
 	}
-	for i, n := range []int64{info.Children, info.Attrs, info.Keys, info.Items, info.Members, info.Depth} {
+	for i, n := range []int64{info.Children, info.Attrs, info.Keys, info.Items, info.Members, info.Depth, info.Changes} {
 		if n > 0 {
-			l.Add([]string{"children", "attrs", "keys", "items", "members", "depth"}[i], n)
+			l.Add([]string{"children", "attrs", "keys", "items", "members", "depth", "changes"}[i], n)
 		}
 	}
 	if info.HasData() {

@@ -72,8 +72,16 @@ func (d *dumper) object(o *coffer.Object, info coffer.Info) error {
 			l.Add("key_order", options.KeyOrder).Add("item_order", options.ItemOrder)
 		}
 	}
+	if info.Changes > 0 {
+		l.Add("changes", info.Changes)
+	}
 	if err := d.write(l); err != nil {
 		return err
+	}
+	if info.Changes > 0 {
+		if err := d.history(o.History()); err != nil {
+			return err
+		}
 	}
 	if vfs.HasContent(info) {
 		if err := d.stream(o.File(), func() *jsonl.Line { return d.line("content") }); err != nil {

@@ -19,6 +19,7 @@ import (
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/textfile"
 	"github.com/cofferfs/coffer/internal/vfs"
+	"github.com/cofferfs/coffer/weave"
 )
 
 // maxLine leaves room for the longest key, with every byte escaped.
@@ -52,6 +53,12 @@ type line struct {
 	BlockSize   int     `json:"block_size"`
 	KeyOrder    string  `json:"key_order"`
 	ItemOrder   string  `json:"item_order"`
+
+	Changes      int        `json:"changes"`
+	Change       int        `json:"change"`
+	Author       *string    `json:"author"`
+	AuthorBase64 []byte     `json:"author_base64"`
+	Set          *weave.Set `json:"set"`
 }
 
 // either returns a field's bytes, or nil if the line lacks it.
@@ -83,6 +90,9 @@ func Load(ctx context.Context, top *coffer.Object, r io.Reader) error {
 	} else if err != nil {
 		return err
 	}
+	if l.history != nil {
+		return fmt.Errorf("%w; nothing was loaded", errHistoryUnfinished)
+	}
 	return l.setTimes()
 }
 
@@ -90,8 +100,9 @@ type loader struct {
 	top *coffer.Object
 
 	// The object of the last line, which the next one usually shares.
-	path   string
-	object *coffer.Object
+	path    string
+	object  *coffer.Object
+	history *pendingHistory
 
 	// times are set last, since content and children change them.
 	times []pendingTime
@@ -136,6 +147,12 @@ func (l *loader) load(text []byte) error {
 		return err
 	}
 	name := cmp.Or(string(either(ln.Path, ln.PathBase64)), ".")
+	if slices.Contains([]string{"weave", "change", "view", "history"}, ln.Type) {
+		return l.loadHistory(name, &ln)
+	}
+	if l.history != nil {
+		return errHistoryUnfinished
+	}
 	switch ln.Type {
 	case "object":
 		return l.loadObject(name, &ln)
@@ -258,14 +275,24 @@ func (l *loader) loadObject(name string, ln *line) error {
 	if err == nil && ln.Hashed != nil {
 		_, err = o.Create(".", &coffer.ObjectOptions{Hashed: *ln.Hashed, BlockSize: ln.BlockSize, KeyOrder: ln.KeyOrder, ItemOrder: ln.ItemOrder})
 	}
-	if err == nil && ln.Size != nil {
-		err = errors.Join(o.SetContent(nil), o.File().Truncate(*ln.Size))
+	if ln.Changes > 0 {
+		l.history = &pendingHistory{size: ln.Size, views: map[string]weave.Set{}}
+	} else if err == nil {
+		err = resize(o, ln.Size)
 	}
 	if ln.Seconds != nil {
 		l.times = append(l.times, pendingTime{o, meta.ModTime})
 	}
 	l.path, l.object = name, o
 	return err
+}
+
+// resize makes the content a hole of a size, if there is one.
+func resize(o *coffer.Object, size *int64) error {
+	if size == nil {
+		return nil
+	}
+	return errors.Join(o.SetContent(nil), o.File().Truncate(*size))
 }
 
 func (ln *line) applyTo(meta *coffer.Meta) error {

@@ -85,14 +85,24 @@ func (in *ingest) child(path string, dir *coffer.Object, name string, src vfs.No
 	if old != nil && !in.Mirror && was.Mode.IsDir() != info.Mode.IsDir() && !(was.HasData() && info.HasData() && was.Children == 0) {
 		return &fs.PathError{Op: "copy to", Path: old.Path(), Err: errors.New("a file and a directory cannot replace each other; remove it first")}
 	}
+	keepsHistory := was.Changes > 0 && was.Mode.IsRegular() && info.Mode.IsRegular()
+	if was.Changes > 0 && !in.Mirror && was.Mode.Type() != info.Mode.Type() {
+		return &fs.PathError{Op: "copy to", Path: old.Path(), Err: errHistoryInTheWay}
+	}
 	if id, seen := in.linked[info.ID]; seen && info.Links > 1 {
-		return relink(dir, name, old != nil, was.ID, id)
+		if err := in.relink(dir, name, old, was.ID, id, keepsHistory); !keepsHistory || !errors.Is(err, fs.ErrExist) {
+			return err
+		}
+		in.warn(old, errTwoHistories)
+		info.Links = 1
 	}
 	reuse := old != nil && in.reusable(was, info)
 	obtain := func() (o *coffer.Object, err error) {
-		if o = old; !reuse {
+		if o = old; !reuse && keepsHistory {
+			o, err = unshare(dir, name, old, info.Meta)
+		} else if !reuse {
 			if old != nil {
-				err = dir.RemoveChild(name)
+				err = in.remove(dir, name, old)
 			}
 			if err == nil {
 				o, err = dir.NewChild(name, info.Meta)
@@ -104,19 +114,22 @@ func (in *ingest) child(path string, dir *coffer.Object, name string, src vfs.No
 		}
 		return o, err
 	}
-	if !reuse {
+	if !reuse && !keepsHistory {
 		was = coffer.Info{}
 	}
 	return in.store(path, target{dir, name, old, was, obtain}, src)
 }
 
-func relink(dir *coffer.Object, name string, exists bool, oldID, id uint64) error {
-	if exists && oldID == id {
+func (in *ingest) relink(dir *coffer.Object, name string, old *coffer.Object, oldID, id uint64, keepsHistory bool) error {
+	if old != nil && oldID == id {
 		return nil
 	}
 	first, err := dir.Tx().ObjectByID(id)
-	if err == nil && exists {
-		err = dir.RemoveChild(name)
+	if err == nil && keepsHistory {
+		return linkOver(dir, name, first)
+	}
+	if err == nil && old != nil {
+		err = in.remove(dir, name, old)
 	}
 	if err != nil {
 		return err
@@ -165,6 +178,9 @@ func (in *ingest) store(path string, t target, src vfs.Node) error {
 		in.Progress(info.Size)
 	default:
 		o, err = in.storeFacets(t, src)
+	}
+	if err == nil && t.was.Changes|info.Changes > 0 {
+		err = in.reviewHistory(o, src)
 	}
 	if err == nil && info.Mode.IsDir() {
 		err = in.storeChildren(path, o, t.was.Children, src)
@@ -337,10 +353,10 @@ func (in *ingest) storeChildren(path string, dir *coffer.Object, had int64, src 
 	if !prune {
 		return nil
 	}
-	return removeOthers(dir, kept)
+	return in.removeOthers(dir, kept)
 }
 
-func removeOthers(dir *coffer.Object, kept []string) error {
+func (in *ingest) removeOthers(dir *coffer.Object, kept []string) error {
 	slices.Sort(kept)
 	for child, err := range dir.Children("") {
 		if err != nil {
@@ -348,7 +364,7 @@ func removeOthers(dir *coffer.Object, kept []string) error {
 		}
 		info, err := child.Info()
 		if _, keep := slices.BinarySearch(kept, info.Name); err == nil && !keep {
-			err = dir.RemoveChild(info.Name)
+			err = in.remove(dir, info.Name, child)
 		}
 		if err != nil {
 			return err

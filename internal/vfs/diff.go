@@ -24,11 +24,12 @@ const (
 	Attrs
 	Owner
 	Time
+	History
 )
 
 // Names spells the aspects out.
 func (a Aspects) Names() (names []string) {
-	for i, name := range []string{"added", "removed", "type", "content", "data", "mode", "attributes", "owner", "time"} {
+	for i, name := range []string{"added", "removed", "type", "content", "data", "mode", "attributes", "owner", "time", "history"} {
 		if a&(1<<i) != 0 {
 			names = append(names, name)
 		}
@@ -125,10 +126,15 @@ func (d *differ) compare(a, b Node) (aspects Aspects, err error) {
 	if err == nil && okA && okB && !sameData {
 		sameData, err = objectA.Object.SameData(objectB.Object)
 	}
+	// What is outside a coffer has no history to differ in.
+	sameHistory := true
+	if err == nil && okA && okB && x.Changes|y.Changes != 0 {
+		sameHistory, err = objectA.Object.SameHistory(objectB.Object)
+	}
 	attrsA, errA := a.Attrs()
 	attrsB, errB := b.Attrs()
 	sameAttrs := slices.EqualFunc(attrsA, attrsB, func(p, q Attr) bool { return p.Name == q.Name && bytes.Equal(p.Value, q.Value) })
-	for i, same := range [...]bool{sameBytes, sameData, x.Mode == y.Mode, sameAttrs, x.UID == y.UID && x.GID == y.GID, x.ModTime.Equal(y.ModTime)} {
+	for i, same := range [...]bool{sameBytes, sameData, x.Mode == y.Mode, sameAttrs, x.UID == y.UID && x.GID == y.GID, x.ModTime.Equal(y.ModTime), sameHistory} {
 		if !same {
 			aspects |= Bytes << i
 		}

@@ -1,0 +1,96 @@
+package main
+
+import (
+	"fmt"
+	"io/fs"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/githistory"
+	"github.com/cofferfs/coffer/weave"
+)
+
+func newRevImportGitCommand(a *app) *cobra.Command {
+	return &cobra.Command{
+		Use:   "import-git REPO FILE PATH",
+		Short: "Make a history of a file's commits in git",
+		Long: `Give PATH one change for each first-parent commit of HEAD that touched FILE, so
+that --changes 1-K is git's Kth version. A file that a commit deletes is empty.
+REPO is a work tree, a bare repository or a bundle, and git must be installed.
+Importing again adds the newer commits, unless PATH has been changed meanwhile.`,
+		Example: "  coffer rev import-git ~/src/tz NEWS tz.cff/NEWS",
+		Args:    cobra.ExactArgs(3),
+		RunE: a.runs(func(args []string) error {
+			w, err := weave.Create(new(weave.Memory), "")
+			if err != nil {
+				return err
+			}
+			var notes []coffer.Change
+			if err := githistory.Walk(a.ctx, args[0], args[1], func(v githistory.Version) error {
+				number, err := w.Add(w.All(), v.Data)
+				if err != nil {
+					return fmt.Errorf("%s at commit %s: %w", args[1], v.Commit, err)
+				}
+				notes = append(notes, coffer.Change{Number: number, Message: v.Message, Author: v.Author, Time: v.Time})
+				return nil
+			}); err != nil {
+				return err
+			}
+			return a.importHistory(args[2], w, notes)
+		}),
+	}
+}
+
+func newRevImportCommand(a *app) *cobra.Command {
+	return &cobra.Command{
+		Use:     "import WEAVE PATH",
+		Short:   "Make a history of a weave that was exported, or written by the Go package",
+		Example: "  coffer rev import hosts.weave etc.cff/hosts",
+		Args:    cobra.ExactArgs(2),
+		RunE: a.runs(func(args []string) error {
+			data, err := a.readFile(args[0], coffer.MaxReadSize)
+			if err != nil {
+				return err
+			}
+			w, err := weave.Open(weave.NewMemory(data))
+			if err != nil {
+				return &fs.PathError{Op: "import", Path: args[0], Err: err}
+			}
+			return a.importHistory(args[1], w, nil)
+		}),
+	}
+}
+
+// importHistory keeps content that is in no change yet as a write on top of the import.
+func (a *app) importHistory(path string, w *weave.Weave, notes []coffer.Change) error {
+	var kept bool
+	err := a.updateFile(path, func(o *coffer.Object, was coffer.Info) (err error) {
+		h, unrecorded := o.History(), was.Size > 0
+		if was.Changes > 0 {
+			unrecorded, err = h.Unrecorded()
+		}
+		var content []byte
+		if err == nil && unrecorded {
+			content, err = o.Content()
+		}
+		if err == nil {
+			err = h.Import(w, notes, w.All())
+		}
+		if err != nil || !unrecorded {
+			return err
+		}
+		imported, err := o.Content()
+		if kept = string(imported) != string(content); err != nil || !kept {
+			return err
+		}
+		return o.SetContent(content)
+	})
+	if err == nil {
+		a.notef("imported %s", count(w.All().Len(), "change"))
+	}
+	if err == nil && kept {
+		a.notef("%s keeps the content that it had, on top of them", path)
+	}
+	return err
+}
