@@ -189,7 +189,7 @@ func TestContentAtAnyOffset(t *testing.T) {
 				defer c.Close()
 				for _, off := range []int{50_000, 7, 90_000, len(text) - 10, 0} {
 					p := make([]byte, 100)
-					if n, err := c.ReadAt(p, int64(off)); string(p[:n]) != text[off:min(off+100, len(text))] || (err == io.EOF) != (n < 100) {
+					if n, err := c.ReadAt(p, int64(off)); string(p[:n]) != text[off:min(off+100, len(text))] || errors.Is(err, io.EOF) != (n < 100) {
 						t.Errorf("at %d: %d bytes, %v", off, n, err)
 					}
 				}

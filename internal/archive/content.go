@@ -19,7 +19,7 @@ type namedContent struct {
 
 func (c namedContent) ReadAt(p []byte, off int64) (int, error) {
 	n, err := c.Content.ReadAt(p, off)
-	if err != io.EOF {
+	if !errors.Is(err, io.EOF) {
 		err = c.node.fail(err)
 	}
 	return n, err
@@ -59,7 +59,7 @@ func (s *sequential) ReadAt(p []byte, off int64) (n int, err error) {
 	n = int(min(int64(len(p)), s.size-off))
 	if err = s.read(p[:n], off); err != nil {
 		s.stop()
-		if err == io.EOF || errors.Is(err, io.ErrUnexpectedEOF) {
+		if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 			err = errShort
 		}
 		return 0, err
@@ -88,10 +88,10 @@ func (s *sequential) read(p []byte, off int64) error {
 	if s.offset = off + int64(len(p)); s.offset < s.size {
 		return nil
 	}
-	switch _, err := io.ReadFull(s.reader, make([]byte, 1)); err { //nolint:errorlint // io.EOF is never wrapped
-	case io.EOF:
+	switch _, err := io.ReadFull(s.reader, make([]byte, 1)); {
+	case errors.Is(err, io.EOF):
 		return nil
-	case nil:
+	case err == nil:
 		return errLong
 	default:
 		return err
@@ -124,9 +124,9 @@ func readFull(r io.ReaderAt, p []byte, off int64) error {
 		return nil
 	}
 	n, err := r.ReadAt(p, off)
-	if err == io.EOF && n < len(p) {
+	if errors.Is(err, io.EOF) && n < len(p) {
 		return errShort
-	} else if err == io.EOF {
+	} else if errors.Is(err, io.EOF) {
 		return nil
 	}
 	return err

@@ -108,7 +108,7 @@ func holdsTar(f format, file *io.SectionReader) bool {
 	defer r.Close()
 	var head [blockSize]byte
 	if _, err = io.ReadFull(r, head[:]); err != nil {
-		return err != io.EOF && !errors.Is(err, io.ErrUnexpectedEOF)
+		return !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF)
 	}
 	return isTarHeader(&head) || head == [blockSize]byte{}
 }

@@ -65,7 +65,7 @@ func (s *tarStream) Read(p []byte) (int, error) {
 	if skip := s.next - s.offset; skip < int64(n) && len(s.headers) < maxHeaders {
 		s.headers = append(s.headers, p[max(skip, 0):n]...)
 	}
-	if s.offset += int64(n); err != io.EOF {
+	if s.offset += int64(n); !errors.Is(err, io.EOF) {
 		s.err = err
 	}
 	return n, err
@@ -179,8 +179,8 @@ func (a *Archive) scanTar(s *tarStream, data io.ReaderAt) {
 				continue
 			}
 		}
-		if s.err != nil || errors.Is(err, io.ErrUnexpectedEOF) || err == io.EOF && (!lost || s.offset == start) {
-			if err != io.EOF && s.offset >= s.next+blockSize && s.err == nil {
+		if s.err != nil || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, io.EOF) && (!lost || s.offset == start) {
+			if !errors.Is(err, io.EOF) && s.offset >= s.next+blockSize && s.err == nil {
 				a.damaged(errShort)
 			}
 			return

@@ -87,7 +87,7 @@ func (a *Archive) insert(path string, in *inode) *node {
 	if len(parts) == 0 && !in.meta.Mode.IsDir() {
 		parts = []string{"UNKNOWN"}
 	}
-	n := a.root
+	var n *node
 	if in.meta.Mode.IsDir() {
 		n = a.directory(parts)
 		n.inode = in
@@ -247,7 +247,7 @@ type incomplete struct{ *node }
 
 func (d incomplete) Children() iter.Seq2[vfs.Node, error] {
 	return func(yield func(vfs.Node, error) bool) {
-		for child := range d.node.Children() {
+		for _, child := range d.sorted() {
 			if !yield(child, nil) {
 				return
 			}
