@@ -67,7 +67,7 @@ func (v *View) survey() *survey {
 	if len(orphans) == 0 && (v.set.empty() || v.h.seenBy(v.set.newest()).covers(v.set)) {
 		return s
 	}
-	s.shown, s.gapOf = v.numbers(), make([]int32, len(v.h.owners))
+	s.shown, s.gapOf = v.appendNumbers(nil), make([]int32, len(v.h.owners))
 	gap := int32(0)
 	for _, number := range v.h.order {
 		if s.gapOf[number] = gap; v.hidden[number] == 0 {

@@ -4,7 +4,10 @@ import (
 	"bytes"
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
+	"sync"
+	"unsafe"
 
 	"github.com/cofferfs/coffer/internal/linediff"
 )
@@ -34,7 +37,31 @@ func detect(data []byte) (linediff.Encoding, error) {
 	return encoding, nil
 }
 
-// changeTo returns the change that turns the view into text.
+// A workspace is what making a change needs only for the while. Reusing it
+// matters to an import, which would otherwise spend most of its time on garbage.
+type workspace struct {
+	before, after []string
+	numbers       []int32
+}
+
+var workspaces = sync.Pool{New: func() any { return new(workspace) }}
+
+func (s *workspace) release() {
+	clear(s.before)
+	clear(s.after)
+	workspaces.Put(s)
+}
+
+// borrow is Decode without a copy where there is nothing to convert.
+func borrow(encoding linediff.Encoding, data []byte) string {
+	if encoding != linediff.Plain {
+		return encoding.Decode(data)
+	}
+	return unsafe.String(unsafe.SliceData(data), len(data))
+}
+
+// changeTo returns the change that turns the view into text, of which it keeps
+// no part.
 //
 // The encoding and the lack of a final line end are kept apart from the lines.
 // So a first or last line stays the same line when others are put around it,
@@ -44,7 +71,12 @@ func (v *View) changeTo(encoding linediff.Encoding, text string) change {
 	if encoding != v.encoding {
 		c.flags |= flagSetsEncoding
 	}
-	after := linediff.Split(text)
+	s := workspaces.Get().(*workspace)
+	defer s.release()
+	s.after = linediff.AppendLines(s.after[:0], text)
+	s.numbers = v.appendNumbers(s.numbers[:0])
+	s.before = slices.Grow(s.before[:0], len(s.numbers))[:len(s.numbers)]
+	before, after, numbers := s.before, s.after, s.numbers
 	if len(after) > 0 {
 		switch unended := endLastLine(after); {
 		case unended && !v.unended:
@@ -53,8 +85,6 @@ func (v *View) changeTo(encoding linediff.Encoding, text string) change {
 			c.flags |= flagRestoresEnd
 		}
 	}
-	numbers := v.numbers()
-	before := make([]string, len(numbers))
 	for i, number := range numbers {
 		before[i] = v.h.line(number).Text
 	}

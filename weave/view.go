@@ -3,6 +3,7 @@ package weave
 import (
 	"io"
 	"iter"
+	"slices"
 	"strings"
 
 	"github.com/cofferfs/coffer/internal/linediff"
@@ -50,9 +51,9 @@ func (h *history) view(set Set) (*View, error) {
 	return v, nil
 }
 
-// numbers lists the lines that the view shows.
-func (v *View) numbers() []int32 {
-	numbers := make([]int32, 0, len(v.h.order))
+// appendNumbers lists the lines that the view shows.
+func (v *View) appendNumbers(numbers []int32) []int32 {
+	numbers = slices.Grow(numbers, len(v.h.order))
 	for _, number := range v.h.order {
 		if v.hidden[number] == 0 {
 			numbers = append(numbers, number)

@@ -99,7 +99,7 @@ func (w *Weave) Add(base Set, text []byte) (id int, err error) {
 	if err != nil {
 		return 0, err
 	}
-	c := view.changeTo(encoding, encoding.Decode(text))
+	c := view.changeTo(encoding, borrow(encoding, text))
 
 	w.mu.Lock()
 	defer w.mu.Unlock()

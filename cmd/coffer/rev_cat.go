@@ -151,6 +151,7 @@ func (a *app) printBlame(view *weave.View, notes []coffer.Change) error {
 	}
 	changeWidth, lineWidth := len(strconv.Itoa(len(notes))), len(strconv.Itoa(lines))
 	labels, number := make([]string, len(notes)), 0
+	out, row := a.output(), []byte(nil)
 	for line := range view.Lines() {
 		i := line.Change - 1
 		if labels[i] == "" {
@@ -161,7 +162,11 @@ func (a *app) printBlame(view *weave.View, notes []coffer.Change) error {
 			text = linediff.Escape(text)
 		}
 		number++
-		if _, err := fmt.Fprintf(a.output(), "%s %*d) %s\n", labels[i], lineWidth, number, text); err != nil {
+		var digits [20]byte
+		numeral := strconv.AppendInt(digits[:0], int64(number), 10)
+		row = append(append(row[:0], labels[i]...), "          "[:1+lineWidth-len(numeral)]...)
+		row = append(append(append(append(row, numeral...), ") "...), text...), '\n')
+		if _, err := out.Write(row); err != nil {
 			return err
 		}
 	}

@@ -122,6 +122,7 @@ func readBlobs(ctx context.Context, dir string, versions []Version, visit func(V
 	if err != nil {
 		return err
 	}
+	widen(pipe)
 	if err := cmd.Start(); err != nil {
 		return err
 	}

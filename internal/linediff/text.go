@@ -11,11 +11,14 @@ import (
 
 // Split cuts text after each LF, CRLF and lone CR. Lines keep their ends; only
 // the last may have none.
-func Split(text string) []string {
+func Split(text string) []string { return AppendLines(nil, text) }
+
+// AppendLines is Split onto the end of lines.
+func AppendLines(lines []string, text string) []string {
+	lines = slices.Grow(lines, strings.Count(text, "\n")+1)
 	if !strings.Contains(text, "\r") {
-		return splitLF(text)
+		return slices.AppendSeq(lines, strings.Lines(text))
 	}
-	lines := make([]string, 0, strings.Count(text, "\n")+1)
 	start := 0
 	for i := range len(text) {
 		if text[i] == '\n' || text[i] == '\r' && !strings.HasPrefix(text[i+1:], "\n") {

@@ -1,0 +1,7 @@
+//go:build !linux
+
+package githistory
+
+import "io"
+
+func widen(io.Reader) {}
