@@ -43,11 +43,11 @@ func (a *app) mount(path, dir string, readOnly bool) error {
 		return err
 	}
 	location, err := h.Location(false)
-	file := hostFileOf(h.String(), location.Snapshot)
 	// A coffer that is elsewhere can only be read, and a missing one is made only for its root.
-	if !readOnly && location.Snapshot == "" && (err == nil && file != "" || err != nil && location.Path == "") {
+	isLocal := err == nil && hostFileOf(h.String(), "") != ""
+	isNew := errors.Is(err, fs.ErrNotExist) && location.Path == ""
+	if !readOnly && location.Snapshot == "" && (isLocal || isNew) {
 		location, err = h.Location(true)
-		file = hostFileOf(h.String(), "")
 	}
 	if errors.Is(err, fs.ErrPermission) && !readOnly {
 		return fmt.Errorf("%w; if you may read it, use --read-only", err)
@@ -56,9 +56,10 @@ func (a *app) mount(path, dir string, readOnly bool) error {
 		return err
 	}
 	return mount.Serve(a.ctx, location.DB, dir, mount.Options{
-		Path: location.Path, Snapshot: location.Snapshot, ReadOnly: readOnly, HostFile: file,
-		Ready: func() { a.notef("%s is mounted on %s; press Ctrl-C to unmount", shown(path), shown(dir)) },
-		Warn:  a.report,
+		Path: location.Path, Snapshot: location.Snapshot, ReadOnly: readOnly,
+		HostFile: hostFileOf(h.String(), location.Snapshot),
+		Ready:    func() { a.notef("%s is mounted on %s; press Ctrl-C to unmount", shown(path), shown(dir)) },
+		Warn:     a.report,
 	})
 }
 

@@ -68,7 +68,7 @@ func (f *fileSystem) describe(n *node, info *coffer.Info) {
 	a := &n.attr
 	a.Mode, a.Nlink, a.Uid, a.Gid, a.Blksize = hostMode(info.Mode), uint32(info.Links), info.UID, info.GID, ioSize
 	a.Rdev = uint32(unix.Mkdev(uint32(info.Device>>32), uint32(info.Device)))
-	n.target, n.versioned = info.Target, underHistory(info)
+	n.target, n.versioned = info.Target, info.Changes > 0
 	if n.private != nil {
 		return
 	}
@@ -102,6 +102,9 @@ func (f *fileSystem) allocation(n *node) uint64 {
 
 // stat brings a node's attributes up to date.
 func (f *fileSystem) stat(n *node) error {
+	if n.isLost {
+		return syscall.ESTALE
+	}
 	if n.gone || n.object == 0 {
 		return nil
 	}

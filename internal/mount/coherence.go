@@ -58,6 +58,8 @@ func (f *fileSystem) outdate(old *view) {
 		n.allocated, n.extents = whole, nil
 		if _, err := n.in(f.view.tx); errors.Is(err, syscall.ESTALE) {
 			f.keepFrom(old, n)
+		} else if n.writers > 0 {
+			_ = f.stat(n) // it may now be under history
 		}
 	}
 	if !f.revoking {

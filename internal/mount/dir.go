@@ -102,6 +102,9 @@ func (f *fileSystem) Create(cancel <-chan struct{}, in *fuse.CreateIn, name stri
 			return syscall.ESTALE // another process has just made it; the kernel will open that
 		}
 		if err == nil {
+			err = f.continueBackup(dir, name, f.byID[out.NodeId])
+		}
+		if err == nil {
 			f.opened(f.byID[out.NodeId], in.Flags, &out.OpenOut)
 		}
 		return err
@@ -177,24 +180,41 @@ func (f *fileSystem) Rename(cancel <-chan struct{}, in *fuse.RenameIn, name, new
 		if err != nil {
 			return err
 		}
-		rename := func() error {
-			err := dir.RenameChild(name, newDir, newName)
-			if err == nil {
-				f.moveLease(f.byKey[key{object: moved.ID}], from, name, f.byID[in.Newdir], newName)
-			}
+		saved, err := f.moveTo(newDir, newName, &moved, in.Flags&renameNoReplace == 0, func() error {
+			return dir.RenameChild(name, newDir, newName)
+		})
+		if err != nil {
 			return err
 		}
-		switch replaced, err := childInfo(newDir, newName); {
-		case errors.Is(err, fs.ErrNotExist):
-			return rename()
-		case err != nil:
-			return err
-		case in.Flags&renameNoReplace != 0:
-			return syscall.EEXIST
-		case replaced.ID == moved.ID:
-			return nil
-		default:
-			return f.unlinking(&replaced, true, rename)
+		if n := f.byKey[key{object: moved.ID}]; n != nil {
+			f.moveLease(n, from, name, f.byID[in.Newdir], newName)
+			n.isBackup = moved.Changes > 0 && in.Newdir == in.NodeId && newName == name+backupSuffix
+			n.versioned = n.versioned || saved
 		}
+		if saved {
+			return f.commit() // or the next save could become part of this change
+		}
+		return nil
 	})
+}
+
+// moveTo runs a rename to a name, and reports whether that saved a file under history.
+func (f *fileSystem) moveTo(dir *coffer.Object, name string, moved *coffer.Info, mayReplace bool, rename func() error) (saved bool, _ error) {
+	switch replaced, err := childInfo(dir, name); {
+	case errors.Is(err, fs.ErrNotExist):
+		if moved.Mode.IsRegular() && moved.Changes == 0 {
+			if saved, err = f.restoreBackup(dir, name); err != nil {
+				return false, err
+			}
+		}
+		return saved, rename()
+	case err != nil:
+		return false, err
+	case !mayReplace:
+		return false, syscall.EEXIST
+	case replaced.ID == moved.ID:
+		return false, nil
+	default:
+		return replaced.Changes > 0, f.unlinking(&replaced, true, rename)
+	}
 }

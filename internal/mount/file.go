@@ -4,6 +4,7 @@ package mount
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"sort"
 	"syscall"
@@ -87,7 +88,9 @@ func (f *fileSystem) Flush(_ <-chan struct{}, in *fuse.FlushIn) fuse.Status {
 		if in.Fh != writeHandle {
 			return nil
 		}
-		n.flushed = n.hasDraft()
+		if n.flushed = n.hasDraft(); n.flushed && n.draftCost() > f.room() {
+			return syscall.ENOSPC // the release that will find it so has no way to tell
+		}
 		return f.lost
 	})
 }
@@ -113,7 +116,11 @@ func (f *fileSystem) Release(_ <-chan struct{}, in *fuse.ReleaseIn) {
 
 func (f *fileSystem) endWriting(n *node) error {
 	if n.hasDraft() {
-		return f.saveDraft(nil, n)
+		n.flushed = true
+		if err := f.saveDraft(nil, n); err != nil {
+			f.options.Warn(fmt.Errorf("%q was not saved: %w", n.name, err))
+		}
+		return nil
 	}
 	if n.gone || !f.pending(n.key) {
 		return nil
@@ -190,7 +197,7 @@ func (f *fileSystem) edit(cancel <-chan struct{}, n *node, keep int64, added int
 		return err
 	}
 	if !n.editsPrivately() {
-		if err := f.begin(cancel, added); err != nil {
+		if err := f.begin(cancel, int64(added)); err != nil {
 			return err
 		}
 	}

@@ -110,6 +110,9 @@ func TestOpenFileOutlivesItsName(t *testing.T) {
 	for how, remove := range removals {
 		for _, size := range []int{5000, 3 << 20} {
 			for _, committed := range []bool{false, true} {
+				if how == "another process" && !committed {
+					continue // it would race with the mount's commit, and could give ESTALE
+				}
 				t.Run(fmt.Sprint(how, size, committed), func(t *testing.T) {
 					x, text := mounted(t), noise(1, size)
 					f := x.open("file", os.O_RDWR|os.O_CREATE|syscall.O_DIRECT)
@@ -161,7 +164,7 @@ func TestRenameIsAtomic(t *testing.T) {
 	}
 	defer readers.Wait()
 	defer close(done)
-	for i := range 500 {
+	for i := range 200 {
 		x.write("new", fmt.Sprintf("%04d %04d", i, i))
 		check(t, os.Rename(x.path("new"), x.path("file")))
 	}

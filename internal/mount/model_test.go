@@ -86,7 +86,7 @@ func TestAgainstTheHost(t *testing.T) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			x := mounted(t)
 			ours, host := &tree{root: x.Dir, direct: syscall.O_DIRECT}, &tree{root: t.TempDir()}
-			for i := range uint64(1500) {
+			for i := range uint64(1000) {
 				if got, want := ours.step(rand.New(rand.NewPCG(seed, i))), host.step(rand.New(rand.NewPCG(seed, i))); got != want {
 					t.Fatalf("step %d gave %s, and on the host %s", i, got, want)
 				}

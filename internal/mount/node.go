@@ -47,9 +47,11 @@ type node struct {
 	gone    bool
 	pinned  *view
 	private *os.File
+	isLost  bool   // it is gone, and has neither
 	target  string // of a symbolic link
 
 	versioned bool // it is under history
+	isBackup  bool // it is under history, and an editor has just renamed it aside
 	flushed   bool // its draft has been closed since it was written
 }
 
@@ -176,7 +178,7 @@ func (f *fileSystem) writableObject(cancel <-chan struct{}, n *node, cost int) (
 	if err := f.mayChange(n); err != nil {
 		return nil, err
 	}
-	if err := f.begin(cancel, cost); err != nil {
+	if err := f.begin(cancel, int64(cost)); err != nil {
 		return nil, err
 	}
 	return f.object(n)

@@ -3,6 +3,7 @@
 package mount
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -20,8 +21,6 @@ const (
 	maxPendingCopy = 1 << 20
 )
 
-func (n *node) hasDraft() bool { return n.private != nil && !n.gone }
-
 func (n *node) editsPrivately() bool { return n.gone || n.versioned || n.private != nil }
 
 // unlinking runs a change that takes a link from an object. If that is the
@@ -31,6 +30,9 @@ func (f *fileSystem) unlinking(info *coffer.Info, replaced bool, change func() e
 	n := f.byKey[key{object: info.ID}]
 	if n == nil || info.Links > 1 {
 		return change()
+	}
+	if replaced && n.flushed && n.hasDraft() { // the release that ends its last save is on its way
+		return cmp.Or(f.storeDraft(n), errCommitFirst)
 	}
 	f.describe(n, info)
 	needsContent := (n.opens > 0 || replaced) && n.attr.IsRegular() && n.private == nil
@@ -56,13 +58,17 @@ func (f *fileSystem) unlinking(info *coffer.Info, replaced bool, change func() e
 
 // keepFrom lets an open file that another process has removed live on in an older view.
 func (f *fileSystem) keepFrom(old *view, n *node) {
-	n.pinned = old.hold()
-	if o, err := n.in(old.tx); err == nil {
-		if info, err := o.Info(); err == nil {
-			f.describe(n, &info)
-		}
+	defer f.markGone(n)
+	o, err := n.in(old.tx)
+	if err != nil || n.snapshot == 0 && f.unviewed[n.object] {
+		// It was removed in the moment after our commit, so no view has what we wrote.
+		n.isLost = n.private == nil
+		return
 	}
-	f.markGone(n)
+	n.pinned = old.hold()
+	if info, err := o.Info(); err == nil {
+		f.describe(n, &info)
+	}
 }
 
 func (f *fileSystem) markGone(n *node) {

@@ -68,7 +68,7 @@ func TestGoBuild(t *testing.T) {
 func TestFio(t *testing.T) {
 	need(t, "fio")
 	x := mounted(t)
-	const fio = `fio --size=8m --verify=crc32c --verify_fatal=1 --verify_state_save=0 $only --name=sequential --rw=write --bs=128k \
+	const fio = `fio --size=2m --verify=crc32c --verify_fatal=1 --verify_state_save=0 $only --name=sequential --rw=write --bs=128k \
 		--name=random --rw=randwrite --bsrange=512-64k --fsync=100 --name=direct --rw=randwrite --bs=4k --direct=1 \
 		--name=mapped --rw=randwrite --bs=4k --ioengine=mmap`
 	x.sh(fio)

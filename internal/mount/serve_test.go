@@ -213,8 +213,9 @@ func TestFailedCommitIsReported(t *testing.T) {
 	f := x.open("lost", os.O_WRONLY|os.O_CREATE)
 	filler := must(os.Create(filepath.Join(filepath.Dir(x.File), "filler")))
 	defer filler.Close()
-	_, err := filler.Write(make([]byte, 24<<20))
-	fails(t, err, syscall.ENOSPC)
+	var disk syscall.Statfs_t
+	check(t, syscall.Statfs(x.File, &disk))
+	check(t, syscall.Fallocate(int(filler.Fd()), 0, 0, int64(disk.Bavail-4)*disk.Bsize))
 	if _, err := f.WriteString(noise(1, 500000)); err != nil {
 		t.Skipf("the batch ended before the disk was full: %v", err)
 	}

@@ -46,6 +46,9 @@ type session struct {
 	next     *batch // waiting for that lock
 	lost     error  // why a batch could not be committed
 	closed   bool
+
+	// unviewed has what our last commit wrote, until the view has moved past it.
+	unviewed map[uint64]bool
 }
 
 // A view is a read transaction that ends with its last user.
@@ -143,7 +146,7 @@ func (s *session) tick() {
 
 // begin makes sure of a batch with room for cost bytes. It unlocks the session
 // while it waits, so that reading goes on.
-func (s *session) begin(cancel <-chan struct{}, cost int) error {
+func (s *session) begin(cancel <-chan struct{}, cost int64) error {
 	for {
 		var err error
 		switch b := s.batch; {
@@ -153,8 +156,8 @@ func (s *session) begin(cancel <-chan struct{}, cost int) error {
 			return syscall.ENOTCONN
 		case b == nil:
 			err = s.awaitBatch(cancel)
-		case cost == 0 || b.spent+int64(cost) <= b.room:
-			b.spent += int64(cost)
+		case cost == 0 || b.spent+cost <= b.room:
+			b.spent += cost
 			return nil
 		default:
 			// Costs are upper bounds, so the next batch may find more room.
@@ -242,7 +245,9 @@ func (s *session) commit() error {
 	// By now the transaction has the ID of the commit that it made. Were that
 	// not so, we would take our commit for another's, and only cache less.
 	s.commitID = b.tx.CommitID()
-	if err := s.refresh(); err != nil {
+	s.unviewed = b.written
+	err := s.refresh()
+	if s.unviewed = nil; err != nil {
 		s.abandon(err)
 	}
 	return s.lost

@@ -1,0 +1,87 @@
+//go:build linux
+
+package main
+
+import (
+	"bufio"
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+)
+
+func TestMount(t *testing.T) {
+	device, err := os.OpenFile("/dev/fuse", os.O_RDWR, 0)
+	if err == nil {
+		device.Close()
+		_, err = exec.LookPath("fusermount3")
+	}
+	if err != nil {
+		t.Skipf("needs FUSE: %v", err)
+	}
+	work := t.TempDir()
+	command := func(args ...string) *exec.Cmd {
+		cmd := exec.Command("coffer", args...)
+		cmd.Dir, cmd.Env = work, append(os.Environ(), "GORACE=atexit_sleep_ms=0")
+		return cmd
+	}
+	prints := func(want string, args ...string) {
+		t.Helper()
+		if out, _ := command(args...).CombinedOutput(); !strings.Contains(string(out), want) {
+			t.Errorf("%q printed %q, want %q", args, out, want)
+		}
+	}
+	// whileMounted calls use between the message that the mount is ready and Ctrl-C.
+	whileMounted := func(use func() error, args ...string) {
+		t.Helper()
+		cmd := command(append([]string{"mount"}, args...)...)
+		stderr, err := cmd.StderrPipe()
+		if err := errors.Join(err, cmd.Start()); err != nil {
+			t.Fatal(err)
+		}
+		message, _ := bufio.NewReader(stderr).ReadString('\n')
+		if err = errors.New(message); strings.Contains(message, "is mounted on mnt") {
+			err = errors.Join(use(), cmd.Process.Signal(os.Interrupt))
+		}
+		rest, _ := io.ReadAll(stderr)
+		if err := errors.Join(err, cmd.Wait()); err != nil || len(rest) > 0 {
+			t.Fatalf("mount %q: %v %s", args, err, rest)
+		}
+	}
+	mnt := filepath.Join(work, "mnt")
+	onlyReads := func(name, want string) func() error {
+		return func() error {
+			text, err := os.ReadFile(filepath.Join(mnt, name))
+			if refusal := os.Remove(filepath.Join(mnt, name)); string(text) != want || !errors.Is(refusal, syscall.EROFS) {
+				t.Errorf("%s has %q, want %q; removing it gave %v", name, text, want, refusal)
+			}
+			return err
+		}
+	}
+
+	prints("make it first", "mount", "a.cff", "mnt")
+	if err := os.Mkdir(mnt, 0o777); err != nil {
+		t.Fatal(err)
+	}
+	prints("no such file", "mount", "a.cff", "mnt", "--read-only")
+	prints("no such file", "mount", "a.cff/docs", "mnt")
+	if _, err := os.Stat(filepath.Join(work, "a.cff")); !errors.Is(err, fs.ErrNotExist) {
+		t.Errorf("a mount that failed made the coffer: %v", err)
+	}
+
+	whileMounted(func() error {
+		return errors.Join(os.Mkdir(mnt+"/docs", 0o777), os.WriteFile(mnt+"/docs/file", []byte("old"), 0o666))
+	}, "a.cff", "mnt")
+	prints("1", "snapshot", "create", "a.cff")
+	whileMounted(func() error { return os.WriteFile(mnt+"/file", []byte("new"), 0o666) }, "a.cff/docs", "mnt")
+	prints("new", "cat", "a.cff/docs/file")
+	whileMounted(onlyReads("docs/file", "new"), "a.cff", "mnt", "--read-only")
+	whileMounted(onlyReads("file", "old"), "a.cff@1/docs", "mnt")
+	prints("hide the coffer", "mount", "a.cff@1/docs", ".")
+	prints("not a directory", "mount", "a.cff/docs/file", "mnt")
+}
