@@ -202,7 +202,7 @@ func (ns *Namespace) CheckArchive(ctx context.Context, path string, progress cof
 	}
 	root, ok := p.(archivePlace)
 	if !ok {
-		return nil, notContainer(path)
+		return nil, notContainer(p.String())
 	}
 	if root.inner != "" {
 		return nil, &fs.PathError{Op: "check", Path: path, Err: errors.New("name the archive itself, not something in it")}

@@ -31,7 +31,7 @@ func (ns *Namespace) Remove(ctx context.Context, recursive bool, paths ...string
 			return err
 		}
 		if p, ok := h.place.(objectPlace); ok && p.inner == "" {
-			return &fs.PathError{Op: "remove", Path: name, Err: errors.New("that is a whole coffer; name what is in it, or delete its file with the host's own tools")}
+			return &fs.PathError{Op: "remove", Path: p.String(), Err: errors.New("that is a whole coffer; name what is in it, or delete its file with the host's own tools")}
 		}
 	}
 	paths, err := ns.removeFromArchives(ctx, recursive, paths)
@@ -106,7 +106,7 @@ func (ns *Namespace) Move(ctx context.Context, src, dest string, options *Transf
 		return Result{}, err
 	}
 	if j.contents {
-		return Result{}, &fs.PathError{Op: "move", Path: src, Err: errors.New("name the directory itself, or what is in it")}
+		return Result{}, &fs.PathError{Op: "move", Path: from.String(), Err: errors.New("name the directory itself, or what is in it")}
 	}
 	if lasts(from) && !lasts(to) {
 		return Result{}, &fs.PathError{Op: "move to", Path: dest, Err: errors.New("what is there does not last; copy it instead")}

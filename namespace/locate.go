@@ -39,6 +39,9 @@ func (ns *Namespace) locate(path string) (place, error) {
 	if path == "" {
 		return nil, &fs.PathError{Op: "open", Path: `""`, Err: fs.ErrNotExist}
 	}
+	if isURL(path) {
+		return ns.locateRemote(path)
+	}
 	first, rest := cutName(path)
 	if p, err := ns.predefined(first); p != nil || err != nil {
 		if err != nil {

@@ -197,7 +197,7 @@ func (ns *Namespace) Resolve(path string) ([]string, error) {
 			return chain, nil
 		}
 		if path = target; rest != "" {
-			path = strings.TrimSuffix(target, "/") + rest
+			path = extend(target, rest)
 		}
 		chain = append(chain, path)
 		if slices.Contains(used, name) {

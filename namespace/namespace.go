@@ -4,6 +4,8 @@
 //	notes.cff, notes.cff/a/b    a coffer's root, an object in it
 //	notes.cff@3/a, notes.cff@v1 the same in a snapshot
 //	old.shk/, src.zip/a         inside a NuFX, Binary II, zip or tar file
+//	https://host/notes.cff/a    in a coffer on a web server, to be read
+//	s3://bucket/notes.cff/a     the same in an S3 store
 //	MEMORY/a, EXTDMEM/a         in memory; in a temporary file
 //	MEMTEMP                     a scratch object in memory
 //	PERMFILE/a                  in the coffer of [Options.PermFile]
@@ -93,7 +95,7 @@ func (ns *Namespace) volume(v *volume) (*volume, error) {
 		return nil, fs.ErrClosed
 	}
 	for _, known := range ns.volumes {
-		if known.key == v.key || known.onHost && v.onHost && sameFile(known.key, v.key) {
+		if known.key == v.key && !known.outdated() || known.onHost && v.onHost && sameFile(known.key, v.key) {
 			return known, nil
 		}
 	}

@@ -37,11 +37,16 @@ func (p objectPlace) isFile() bool { return p.volume.onHost && p.inner+p.snapsho
 
 func (p objectPlace) below(rest string) (place, error) {
 	for name := range strings.SplitSeq(rest, "/") {
-		if name != "" && name != "." {
-			p.inner, p.always = strings.TrimPrefix(p.inner+"/"+name, "/"), false
-		}
+		p = p.child(name)
 	}
 	return p, nil
+}
+
+func (p objectPlace) child(name string) objectPlace {
+	if name != "" && name != "." {
+		p.inner, p.always = strings.TrimPrefix(p.inner+"/"+name, "/"), false
+	}
+	return p
 }
 
 func (p objectPlace) qualify(err error) error {

@@ -146,6 +146,7 @@ func (ns *Namespace) plan(src, dest string, options *TransferOptions) (from, to 
 	if to, err = ns.locate(dest); err != nil {
 		return nil, nil, nil, err
 	}
+	src, _ = cutQuery(src)
 	j.name, j.destIsDir = baseName(from), endsInSlash(dest)
 	j.contents = filepath.Base(src) == "." || j.name == ".." || j.name == "." || os.IsPathSeparator(j.name[0])
 	j.follow = j.contents || endsInSlash(src)
@@ -182,7 +183,7 @@ func (ns *Namespace) Pack(ctx context.Context, src, dest string, options *Transf
 		return Result{}, err
 	}
 	j.mirror, j.contents, j.follow = true, true, true
-	return j.outcome(to.receive(ctx, from, j))
+	return j.run(ctx, from, to)
 }
 
 // Unpack writes the contents of src into the host's directory dir, which is made
@@ -195,7 +196,7 @@ func (ns *Namespace) Unpack(ctx context.Context, src, dir string, options *Trans
 		return Result{}, err
 	}
 	if _, ok := to.(hostPlace); !ok {
-		return Result{}, &fs.PathError{Op: "unpack into", Path: dir, Err: errors.New("not a directory of the host; use cp or pack")}
+		return Result{}, &fs.PathError{Op: "unpack into", Path: to.String(), Err: errors.New("not a directory of the host; use cp or pack")}
 	}
 	if file, ok := from.(hostPlace); ok {
 		if from, err = file.entered(); err != nil {
@@ -203,7 +204,7 @@ func (ns *Namespace) Unpack(ctx context.Context, src, dir string, options *Trans
 		}
 	}
 	j.contents, j.follow = true, true
-	return j.outcome(to.receive(ctx, from, j))
+	return j.run(ctx, from, to)
 }
 
 // Copy copies an object, with all its facets and descendants, as cp -a does: into
@@ -213,6 +214,9 @@ func (ns *Namespace) Unpack(ctx context.Context, src, dir string, options *Trans
 // An object that is copied to a new *.cff becomes its root. A whole coffer keeps
 // its snapshots on the way to a new one, unless src ends in a slash. The host
 // takes files and directories only, and what it cannot take is a warning.
+//
+// A whole coffer that is copied to an s3 URL is published there, in place of the
+// one that was: see [github.com/cofferfs/coffer/remote.Publish].
 func (ns *Namespace) Copy(ctx context.Context, src, dest string, options *TransferOptions) (Result, error) {
 	from, to, j, err := ns.plan(src, dest, options)
 	if err != nil {
@@ -220,18 +224,22 @@ func (ns *Namespace) Copy(ctx context.Context, src, dest string, options *Transf
 	}
 	j.overwrite = true
 	if source, target, ok := wholeCoffers(from, to, j); ok {
+		if target.remote != nil {
+			return Result{}, publish(ctx, source, target, j.Progress)
+		}
 		db, err := source.db(false)
 		if err != nil {
 			return Result{}, err
 		}
 		return Result{}, rename(db.CopyTo(ctx, target.key, j.Progress), target.key, target.name)
 	}
-	return j.outcome(to.receive(ctx, from, j))
+	return j.run(ctx, from, to)
 }
 
-// wholeCoffers reports whether a transfer is of one coffer to a file that is missing.
+// wholeCoffers reports whether a transfer is of one coffer to a file that is
+// missing, or to a server.
 func wholeCoffers(from, to place, j *job) (source, target *volume, ok bool) {
 	a, okA := from.(objectPlace)
 	b, okB := to.(objectPlace)
-	return a.volume, b.volume, okA && okB && a.inner+a.snapshot+b.inner+b.snapshot == "" && !j.follow && b.volume.missing()
+	return a.volume, b.volume, okA && okB && a.inner+a.snapshot+b.inner+b.snapshot == "" && !j.follow && (b.volume.missing() || b.volume.remote != nil)
 }

@@ -18,6 +18,7 @@ type volume struct {
 	key    string // on the host, its absolute path
 	onHost bool
 	open   func(*coffer.Options) (*coffer.DB, error)
+	remote *remoteFile // if it is on a server
 
 	// private says that it is made by opening it, and so is opened only once.
 	private bool
@@ -65,6 +66,9 @@ func (v *volume) missing() bool {
 	return errors.Is(err, fs.ErrNotExist)
 }
 
+// outdated reports whether the volume's name has come to mean another coffer.
+func (v *volume) outdated() bool { return v.remote != nil && v.remote.outdated.Load() }
+
 func (v *volume) db(writable bool) (_ *coffer.DB, err error) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
@@ -89,6 +93,9 @@ func (v *volume) db(writable bool) (_ *coffer.DB, err error) {
 // update runs a write transaction. If that fails in a coffer that was made for
 // it, the file is removed again.
 func (v *volume) update(ctx context.Context, fn func(*coffer.Tx) error) error {
+	if v.remote != nil {
+		return v.remote.errReadOnly()
+	}
 	db, err := v.db(true)
 	if err != nil {
 		return err
@@ -135,5 +142,8 @@ func (v *volume) close() error {
 	v.mu.Lock()
 	v.closed = true
 	v.mu.Unlock()
+	if v.remote != nil {
+		return errors.Join(v.release(), v.remote.close())
+	}
 	return v.release()
 }

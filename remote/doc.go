@@ -21,6 +21,10 @@ import (
 )
 
 var (
+	// ErrFetch is part of every failure of [File.ReadAt] to get bytes from the
+	// server. Unlike damage, it says nothing about the coffer.
+	ErrFetch = errors.New("cannot fetch")
+
 	// ErrChanged reports that the file on the server is no longer the one that a
 	// read or a publication started from. Starting again will work.
 	ErrChanged = errors.New("the file was replaced on the server")

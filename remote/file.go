@@ -201,7 +201,7 @@ func (f *File) fetch(run []*block) {
 	}
 	for len(run) > 0 {
 		if err := retry(f.ctx, f.timeout, receive); err != nil {
-			f.fail(run, err)
+			f.fail(run, fmt.Errorf("%w: %w", ErrFetch, err))
 			return
 		}
 	}

@@ -167,7 +167,7 @@ func TestFailuresMidwayAreNotDamage(t *testing.T) {
 			c.change(s)
 			err := readSample(t, db, 1)
 			wantError(t, err, c.class, c.text)
-			if errors.Is(err, coffer.ErrDamaged) || errors.Is(err, fs.ErrNotExist) || errors.Is(err, io.EOF) {
+			if !errors.Is(err, ErrFetch) || errors.Is(err, coffer.ErrDamaged) || errors.Is(err, fs.ErrNotExist) || errors.Is(err, io.EOF) {
 				t.Fatalf("%v is of the wrong class", err)
 			}
 		})
