@@ -82,7 +82,7 @@ func (in *ingest) child(path string, dir *coffer.Object, name string, src vfs.No
 			return err
 		}
 	}
-	if old != nil && !in.Mirror && was.Mode.IsDir() != info.Mode.IsDir() && !(was.HasData() && info.HasData() && was.Children == 0) {
+	if old != nil && !in.Mirror && was.Mode.IsDir() != info.Mode.IsDir() && (!was.HasData() || !info.HasData() || was.Children > 0) {
 		return &fs.PathError{Op: "copy to", Path: old.Path(), Err: errors.New("a file and a directory cannot replace each other; remove it first")}
 	}
 	keepsHistory := was.Changes > 0 && was.Mode.IsRegular() && info.Mode.IsRegular()
@@ -230,7 +230,7 @@ func (in *ingest) storeContent(t target, content vfs.Content, size int64) (o *co
 	}
 	if size <= bufferSize && !hasHoles(content, size) {
 		n, err := content.ReadAt(in.buffer[:size], 0)
-		if err != nil && err != io.EOF {
+		if err != nil && !errors.Is(err, io.EOF) {
 			return nil, fromSource(err)
 		}
 		if o, err = t.obtain(); err != nil {
@@ -276,9 +276,9 @@ func (in *ingest) stream(f *coffer.File, content vfs.Content, size int64) error 
 		}
 		for off, end := extent.Offset, min(extent.Offset+extent.Length, size); off < end; {
 			n, err := content.ReadAt(in.buffer[:min(end-off, bufferSize)], off)
-			if off+int64(n) < end && err == io.EOF { // the file has shrunk meanwhile
+			if off+int64(n) < end && errors.Is(err, io.EOF) { // the file has shrunk meanwhile
 				size, end = off+int64(n), off+int64(n)
-			} else if err != nil && err != io.EOF {
+			} else if err != nil && !errors.Is(err, io.EOF) {
 				return fromSource(err)
 			}
 			if _, err := f.WriteAt(in.buffer[:n], off); err != nil {

@@ -178,7 +178,7 @@ func (d *differ) sameRange(contents [2]Content, off, length int64) (bool, error)
 	var read [2][]byte
 	for i, c := range contents {
 		n, err := c.ReadAt(d.buffers[i][:length], off)
-		if read[i] = d.buffers[i][:n]; err != nil && err != io.EOF {
+		if read[i] = d.buffers[i][:n]; err != nil && !errors.Is(err, io.EOF) {
 			return false, err
 		}
 	}
