@@ -52,7 +52,7 @@ func TestPage(t *testing.T) {
 		run  func(tab)
 	}{
 		{"keyboard", testKeyboard}, {"pages and search", testPagesAndSearch}, {"keys and stacks", testKeysAndStacks},
-		{"snapshots", testSnapshots}, {"switches", testSwitches}, {"space", testSpace},
+		{"snapshots", testSnapshots}, {"switches", testSwitches}, {"long history", testLongHistory}, {"space", testSpace},
 		{"text stays text", testTextStaysText}, {"theme", testTheme}, {"token", testTokenInBrowser},
 	} {
 		t.Run(test.name, func(t *testing.T) {
@@ -170,6 +170,26 @@ func testSwitches(b tab) {
 	b.want("document.querySelector('.failure').textContent.includes('99')", "true")
 	b.click(".chip:last-child")
 	b.isAt("/tree/recipes/loaf.md?changes=1,3,6&marks=off")
+}
+
+func testLongHistory(b tab) {
+	var text strings.Builder
+	for i := range viewLines + 100 {
+		fmt.Fprintln(&text, "line", i+1)
+	}
+	b.site = newSite(b.T, Options{}, func(tx *coffer.Tx) {
+		write(tx, "long", text.String())
+		must1(must1(tx.Object("long")).History().Add([]byte(strings.Replace(text.String(), "line 5000\n", "edited\n", 1)), nil))
+	})
+	const onScreen = `(y => document.elementFromPoint(900, y).closest(".line").querySelector("code").textContent)(400)`
+	b.open("/tree/long?changes=7")
+	b.see(".summary .pill", "No conflicts") // the current view stands in
+	b.click("#change-2")
+	b.want(onScreen+".match(/^(line (499|500).|edited)$/) !== null", "true")
+	b.want("document.querySelector('.text').scrollTop = 22 * 7500", "165000")
+	b.want(onScreen+".slice(0, 7)", "line 75")
+	b.want("document.querySelector('.more').click()", "undefined")
+	b.see(".chosen code, .more", "10,000 lines above|line 10001")
 }
 
 func testSpace(b tab) {

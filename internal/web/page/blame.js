@@ -11,24 +11,41 @@ export function subject({ message }) {
   return visible(message.trim().split(/[\r\n]/)[0]) || "No message";
 }
 
+/** @typedef {{place: number, kind: string, change: number, text: string, startsRun?: boolean}} TextRow */
+
 /**
  * @param {import("./api.js").ViewInfo} view
  * @param {ChangeInfo[]} changes change n is at n-1
  * @param {boolean} marksEdits also shows, struck out, the current view's lines that this one lacks
- * @param {number} chosen a line to point out, from 1
+ * @param {{top: number, chosen: number, change?: number}} wanted what must be there at once: the
+ *   screenful from a line, a line to point out (both from 1), and the first line of a change
  */
-export function blamedText(view, changes, marksEdits, chosen) {
-  const edits = new Map(marksEdits ? view.edits.map((edit) => [edit.start, edit]) : []);
-  /** @type {HTMLElement[]} */
-  const rows = [];
-  let above = ""; // a run of lines names its change once
+export function blamedText(view, changes, marksEdits, wanted) {
+  const rows = rowsOf(view, marksEdits);
+  const first = rows.find((row) => row.change === wanted.change) ?? rows.find((row) => row.kind !== "");
+  const centres = [wanted.top + 30, wanted.chosen, first?.place ?? NaN];
 
-  /** @param {import("./api.js").BlamedLine} line @param {number | string} n @param {string} kind */
-  function addRow({ c: change, t: text }, n, kind) {
-    const run = `${change} ${kind === "gone"}`;
-    const blame = el("span", "blame", run !== above && [el("b", {}, `#${change}`), el("bdi", {}, subject(changes[change - 1]))]);
-    rows.push(el("div", { class: `line ${kind}${n === chosen ? " chosen" : ""}`, "data-change": change, "--hue": hue(change) }, blame, lineNumber(n), lineText(text)));
-    above = run;
+  /** @param {TextRow} row */
+  function draw({ place, kind, change, text, startsRun }) {
+    if (kind === "conflict") return el("div", kind, icon("warning"), text);
+    const n = kind === "gone" ? "−" : place + 1;
+    return el("div", { class: `line ${kind}${n === wanted.chosen ? " chosen" : ""}`, "data-change": change, "--hue": hue(change) },
+      el("span", "blame", startsRun && [el("b", {}, `#${change}`), el("bdi", {}, subject(changes[change - 1]))]), lineNumber(n), lineText(text));
+  }
+  if (rows.length === 0) return notice("This view has no lines.");
+  return inChunks(rows, draw, (row) => row === first || (row.kind !== "gone" && centres.some((centre) => Math.abs(row.place - centre) < 40)));
+}
+
+/** @param {import("./api.js").ViewInfo} view @param {boolean} marksEdits */
+function rowsOf(view, marksEdits) {
+  const edits = new Map(marksEdits ? view.edits.map((edit) => [edit.start, edit]) : []);
+  /** @type {TextRow[]} */
+  const rows = [];
+
+  /** @param {import("./api.js").BlamedLine} line @param {number} place @param {string} kind */
+  function addRow({ c: change, t: text }, place, kind) {
+    const above = rows.at(-1);
+    rows.push({ place, kind, change, text, startsRun: above?.change !== change || (above.kind === "gone") !== (kind === "gone") });
   }
 
   const end = view.start + view.lines.length;
@@ -39,15 +56,14 @@ export function blamedText(view, changes, marksEdits, chosen) {
   for (let place = view.start; place < end || place === view.total; place++) {
     const edit = edits.get(place);
     if (edit) addedUntil = place + edit.added;
-    for (const line of edit?.gone ?? []) addRow(line, "−", "gone");
+    for (const line of edit?.gone ?? []) addRow(line, place, "gone");
     for (let next; (next = conflicts.at(-1)) && next.start <= place; conflicts.pop()) {
-      rows.push(el("div", "conflict", icon("warning"), explain(next)));
+      rows.push({ place, kind: "conflict", change: 0, text: explain(next) });
       conflictUntil = Math.max(conflictUntil, next.end);
-      above = "";
     }
-    if (place < end) addRow(view.lines[place - view.start], place + 1, place < conflictUntil ? "disputed" : place < addedUntil ? "added" : "");
+    if (place < end) addRow(view.lines[place - view.start], place, place < conflictUntil ? "disputed" : place < addedUntil ? "added" : "");
   }
-  return rows.length > 0 ? inChunks(rows) : notice("This view has no lines.");
+  return rows;
 }
 
 /** @param {import("./api.js").ConflictInfo} conflict */

@@ -89,16 +89,35 @@ export function later(waiting, content) {
 }
 
 /**
- * Groups many rows so that the browser lays out only those near the screen.
- * @param {HTMLElement[]} rows
+ * Groups many rows so that the browser lays out only those near the screen. The
+ * rows of a chunk that is not urgent are made when it comes near, or else soon
+ * after, so that the browser's search finds them.
+ * @template Item
+ * @param {Item[]} items
+ * @param {(item: Item) => HTMLElement} [rowOf] if the items are not the rows
+ * @param {(item: Item) => boolean} [isUrgent] by default all are
  */
-export function inChunks(rows) {
-  const size = 100;
+export function inChunks(items, rowOf = (row) => /** @type {HTMLElement} */ (row), isUrgent = () => true) {
+  const size = 50;
+  const isLong = items.length > 4 * size;
+  /** @type {HTMLElement[]} */
   const chunks = [];
-  for (let start = 0; start < rows.length; start += size) {
-    const some = rows.slice(start, start + size);
-    chunks.push(el("div", { class: rows.length > 3 * size && "chunk", "--rows": some.length }, some));
+  /** @type {(() => void)[]} */
+  const postponed = [];
+  for (let start = 0; start < items.length; start += size) {
+    const some = items.slice(start, start + size);
+    const complete = () => void (chunk.hasChildNodes() || append(chunk, some.map(rowOf)));
+    const chunk = el("div", { class: isLong && "chunk", "--rows": some.length, oncontentvisibilityautostatechange: (event) => event.skipped || complete() });
+    if (!isLong || some.some(isUrgent)) complete();
+    else postponed.push(complete);
+    chunks.push(chunk);
   }
+  const catchUp = () => {
+    if (postponed.length === 0 || !chunks[0].isConnected) return;
+    postponed.shift()?.();
+    setTimeout(catchUp, 10);
+  };
+  setTimeout(catchUp, 1000);
   return chunks;
 }
 

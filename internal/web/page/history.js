@@ -40,13 +40,13 @@ export async function historyPanel({ path, parameters, signal: pageSignal }) {
   async function flip(change, isOn) {
     if (isOn) wanted.add(change);
     else wanted.delete(change);
-    if (!(await show(spellSet(wanted)))) return;
+    if (!(await show(spellSet(wanted), change))) return;
     const ofChange = text.querySelectorAll(`.line[data-change="${change}"]`);
     reveal(text, [...(ofChange.length > 0 ? ofChange : text.querySelectorAll(".added, .gone, .conflict"))]);
   }
 
-  /** Draws the view of a set, and reports whether it did. @param {string | undefined} changes */
-  async function show(changes) {
+  /** Draws the view of a set, and reports whether it did. @param {string | undefined} changes @param {number} [flipped] */
+  async function show(changes, flipped) {
     const signal = nextSignal();
     text.setAttribute("aria-busy", "true");
     try {
@@ -57,12 +57,12 @@ export async function historyPanel({ path, parameters, signal: pageSignal }) {
       fill(problem, failure(error));
     }
     text.removeAttribute("aria-busy");
-    if (view) draw(view);
+    if (view) draw(view, flipped);
     return !problem.hasChildNodes();
   }
 
-  /** @param {ViewInfo} view */
-  function draw(view) {
+  /** @param {ViewInfo} view @param {number} [flipped] the change whose lines are about to be looked for */
+  function draw(view, flipped) {
     wanted = parseSet(view.set);
     const clashing = new Set(view.conflicts.flatMap((c) => [...parseSet(c.changes), ...parseSet(c.missing)]));
     for (const [change, { row, input }] of switches) {
@@ -78,9 +78,9 @@ export async function historyPanel({ path, parameters, signal: pageSignal }) {
     /** @param {number} start @param {string} label */
     const turn = (start, label) => el("button", { class: "more", onclick: () => goToLine(start) }, label);
     const end = view.start + view.lines.length;
-    keepingPlace(text, () => fill(text,
+    keepingPlace(text, (top) => fill(text,
       view.start > 0 && turn(view.start - 1, `${count(view.start, "line")} above`),
-      blamedText(view, log.changes, marks.checked, Number(line)),
+      blamedText(view, log.changes, marks.checked, { top: top ?? view.start, chosen: Number(line), change: flipped }),
       end < view.total && turn(end, `${count(view.total - end, "line")} below`)));
   }
 
@@ -139,7 +139,7 @@ function changeSwitch(change, isAvailable, flip) {
   const input = el("input", { type: "checkbox", role: "switch", id: `change-${change.number}`, "data-row": true, disabled: !isAvailable, onchange: () => flip(change.number, input.checked) });
   const row = el("label", { class: "change", "--hue": hue(change.number), title: change.message },
     input,
-    el("span", "what", el("bdi", "subject", subject(change)), el("bdi", "muted", [`#${change.number}`, visible(change.author), day(change.time)].filter(Boolean).join(" · "))),
+    el("span", "what", el("bdi", "subject", subject(change)), el("bdi", "muted", [`#${change.number}`, visible(change.author.replace(/ <[^<>]*>$/, "")), day(change.time)].filter(Boolean).join(" · "))),
     icon("warning"));
   return { row, input };
 }

@@ -19,7 +19,7 @@ export function reveal(frame, rows) {
 /**
  * Redraws a frame so that the line number at its top stays there. The offset
  * alone would not do: new chunks only guess their height until they are seen.
- * @param {Element} frame @param {() => void} redraw
+ * @param {Element} frame @param {(topLine?: number) => void} redraw
  */
 export function keepingPlace(frame, redraw) {
   const { scrollTop } = frame;
@@ -28,8 +28,9 @@ export function keepingPlace(frame, redraw) {
   const chunk = scrollTop > 0 ? [...frame.children].find(isBelowTop) : undefined;
   const before = [...(chunk?.querySelectorAll(".line:not(.gone) .number") ?? [])].find(isBelowTop);
   const offset = before?.getBoundingClientRect().top ?? 0;
-  redraw();
+  const line = before && Number(before.getAttribute("data-n"));
+  redraw(line);
   frame.scrollTop = scrollTop;
-  const after = before && frame.querySelector(`.number[data-n="${before.getAttribute("data-n")}"]`);
+  const after = line && frame.querySelector(`.number[data-n="${line}"]`);
   if (after) frame.scrollTop += after.getBoundingClientRect().top - offset;
 }
