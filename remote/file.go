@@ -15,11 +15,14 @@ import (
 
 const (
 	// blockSize is the unit of fetching and caching. It is small enough that a
-	// descent through a coffer's tree wastes little.
-	blockSize = 32 << 10
+	// descent through a coffer's tree wastes little, and holds both headers.
+	blockSize = 8 << 10
 
-	// maxFetch bounds one request, in blocks.
-	maxFetch = 8 << 20 / blockSize
+	// A run of reads that is shorter than longRun is likely one file, and about to
+	// end, so no more than shortWindow is fetched on a guess. All are in blocks.
+	longRun     = 1 << 20 / blockSize
+	shortWindow = 64 << 10 / blockSize
+	maxFetch    = 8 << 20 / blockSize
 )
 
 // restAfterOutage is how long reads fail at once after one has used up its
@@ -154,11 +157,13 @@ func (f *File) request(first, end int64) (blocks []*block, _ error) {
 // up to it in the cache. That doubles while reads are in order, however many such
 // readers there are, and is nothing for a read out of the blue.
 func (f *File) window(missing int64) (n int64) {
-	limit := min(maxFetch, f.blocks.Budget()/blockSize/4)
-	for n < limit && f.blocks.Get(blockKey(missing-1-n)) != nil {
+	for n < maxFetch && f.blocks.Get(blockKey(missing-1-n)) != nil {
 		n++
 	}
-	return n
+	if n < longRun {
+		n = min(n, shortWindow)
+	}
+	return min(n, f.blocks.Budget()/blockSize/4)
 }
 
 // fetch fills adjacent blocks, each as soon as its bytes arrive.

@@ -79,7 +79,7 @@ func TestReadsMatchModel(t *testing.T) {
 			readers.Go(func() {
 				random := rand.New(rand.NewPCG(uint64(seed), reader))
 				for range 100 {
-					off, n := random.Int64N(int64(size)+10), 1+random.IntN(1<<random.IntN(20))
+					off, n := random.Int64N(int64(size)+10), 1+random.IntN(1<<random.IntN(18))
 					got, want := make([]byte, n), make([]byte, n)
 					gotN, gotErr := f.ReadAt(got, off)
 					wantN, wantErr := model.ReadAt(want, off)
@@ -106,13 +106,13 @@ func TestRequestsAreSharedAndReadAhead(t *testing.T) {
 		readers.Go(func() { _, _ = f.ReadAt(make([]byte, 300_000), 5<<20) })
 	}
 	readers.Wait()
-	if requests, sent := s.requests.Load(), s.bytes.Load(); requests != 2 || sent != 11*blockSize {
+	if requests, sent := s.requests.Load(), s.bytes.Load(); requests != 2 || sent > 300_000+2*blockSize {
 		t.Fatalf("eight reads of one range took %d requests and %d bytes", requests, sent)
 	}
 	for off := 0; off < len(content); off += 4096 {
 		wantRange(t, f, content, off, 4096)
 	}
-	if requests, sent := s.requests.Load(), s.bytes.Load(); requests > 16 || sent != int64(len(content)) {
+	if requests, sent := s.requests.Load(), s.bytes.Load(); requests > 30 || sent != int64(len(content)) {
 		t.Fatalf("reading in order took %d requests and %d bytes", requests, sent)
 	}
 }

@@ -104,7 +104,7 @@ func (u *upload) publish(ctx context.Context, db *coffer.DB) error {
 }
 
 func (u *upload) setCondition(ctx context.Context) error {
-	v, head, err := readHead(ctx, u, u.timeout, blockSize)
+	v, head, err := readHead(ctx, u, u.timeout, 2*pager.DataStart)
 	switch {
 	case errors.Is(err, fs.ErrNotExist), errors.Is(err, fs.ErrPermission):
 		// S3 hides that an object is missing from keys that may not list.
