@@ -101,7 +101,7 @@ func TestDamageIsNamed(t *testing.T) {
 
 	// A loop that does not look at its error still cannot pass for complete.
 	wantErr(t, spoil(t, image, noise(500, 100)).View(func(tx *Tx) error {
-		for range got(tx.Object("keys")).Cursor().All() {
+		for range got(tx.Object("keys")).Cursor().All() { //nolint:errcheck // that is the point
 		}
 		return nil
 	}), ErrDamaged)

@@ -3,6 +3,7 @@ package coffer
 import (
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"io/fs"
 	"iter"
 	"strings"
@@ -13,8 +14,17 @@ import (
 	"github.com/cofferfs/coffer/internal/wire"
 )
 
-// MaxNameSize is the longest name of a child or an attribute, in bytes.
-const MaxNameSize = 4096
+const (
+	// MaxNameSize is the longest name of a child or an attribute, in bytes.
+	MaxNameSize = 4096
+
+	// MaxPathSize is the longest path, in bytes, by which an object is made or
+	// reached in a walk. It bounds the memory of any walk.
+	MaxPathSize = 16 << 10
+)
+
+// errTooDeep is no refusal, since a removal meets it midway.
+var errTooDeep = fmt.Errorf("%w: the path is longer than %d bytes; rename a directory on it nearer to the root", ErrTooLarge, MaxPathSize)
 
 func checkName(name string) error {
 	switch {
@@ -147,6 +157,9 @@ func (o *Object) listed(name string, value []byte) (*Object, error) {
 	if checkName(name) != nil {
 		return nil, pager.Damaged("a directory entry has an impossible name")
 	}
+	if len(o.path)+len(name) >= MaxPathSize {
+		return nil, errTooDeep
+	}
 	return o.tx.follow(o.id, l, join(o.path, name))
 }
 
@@ -160,6 +173,13 @@ func (o *Object) mayAdopt(name string) error {
 		return refuse(fs.ErrInvalid, "not a directory")
 	case r.parent == 0 && o.id != rootID:
 		return refuse(fs.ErrInvalid, "a file that has been hard-linked cannot have children")
+	}
+	return checkPath(join(o.path, name), name)
+}
+
+func checkPath(path, name string) error {
+	if len(path) > MaxPathSize {
+		return refuse(ErrTooLarge, "the path is longer than %d bytes", MaxPathSize)
 	}
 	return checkName(name)
 }

@@ -1,6 +1,7 @@
 package coffer
 
 import (
+	"errors"
 	"io"
 	"io/fs"
 	"iter"
@@ -165,7 +166,7 @@ func (f *File) Read(p []byte) (n int, err error) {
 func (f *File) WriteTo(w io.Writer) (total int64, _ error) {
 	for f.ahead = nil; ; {
 		data, err := f.next()
-		if err == io.EOF {
+		if errors.Is(err, io.EOF) {
 			return total, nil
 		}
 		if err != nil {

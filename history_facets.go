@@ -161,7 +161,7 @@ func (c *checker) checkHistory(o *Object) error {
 		}
 	}
 	var text []byte
-	if r.drift == inStep {
+	if r.drift == inStep && r.size <= maxText {
 		if text, err = o.Content(); err != nil {
 			return err
 		}

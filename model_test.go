@@ -12,6 +12,8 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+
+	"github.com/cofferfs/coffer/weave"
 )
 
 // A state is a tree as a plain map. Its keys are a path, a facet and that
@@ -93,6 +95,9 @@ func (s state) read(o *Object) {
 		if counts[facet] != 0 {
 			panic(fmt.Sprintf("%s: the count of facet %s is off by %d", o.Path(), facet, counts[facet]))
 		}
+	}
+	for change := 1; change <= int(info.Changes); change++ {
+		s[fact{o.Path(), "history", strconv.Itoa(change)}] = string(got(got(o.History().Weave()).View(weave.Range(1, change))).Bytes())
 	}
 	for child, err := range o.Children("") {
 		s.read(got(child, err))
@@ -184,6 +189,8 @@ func (p *player) object() (*Object, string) {
 func (p *player) play(steps int) {
 	for range steps {
 		switch n := p.rng.IntN(100); {
+		case n < 3:
+			p.playHistory()
 		case n < 25:
 			p.playFile()
 		case n < 50:
@@ -247,6 +254,21 @@ func (p *player) playFile() {
 		}
 	}
 	p.world[""][target] = string(content)
+}
+
+// playHistory adds a change, directly or by writing the file.
+func (p *player) playHistory() {
+	s := p.world[""]
+	change := len(s.keys("text", "history")) + 1
+	text := fmt.Sprintf("first\n%d\nmiddle\n%d\n", p.rng.IntN(3), change)
+	history := got(p.tx.Create("text", nil)).History()
+	if change == 1 || p.rng.IntN(2) == 0 {
+		p.expect("change", got(history.Add([]byte(text), nil)), change)
+	} else {
+		must(p.t, p.tx.WriteFile("text", []byte(text), 0))
+		p.expect("changes", len(got(history.Changes())), change)
+	}
+	s[fact{"text", "content", ""}], s[fact{"text", "history", strconv.Itoa(change)}] = text, text
 }
 
 func (p *player) playRepository() {

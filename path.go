@@ -99,7 +99,7 @@ func (tx *Tx) makeEntry(dir uint64, name string, mode fs.FileMode) (link, error)
 func checkNames(path string) error {
 	for name := range strings.SplitSeq(path, "/") {
 		if name != "" && name != "." && name != ".." {
-			if err := checkName(name); err != nil {
+			if err := checkPath(path, name); err != nil {
 				return err
 			}
 		}

@@ -49,7 +49,7 @@ func (c *console) notef(format string, args ...any) {
 
 // report writes each of the errors that are joined in err on a line of its own.
 func (c *console) report(err error) {
-	if joined, ok := err.(interface{ Unwrap() []error }); ok { //nolint:errorlint // only the outermost is split
+	if joined, ok := err.(interface{ Unwrap() []error }); ok {
 		var lines []string
 		for _, part := range joined.Unwrap() {
 			lines = append(lines, part.Error())

@@ -92,6 +92,11 @@ func (b *Block) encoded(i int) []byte {
 	return b.area[off:end]
 }
 
+// AllStartWith reports whether it is known that every key has a prefix.
+func (b *Block) AllStartWith(prefix []byte) bool {
+	return bytes.HasPrefix(b.prefix[:b.prefixLen], prefix)
+}
+
 // Search returns the index of the first entry whose key is not less than key,
 // and whether the two are equal.
 func (b *Block) Search(key []byte) (int, bool) {

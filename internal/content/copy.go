@@ -24,12 +24,18 @@ type frameImport struct {
 // frames. From another file, frames that are used in full come across as they
 // are, without being compressed again.
 func (s *Streams) Copy(to Stream, source *Streams, from Stream) error {
+	return s.Rescue(to, source, from, func(_ Piece, err error) error { return err })
+}
+
+// Rescue is Copy, but passes each piece that cannot be read to lost. If that
+// returns nil, the piece becomes a hole.
+func (s *Streams) Rescue(to Stream, source *Streams, from Stream, lost func(Piece, error) error) error {
 	shared := s.m.Tx() == source.m.Tx()
 	return source.Pieces(from, 0, func(p Piece) (bool, error) {
 		if p.inline == nil && !shared {
 			chunk, err := source.Bytes(p)
 			if err != nil {
-				return false, err
+				return true, lost(p, err)
 			}
 			ref := p.Ref
 			p.Ref, err = s.deduplicate(chunk, func() (store.Ref, error) {

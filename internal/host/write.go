@@ -133,8 +133,8 @@ func (w *worker) copyContent(f *os.File, src vfs.Node) error {
 		}
 		for off, end := extent.Offset, extent.Offset+extent.Length; off < end; {
 			part := w.buffer[:min(end-off, int64(len(w.buffer)))]
-			if n, err := content.ReadAt(part, off); err != nil && (n < len(part) || err != io.EOF) {
-				if err == io.EOF {
+			if n, err := content.ReadAt(part, off); err != nil && (n < len(part) || !errors.Is(err, io.EOF)) {
+				if errors.Is(err, io.EOF) {
 					err = renamed("read", src.Path(), io.ErrUnexpectedEOF)
 				}
 				return sourceError{err}

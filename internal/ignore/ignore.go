@@ -54,7 +54,8 @@ func translate(glob string) (string, error) {
 	glob = strings.TrimPrefix(glob, "/")
 	for i := 0; i < len(glob); {
 		rest, atName := glob[i:], i == 0 || glob[i-1] == '/'
-		piece, size := "", 1
+		var piece string
+		size := 1
 		switch {
 		case atName && strings.HasPrefix(rest, "**/"):
 			piece, size = `(?:.*/)?`, 3

@@ -2,10 +2,12 @@ package pager
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/sha256"
 	"encoding/binary"
 	"errors"
 	"slices"
+	"syscall"
 
 	"github.com/cofferfs/coffer/internal/wire"
 )
@@ -129,7 +131,7 @@ func (p *Pager) readLog(c *Commit, replay func([]byte) error, recovering bool) e
 			rec, err = p.confirmEnd(&next)
 		}
 		if err != nil {
-			return err
+			return cmp.Or(accept(), err) // salvaging keeps all before the damage
 		}
 		if rec.size == 0 {
 			break
@@ -166,7 +168,7 @@ func (p *Pager) extentsLanded(rec record, synced uint64) (bool, error) {
 		if total += ptr.Length; total > maxUnsynced {
 			return false, Damaged("the log's record of commit %d is malformed", rec.number)
 		}
-		if _, err := p.ReadCopy(ptr, ptr.Offset); errors.Is(err, ErrDamaged) {
+		if _, err := p.ReadCopy(ptr, ptr.Offset); errors.Is(err, ErrDamaged) && !errors.Is(err, syscall.EIO) {
 			return false, nil
 		} else if err != nil {
 			return false, err

@@ -23,6 +23,10 @@ type Pager struct {
 	file     storage.File
 	counters *Counters
 
+	// Tolerate, if set, is told of a file that is cut short or whose log is
+	// damaged. Load then gives the last commit that it can reach.
+	Tolerate func(error)
+
 	mu   sync.Mutex
 	pins map[uint64]int // readers in this process, by generation
 
@@ -117,7 +121,7 @@ func (p *Pager) Load(since *Commit, restart func(), replay func(payload []byte) 
 		restart()
 	}
 	c.Header, c.staleCopy = found.newest, found.stale
-	if err := p.readLog(c, replay, !continued); err != nil {
+	if err := p.tolerated(p.readLog(c, replay, !continued)); err != nil {
 		p.unpin(c.Generation)
 		return nil, err
 	}
@@ -125,6 +129,14 @@ func (p *Pager) Load(since *Commit, restart func(), replay func(payload []byte) 
 		return since, nil
 	}
 	return c, nil
+}
+
+func (p *Pager) tolerated(err error) error {
+	if p.Tolerate == nil || !errors.Is(err, ErrDamaged) {
+		return err
+	}
+	p.Tolerate(err)
+	return nil
 }
 
 // pinNewest pins a generation and then confirms that it is still the newest, so
@@ -141,10 +153,12 @@ func (p *Pager) pinNewest() (headers, error) {
 			found, err = p.headers()
 		}
 		if err == nil && found.newest.Generation == pinned.Generation {
-			if size >= pinned.end {
+			if size < pinned.end {
+				err = p.tolerated(Damaged("the file is cut short: it has %d of its %d bytes", size, pinned.end))
+			}
+			if err == nil {
 				return found, nil
 			}
-			err = Damaged("the file is cut short: it has %d of its %d bytes", size, pinned.end)
 		}
 		p.unpin(pinned.Generation)
 	}

@@ -3,7 +3,9 @@ package pager
 import (
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"io"
+	"syscall"
 
 	"github.com/zeebo/xxh3"
 )
@@ -116,6 +118,8 @@ func (p *Pager) readRange(r Range) ([]byte, error) {
 		return data, nil
 	case errors.Is(err, io.EOF):
 		return nil, cutShort()
+	case errors.Is(err, syscall.EIO):
+		return nil, fmt.Errorf("%w: the disk cannot read the %d bytes at offset %d: %w", ErrDamaged, r.Length, r.Offset, syscall.EIO)
 	}
 	return nil, err
 }

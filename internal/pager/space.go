@@ -196,7 +196,15 @@ func (p *Pager) loadSpace(c *Commit) (*space, error) {
 			return nil, Damaged("the free list is malformed")
 		}
 	}
-	return s, s.subtract(append(c.ownRanges(), c.extents...))
+	used := append(c.ownRanges(), c.extents...)
+	size, err := p.file.Size()
+	if err != nil {
+		return nil, err
+	}
+	if slices.ContainsFunc(used, func(r Range) bool { return r.Offset < DataStart || r.End() > size }) {
+		return nil, Damaged("the free list or the log refers to bytes outside the file")
+	}
+	return s, s.subtract(used)
 }
 
 // ownRanges returns what the pager itself occupies: the free list and the log.

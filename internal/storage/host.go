@@ -160,3 +160,6 @@ func (s *stagedFile) Close() error {
 	}
 	return err
 }
+
+// SyncName makes the name of a file that was just made durable.
+func SyncName(path string) error { return syncDir(filepath.Dir(path)) }

@@ -45,8 +45,8 @@ func (tx *Tx) rewrite(ctx context.Context, place storage.Place, progress func(in
 	if err != nil {
 		return err
 	}
-	target, err := openFile(ctx, nil, staged, true, tx.store.Memory()/4)
-	if err != nil {
+	target := newStore(nil, true, tx.store.Memory()/4)
+	if err := target.attach(ctx, pager.New(staged, &target.io)); err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, target.Close()) }()

@@ -2,6 +2,7 @@ package store
 
 import (
 	"bytes"
+	"iter"
 
 	"github.com/cofferfs/coffer/internal/block"
 	"github.com/cofferfs/coffer/internal/tree"
@@ -22,8 +23,10 @@ type Cursor struct {
 	m           *Map
 	prefix      []byte
 	base, delta side
+	run         run
 	direction   int
 	edits       uint64
+	recovered   []byte // the last key that recover went to
 }
 
 type side struct {
@@ -47,10 +50,43 @@ func (c *Cursor) Seek(key []byte) bool { return c.seek(key, +1) }
 
 // Next moves a valid cursor to the following entry.
 func (c *Cursor) Next() bool {
+	if c.run.next < c.run.end && c.edits == c.m.edits {
+		c.Entry = c.run.leaf.Entry(c.run.next)
+		c.run.next++
+		return true
+	}
 	if c.Valid && (c.direction < 0 || c.edits != c.m.edits) {
 		return c.seek(append(c.Entry.Key[:len(c.Entry.Key):len(c.Entry.Key)], 0), +1)
 	}
-	return c.Valid && c.settle()
+	if c.run.leaf != nil {
+		c.base.Place(c.run.next - 1)
+	}
+	if c.run = (run{}); !c.Valid || !c.settle() {
+		return false
+	}
+	c.startRun()
+	return true
+}
+
+// A run is the next entries of one stored leaf, all with the prefix and all
+// before the delta's next, so that a scan can take them as they come.
+type run struct {
+	leaf      *tree.Node
+	next, end int
+}
+
+func (c *Cursor) startRun() {
+	if c.delta.spent {
+		return
+	}
+	leaf, at := c.base.Leaf()
+	end := leaf.Len()
+	if c.delta.Valid {
+		end, _ = leaf.Search(c.delta.Entry.Key)
+	}
+	if end > at+1 && leaf.AllStartWith(c.prefix) {
+		c.run = run{leaf, at + 1, end}
+	}
 }
 
 // Prev moves a valid cursor to the preceding entry.
@@ -61,8 +97,34 @@ func (c *Cursor) Prev() bool {
 	return c.Valid && c.settle()
 }
 
+// All lists the entries. After an error it goes on past the block that could not
+// be read, and past the delta's entries in that block's range.
+func (c *Cursor) All() iter.Seq2[block.Entry, error] {
+	return func(yield func(block.Entry, error) bool) {
+		for c.First(); c.Valid || c.Err != nil; {
+			if !yield(c.Entry, c.Err) {
+				return
+			}
+			if c.Err != nil {
+				c.recover()
+			} else {
+				c.Next()
+			}
+		}
+	}
+}
+
+func (c *Cursor) recover() bool {
+	key := c.base.Beyond()
+	if c.Err = nil; key == nil || bytes.Compare(key, c.recovered) <= 0 || !bytes.HasPrefix(key, c.prefix) {
+		return false
+	}
+	c.recovered = key
+	return c.seek(key, +1)
+}
+
 func (c *Cursor) seek(key []byte, direction int) bool {
-	c.direction, c.edits, c.Valid = direction, c.m.edits, false
+	c.direction, c.edits, c.Valid, c.run = direction, c.m.edits, false, run{}
 	if c.Err = c.base.Seek(c.m.tx, c.m.base, key, direction); c.Err != nil {
 		return false
 	}

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"encoding/binary"
 	"time"
 
@@ -38,17 +39,19 @@ func (tx *Tx) putSnapshot(s Snapshot) {
 	}
 }
 
-// Snapshots lists the snapshots, oldest first.
-func (tx *Tx) Snapshots() (all []Snapshot, _ error) {
+// Snapshots lists the snapshots, oldest first. With an error, it lists those that can be read.
+func (tx *Tx) Snapshots() (all []Snapshot, failure error) {
 	c := tx.system.Cursor([]byte{spaceSnapshots})
-	for c.First(); c.Valid; c.Next() {
-		s, err := decodeSnapshot(c.Entry)
-		if err != nil {
-			return nil, err
+	for e, err := range c.All() {
+		var s Snapshot
+		if err == nil {
+			s, err = decodeSnapshot(e)
 		}
-		all = append(all, s)
+		if failure = cmp.Or(failure, err); err == nil {
+			all = append(all, s)
+		}
 	}
-	return all, c.Err
+	return all, failure
 }
 
 // Snapshot returns the snapshot with a number.
@@ -74,6 +77,18 @@ func (tx *Tx) At(s Snapshot) *Map {
 // Holds reports whether the map is exactly as s has it, and has not been
 // changed and changed back.
 func (m *Map) Holds(s Snapshot) bool { return m.delta.IsEmpty() && m.root == s.root }
+
+// LastSnapshot returns the highest number that a snapshot has had.
+func (tx *Tx) LastSnapshot() (uint64, error) { return tx.system.number(snapshotCounter.key()) }
+
+// SkipSnapshots makes the next snapshot's number higher than last.
+func (tx *Tx) SkipSnapshots(last uint64) error {
+	n, err := tx.LastSnapshot()
+	if err != nil || n >= last {
+		return err
+	}
+	return tx.system.Put(numberEntry(snapshotCounter.key(), last))
+}
 
 // CreateSnapshot keeps the main map as it is now. The name is unused, or empty.
 func (tx *Tx) CreateSnapshot(name string, now time.Time) (Snapshot, error) {

@@ -52,7 +52,27 @@ func Open(ctx context.Context, place storage.Place, writable bool, memory int64)
 	if err != nil {
 		return nil, err
 	}
-	return openFile(ctx, place, f, writable, memory)
+	s := newStore(place, writable, memory)
+	return s, s.attach(ctx, pager.New(f, &s.io))
+}
+
+// OpenDamaged opens a coffer for reading as far as it can be, and tells
+// tolerate what it has to overlook.
+func OpenDamaged(place storage.Place, memory int64, tolerate func(error)) (*Store, error) {
+	f, err := place.Open(false)
+	if err != nil {
+		return nil, err
+	}
+	s := newStore(nil, false, memory)
+	p := pager.New(f, &s.io)
+	p.Tolerate = tolerate
+	return s, s.attach(context.Background(), p)
+}
+
+func newStore(place storage.Place, writable bool, memory int64) *Store {
+	s := &Store{place: place, writable: writable, cache: cache.New[page](0), turn: make(chan struct{}, 1)}
+	s.SetMemory(memory)
+	return s
 }
 
 func create(place storage.Place) error {
@@ -67,26 +87,23 @@ func create(place storage.Place) error {
 	return staged.Publish(false)
 }
 
-// openFile takes f over, even on failure.
-func openFile(ctx context.Context, place storage.Place, f storage.File, writable bool, memory int64) (s *Store, err error) {
-	s = &Store{place: place, writable: writable, cache: cache.New[page](0), turn: make(chan struct{}, 1)}
-	s.SetMemory(memory)
-	p := pager.New(f, &s.io)
-	if writable {
+// attach takes p's file over, even on failure.
+func (s *Store) attach(ctx context.Context, p *pager.Pager) (err error) {
+	if s.writable {
 		err = formatIfEmpty(ctx, p)
 	}
 	if err == nil {
 		s.current, err = load(p, nil)
 	}
 	if err != nil {
-		f.Close()
-		return nil, err
+		p.File().Close()
+		return err
 	}
-	if writable && s.current.commit.HasStaleHeader() {
+	if s.writable && s.current.commit.HasStaleHeader() {
 		// The first write would mend it too, and reports what goes wrong.
 		_ = s.ifUnlocked(func(tx *Tx) error { return tx.writer.Settle() })
 	}
-	return s, nil
+	return nil
 }
 
 // ifUnlocked runs upkeep, unless another handle is writing and so will see to it.

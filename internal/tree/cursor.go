@@ -2,6 +2,7 @@ package tree
 
 import (
 	"bytes"
+	"slices"
 
 	"github.com/cofferfs/coffer/internal/block"
 	"github.com/cofferfs/coffer/internal/pager"
@@ -55,6 +56,21 @@ func (c *Cursor) Seek(src Source, t Tree, key []byte, direction int) error {
 	return c.Step(direction)
 }
 
+// Beyond returns, after a forward move failed, the first key past the block that
+// could not be loaded, or nil if there is none.
+func (c *Cursor) Beyond() []byte {
+	reached := c.path
+	if failed := slices.IndexFunc(reached, func(s step) bool { return s.node == nil }); failed >= 0 {
+		reached = reached[:failed]
+	}
+	for _, s := range slices.Backward(reached) {
+		if s.node.Level > 0 && s.index+1 < s.node.Len() {
+			return s.node.Key(s.index + 1)
+		}
+	}
+	return nil
+}
+
 // Step moves a valid cursor to the next (+1) or previous (-1) entry.
 func (c *Cursor) Step(direction int) error {
 	at := c.path.last()
@@ -67,6 +83,12 @@ func (c *Cursor) Step(direction int) error {
 	c.Entry, c.Valid = at.node.Entry(at.index), true
 	return nil
 }
+
+// Leaf returns a valid cursor's leaf and its index there.
+func (c *Cursor) Leaf() (*Node, int) { return c.path.last().node, c.path.last().index }
+
+// Place moves a valid cursor to an index of its leaf, without setting Entry.
+func (c *Cursor) Place(index int) { c.path.last().index = index }
 
 // nextLeaf insists that keys advance, so that a crafted tree cannot make a scan
 // visit a block twice.

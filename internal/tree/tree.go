@@ -152,10 +152,10 @@ func (p path) sideways(src Source, direction int) (bool, error) {
 	p[fork].index += direction
 	for d := fork + 1; d < len(p); d++ {
 		n, err := p[d-1].node.Child(src, p[d-1].index)
-		if err != nil {
+		if p[d] = (step{node: n}); err != nil {
 			return false, err
 		}
-		if p[d] = (step{node: n}); direction < 0 {
+		if direction < 0 {
 			p[d].index = n.Len() - 1
 		}
 	}

@@ -3,6 +3,7 @@ package vfs
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 	"iter"
@@ -70,13 +71,20 @@ func (n *ObjectNode) Children() iter.Seq2[Node, error] {
 // Open implements [Node].
 func (n *ObjectNode) Open() (Content, error) { return objectContent{n.Object.File(), n.coffer}, nil }
 
+// maxAttrs bounds the bytes of one object's attributes, which are held all at once.
+const maxAttrs = 256 << 20
+
 // Attrs implements [Node].
 func (n *ObjectNode) Attrs() (attrs []Attr, _ error) {
 	if n.info.Attrs == 0 {
 		return nil, nil
 	}
+	var total int64
 	for e, err := range n.Object.Attrs() {
 		var value []byte
+		if total += min(e.Size(), maxAttrs) + int64(len(e.Key)); total >= maxAttrs {
+			err = &fs.PathError{Op: "read", Path: n.Object.Path(), Err: fmt.Errorf("its attributes are %w: over %d MiB in all", coffer.ErrTooLarge, maxAttrs>>20)}
+		}
 		if err == nil {
 			value, err = e.Value()
 		}

@@ -1,0 +1,256 @@
+package coffer
+
+import (
+	"bytes"
+	"context"
+	"encoding/binary"
+	"errors"
+	"io"
+	"runtime"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/cofferfs/coffer/internal/block"
+	"github.com/cofferfs/coffer/internal/pager"
+	"github.com/cofferfs/coffer/internal/storage"
+	"github.com/cofferfs/coffer/internal/storage/crash"
+)
+
+// specimen is a small closed coffer that uses every facet.
+var specimen = sync.OnceValue(func() []byte {
+	disk := crash.New(nil)
+	db := got(open("specimen", disk, modelOptions(0)))
+	err := db.Update(func(tx *Tx) error {
+		errs := []error{tx.WriteFile("d/e/file", noise(1, 600), 0o644), tx.Link("d/e/file", "hard"), tx.Symlink("d/e", "soft")}
+		for i, options := range []*ObjectOptions{{BlockSize: 512}, {BlockSize: 512, Hashed: true}, {KeyOrder: "reversed", ItemOrder: "descending"}} {
+			o := got(tx.Create("d/"+string(rune('a'+i)), options))
+			for k := range 12 {
+				errs = append(errs, o.Put(numbered(k), noise(0, 90*k)))
+			}
+			errs = append(errs, o.Put(make([]byte, 600), make([]byte, 20_000)), errOf(o.Insert([]byte{0}, 1)), errOf(o.AddMember(nil, 2)),
+				o.Push(nil), o.PushItem(3), o.SetAttr("user.a", []byte("b")))
+			got(tx.CreateSnapshot(strings.Repeat("s", i)))
+		}
+		text := got(tx.Create("text", nil)).History()
+		return errors.Join(append(errs, errOf(text.Add([]byte("a\n"), nil)), errOf(text.Add([]byte("a\nb\n"), nil)))...)
+	})
+	got(0, errors.Join(err, db.Close()))
+	return disk.Image(nil)
+})
+
+// exercise does all that can be done to a coffer. Errors are fine; a panic, a
+// hang or a large allocation is not.
+func exercise(t *testing.T, image []byte) {
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	defer func() {
+		if runtime.ReadMemStats(&after); after.TotalAlloc-before.TotalAlloc > 512<<20 {
+			t.Errorf("%d bytes were allocated", after.TotalAlloc-before.TotalAlloc)
+		}
+	}()
+	ctx := context.Background()
+	rescued := got(OpenMemory(nil))
+	defer rescued.Close()
+	_, _ = salvage(ctx, "crafted", storage.Reader(bytes.NewReader(image), int64(len(image))), rescued, &SalvageOptions{Partial: len(image)%2 == 0})
+	db, err := open("crafted", crash.New(image), modelOptions(0))
+	if err != nil {
+		return
+	}
+	defer db.Close()
+	_, _ = db.Check(ctx, nil)
+	_, _ = db.Stats()
+	_ = db.View(func(tx *Tx) error {
+		snapshots, _ := tx.Snapshots()
+		for _, s := range snapshots {
+			if view, err := tx.At(s.Ref()); err == nil {
+				readEverything(view)
+			}
+		}
+		readEverything(tx)
+		return nil
+	})
+	for _, change := range []func(*Tx) error{
+		func(tx *Tx) error { return tx.WriteFile("soft/file", noise(1, 600), 0) },
+		func(tx *Tx) error { return tx.WriteFile("text", []byte("c\n"), 0) },
+		func(tx *Tx) error { return tx.Rename("d/a", "d/e/moved") },
+		func(tx *Tx) error {
+			src, err := tx.Object("d/b")
+			if err != nil {
+				return err
+			}
+			o, err := tx.Create("copy", nil)
+			if err != nil {
+				return err
+			}
+			return errors.Join(o.CopyFrom(src), errOf(o.SameData(src)), errOf(o.PopItem()), o.Delete(numbered(1)))
+		},
+		func(tx *Tx) error { return errOf(tx.RestoreSnapshot("2")) },
+		func(tx *Tx) error { return tx.RemoveAll("d") },
+		func(tx *Tx) error { return errOf(tx.PruneSnapshots(1, 0)) },
+	} {
+		_ = db.Update(change)
+	}
+	_ = db.Compact(ctx, nil)
+}
+
+func readEverything(tx *Tx) {
+	var visit func(*Object)
+	visit = func(o *Object) {
+		_, _ = io.CopyN(io.Discard, o.File(), 1<<20)
+		for _, err := range o.File().Extents() {
+			if err != nil {
+				return
+			}
+		}
+		_, _ = o.History().Changes()
+		for _, entries := range []func(func(Entry, error) bool){
+			o.Attrs(), o.Cursor().All(), o.Cursor().Backward(), o.ItemCursor().All(), o.MemberCursor().All(), o.StackCursor().All(),
+		} {
+			for e, err := range entries {
+				if err == nil && e.Size() < 1<<20 {
+					_, _ = e.Value()
+					_, _ = o.Has(e.Key)
+				}
+			}
+		}
+		for child, err := range o.Children("") {
+			if err == nil {
+				visit(child)
+			}
+		}
+	}
+	if root, err := tx.Root(); err == nil {
+		visit(root)
+	}
+}
+
+// seedWithNoise gives a fuzz target seeded random inputs, which every test run tries.
+func seedWithNoise(f *testing.F) {
+	for seed := range uint64(rounds(300, 30_000)) {
+		f.Add(noise(seed, 4+4*int(seed%6)))
+	}
+}
+
+// FuzzEntries changes entries of both trees through the log, so all checksums hold.
+func FuzzEntries(f *testing.F) {
+	seedWithNoise(f)
+	f.Fuzz(func(t *testing.T, edits []byte) {
+		disk := crash.New(specimen())
+		db := got(open("crafting", disk, nil))
+		defer db.Close()
+		update(t, db, func(tx *Tx) { must(t, tx.WriteFile("starts the log", nil, 0)) })
+		update(t, db, func(tx *Tx) {
+			var entries []block.Entry
+			for e, err := range tx.m.Cursor(nil).All() {
+				entries = append(entries, got(e, err))
+			}
+			for n := range byte(5) { // the system's counters, snapshots, frames and their counts
+				for _, space := range []byte{0x80, 0x81, 0x84, 0x85, 0x86} {
+					entries = append(entries, block.Entry{Key: []byte{space, n}, Value: append(specimen()[49:81:81], 1, 1, 0)})
+				}
+			}
+			for ; len(edits) >= 4; edits = edits[4:] {
+				e := entries[int(edits[0])%len(entries)]
+				e.Key, e.Value = bytes.Clone(e.Key), bytes.Clone(e.Value)
+				switch at := int(edits[2]); edits[1] % 8 {
+				case 0:
+					e.Kind = block.Kind(edits[3] % 3)
+				case 1:
+					e.Key[at%len(e.Key)] = edits[3]
+				case 2:
+					e.Key = e.Key[:1+at%len(e.Key)]
+				case 3:
+					e.Value = e.Value[:at%(len(e.Value)+1)]
+				case 4:
+					e.Value = slices.Insert(e.Value, at%(len(e.Value)+1), bytes.Repeat([]byte{0xFF}, int(edits[3]%9))...)
+				case 5:
+					e.Value = entries[at%len(entries)].Value
+				default:
+					if len(e.Value) > 0 {
+						e.Value[at%len(e.Value)] = edits[3] >> (edits[1] >> 5)
+					}
+				}
+				must(t, tx.m.Put(e))
+			}
+		})
+		image := disk.Image(nil)
+		disk.Before = func(crash.Op) error { return errors.New("the crafting is over") }
+		exercise(t, image)
+	})
+}
+
+// reseal makes the checksums hold again, from a pointer down through the interior.
+func reseal(image, ptr []byte, depth int) {
+	p := pager.DecodePtr(ptr)
+	if p.IsNil() || p.Offset+p.Length > int64(len(image)) || depth > 3 {
+		return
+	}
+	extent := image[p.Offset:][:p.Length]
+	if len(extent) > 3 && extent[0] == 0 && extent[1] > 0 {
+		for rest := extent[3:]; ; {
+			e, n := block.Parse(rest)
+			if n == 0 {
+				break
+			}
+			reseal(image, e.Value, depth+1)
+			rest = rest[n:]
+		}
+	}
+	binary.LittleEndian.PutUint64(ptr[24:], xxh3.Hash(extent))
+}
+
+// FuzzExtents changes the header, the free list and the blocks, and reseals them.
+func FuzzExtents(f *testing.F) {
+	seedWithNoise(f)
+	f.Fuzz(func(t *testing.T, edits []byte) {
+		image := bytes.Clone(specimen())
+		header := image[:4096]
+		pointers := [][]byte{header[49:81], header[81:113], header[113:145]}
+		targets := [][]byte{header[12:160]}
+		for _, ptr := range pointers {
+			p := pager.DecodePtr(ptr)
+			targets = append(targets, image[p.Offset:][:p.Length])
+		}
+		for rest := targets[1][3:]; len(rest) > 0; {
+			e, n := block.Parse(rest)
+			if n == 0 {
+				t.Fatal("the specimen's root is not an interior block")
+			}
+			p := pager.DecodePtr(e.Value)
+			targets, rest = append(targets, image[p.Offset:][:p.Length], targets[1]), rest[n:]
+		}
+		for ; len(edits) >= 4; edits = edits[4:] {
+			target := targets[int(edits[0])%len(targets)]
+			target[int(binary.BigEndian.Uint16(edits[1:]))%len(target)] = edits[3] >> (edits[0] >> 5)
+		}
+		for _, ptr := range pointers {
+			reseal(image, ptr, 0)
+		}
+		binary.LittleEndian.PutUint64(header[24:], xxh3.HashSeed(header[32:], xxh3.Hash(header[:24])))
+		copy(image[4096:], header)
+		exercise(t, image)
+	})
+}
+
+// A small file can describe a very deep tree, whose walk must not take the square of that.
+func TestDeepTreeIsRefused(t *testing.T) {
+	db := got(OpenMemory(nil))
+	defer db.Close()
+	update(t, db, func(tx *Tx) {
+		wantErr(t, errOf(tx.Create(strings.Repeat("d/", MaxPathSize), nil)), ErrTooLarge)
+		got(tx.Create("d", nil))
+		for range 2 * MaxPathSize {
+			got(tx.Create("top", nil))
+			must(t, errors.Join(tx.Rename("d", "top/d"), tx.Rename("top", "d")))
+		}
+	})
+	problems := got(db.Check(context.Background(), nil))
+	if len(problems) != 1 || !errors.Is(problems[0].Err, ErrTooLarge) {
+		t.Errorf("check found %d problems", len(problems))
+	}
+	wantErr(t, db.Update(func(tx *Tx) error { return tx.RemoveAll("d") }), ErrTooLarge)
+}

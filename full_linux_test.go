@@ -1,0 +1,98 @@
+package coffer
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"syscall"
+	"testing"
+)
+
+// smallDisk mounts a real filesystem of 24 MiB, or skips the test.
+func smallDisk(t *testing.T, kind string) string {
+	dir, image := t.TempDir(), filepath.Join(t.TempDir(), "image")
+	script := `mount -t tmpfs -o size=24m tmpfs "$0"`
+	if kind == "ext4" {
+		script = `truncate -s 24M "$1" && mkfs.ext4 -q -b 4096 -m 0 "$1" && mount -o loop "$1" "$0"`
+	}
+	if out, err := exec.Command("sh", "-c", script, dir, image).CombinedOutput(); err != nil {
+		t.Skipf("cannot mount %s, which needs root: %s", kind, out)
+	}
+	t.Cleanup(func() { must(t, syscall.Unmount(dir, syscall.MNT_DETACH)) })
+	return dir
+}
+
+// fillUp takes every block that is left, as another program might.
+func fillUp(t *testing.T, dir string) {
+	f := got(os.CreateTemp(dir, "filler"))
+	defer f.Close()
+	for size := 1 << 20; size > 0; size /= 16 {
+		var err error
+		for err == nil {
+			_, err = f.Write(make([]byte, size))
+		}
+		wantErr(t, err, syscall.ENOSPC)
+		must(t, f.Sync())
+	}
+}
+
+func TestFullDisk(t *testing.T) {
+	for _, kind := range []string{"tmpfs", "ext4"} {
+		for _, reopen := range []bool{false, true} {
+			t.Run(fmt.Sprint(kind, "/reopen=", reopen), func(t *testing.T) {
+				dir := smallDisk(t, kind)
+				path := filepath.Join(dir, "full.cff")
+				db := got(Open(path, nil))
+				defer func() { must(t, db.Close()) }()
+				write := func(seed uint64, size int) error {
+					return db.Update(func(tx *Tx) error {
+						if err := tx.WriteFile("f", noise(seed, size), 0o644); err != nil {
+							return err
+						}
+						return errOf(tx.CreateSnapshot(""))
+					})
+				}
+				var last uint64
+				for write(last+1, 3<<20) == nil {
+					last++
+				}
+				fillUp(t, dir)
+				// Small commits go on until the log and the holes are used up too.
+				var err error
+				keys := 0
+				for ; err == nil; keys++ {
+					err = db.Update(func(tx *Tx) error { return got(tx.Create("o", nil)).Put(numbered(keys), noise(0, 9000)) })
+				}
+				if wantErr(t, err, syscall.ENOSPC); errors.Is(err, ErrOutcomeUnknown) {
+					t.Fatal(err)
+				}
+				wantErr(t, write(99, 2<<20), syscall.ENOSPC)
+				fillUp(t, dir)
+				if reopen {
+					must(t, db.Close())
+					fillUp(t, dir)
+					db = got(Open(path, nil))
+				}
+				checkWhole(t, db)
+				view(t, db, func(tx *Tx) {
+					if !bytes.Equal(got(tx.ReadFile("f")), noise(last, 3<<20)) {
+						t.Error("the last commit is not what is read")
+					}
+				})
+
+				update(t, db, func(tx *Tx) { must(t, tx.DeleteSnapshot("2")) })
+				fillUp(t, dir)
+				must(t, write(99, 2<<20))
+				checkWhole(t, db)
+				view(t, db, func(tx *Tx) {
+					if o, err := tx.Object("o"); keys > 1 && got(got(o, err).Info()).Keys != int64(keys-1) {
+						t.Error("small commits were lost")
+					}
+				})
+			})
+		}
+	}
+}
