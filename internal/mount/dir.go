@@ -177,6 +177,9 @@ func (f *fileSystem) Rename(cancel <-chan struct{}, in *fuse.RenameIn, name, new
 			return err
 		}
 		moved, err := childInfo(dir, name)
+		if err == nil {
+			err = f.finishSave(&moved)
+		}
 		if err != nil {
 			return err
 		}
@@ -215,6 +218,9 @@ func (f *fileSystem) moveTo(dir *coffer.Object, name string, moved *coffer.Info,
 	case replaced.ID == moved.ID:
 		return false, nil
 	default:
+		if err := f.finishSave(&replaced); err != nil {
+			return false, err
+		}
 		return replaced.Changes > 0, f.unlinking(&replaced, true, rename)
 	}
 }

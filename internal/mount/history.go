@@ -3,6 +3,7 @@
 package mount
 
 import (
+	"cmp"
 	"errors"
 	"io"
 
@@ -37,6 +38,14 @@ func (f *fileSystem) saveDraft(cancel <-chan struct{}, n *node) error {
 			return err
 		}
 		return f.commit()
+	}
+	return nil
+}
+
+// finishSave is for a rename, which can overtake the release that ends a file's last save.
+func (f *fileSystem) finishSave(info *coffer.Info) error {
+	if n := f.byKey[key{object: info.ID}]; n != nil && n.flushed && n.hasDraft() {
+		return cmp.Or(f.storeDraft(n), errCommitFirst)
 	}
 	return nil
 }

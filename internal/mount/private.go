@@ -3,7 +3,6 @@
 package mount
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -30,9 +29,6 @@ func (f *fileSystem) unlinking(info *coffer.Info, replaced bool, change func() e
 	n := f.byKey[key{object: info.ID}]
 	if n == nil || info.Links > 1 {
 		return change()
-	}
-	if replaced && n.flushed && n.hasDraft() { // the release that ends its last save is on its way
-		return cmp.Or(f.storeDraft(n), errCommitFirst)
 	}
 	f.describe(n, info)
 	needsContent := (n.opens > 0 || replaced) && n.attr.IsRegular() && n.private == nil
