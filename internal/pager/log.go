@@ -227,8 +227,11 @@ func (w *Writer) fits(size int64) bool {
 	return c.HasLog() && c.tail()+size+markSize <= c.segments[c.segment].End()
 }
 
+// segmentSize doubles the log, by at most what is worth zeroing unless the
+// record is large.
 func (w *Writer) segmentSize(record int64) int64 {
-	return max(min(max(2*w.commit.LogBytes, minSegment), maxZeroedSegment), min(8*record, record+(8<<20))) + markSize
+	most := max(maxZeroedSegment, min(8*record, 8<<20))
+	return max(min(w.commit.LogBytes+2*record, most), minSegment, record) + markSize
 }
 
 // Append commits payload, and the extents written so far, by a log record. The
