@@ -22,10 +22,16 @@ type Conflict struct {
 	Missing Set
 }
 
-// Conflicts returns the view's conflicts, from the top down.
+// Conflicts returns the view's conflicts, from the top down. If thousands of
+// unmerged branches make them too costly to tell apart, it returns one that
+// covers the whole view.
 func (v *View) Conflicts() []Conflict {
+	s := v.survey()
+	if s.effort.exhausted() {
+		return []Conflict{{End: len(v.appendNumbers(nil)), Changes: v.set}}
+	}
 	var conflicts []Conflict
-	for _, r := range v.survey().regions {
+	for _, r := range s.regions {
 		conflicts = append(conflicts, Conflict{r.start, r.end, r.editors.Union(r.sides), r.missing})
 	}
 	return conflicts
@@ -43,6 +49,7 @@ type survey struct {
 	revived   []int32 // for each line, not 0 if a missing change deleted it
 	witnesses []int32 // changes that between them saw all that any change saw
 	regions   []region
+	effort    effort // once it is exhausted, the rest means nothing
 }
 
 // A touch is a change's deletion in a gap, or its edit there of a missing change.
@@ -62,8 +69,8 @@ type region struct {
 }
 
 func (v *View) survey() *survey {
-	s := &survey{View: v}
-	orphans := v.orphanedEdits()
+	s := &survey{View: v, effort: v.h.allowedEffort()}
+	orphans := v.orphanedEdits(&s.effort)
 	if len(orphans) == 0 && (v.set.empty() || v.h.seenBy(v.set.newest()).covers(v.set)) {
 		return s
 	}
@@ -78,7 +85,7 @@ func (v *View) survey() *survey {
 	s.chooseWitnesses()
 
 	var regions []region
-	for gap := 0; gap <= len(s.shown); gap++ {
+	for gap := 0; gap <= len(s.shown) && !s.effort.exhausted(); gap++ {
 		regions = s.examine(gap, regions)
 	}
 	for _, r := range regions {
@@ -93,7 +100,7 @@ func (v *View) survey() *survey {
 type orphan struct{ change, missing, line int32 }
 
 // orphanedEdits returns those that no later change has accepted.
-func (v *View) orphanedEdits() []orphan {
+func (v *View) orphanedEdits(e *effort) []orphan {
 	h := v.h
 	var orphans []orphan
 	var selective []int32 // later changes whose bases skip some change
@@ -105,7 +112,9 @@ func (v *View) orphanedEdits() []orphan {
 		}
 		ok, known := accepted[[2]int32{id, missing}]
 		if !known {
-			ok = slices.ContainsFunc(selective, func(later int32) bool { return h.saw(later, id) && !h.saw(later, missing) })
+			ok = slices.ContainsFunc(selective, func(later int32) bool {
+				return !e.spend(1) || h.saw(later, id) && !h.saw(later, missing)
+			})
 			accepted[[2]int32{id, missing}] = ok
 		}
 		if !ok {
@@ -203,12 +212,12 @@ func (s *survey) chooseWitnesses() {
 // seenTogether reports whether some change of the view saw all of changes.
 func (s *survey) seenTogether(changes Set) bool {
 	newest := changes.newest()
-	if changes.empty() || s.h.seenBy(newest).covers(changes) {
+	if changes.empty() || s.h.change(newest).base.covers(changes.Without(int(newest))) {
 		return true
 	}
 	for _, witness := range s.witnesses {
 		base := s.h.change(witness).base
-		if base.newest() < newest {
+		if base.newest() < newest || !s.effort.spend(len(changes.spans)) {
 			break
 		}
 		if base.covers(changes) {
@@ -239,8 +248,8 @@ func (s *survey) sidesOf(changes Set) Set {
 	var sides []int
 	var seen Set
 	for id := range changes.newestFirst() {
-		if !seen.has(id) {
-			sides, seen = append(sides, int(id)), seen.Union(s.h.change(id).base)
+		if base := s.h.change(id).base; !seen.has(id) && s.effort.combine(seen, base) {
+			sides, seen = append(sides, int(id)), seen.Union(base)
 		}
 	}
 	return SetOf(sides...)
@@ -261,7 +270,9 @@ func (s *survey) examine(gap int, regions []region) []region {
 	agreed := s.set
 	if r.concurrent {
 		for side := range s.sidesOf(changes).newestFirst() {
-			agreed = agreed.intersect(s.h.seenBy(side))
+			if s.effort.combine(agreed, s.h.change(side).base) {
+				agreed = agreed.intersect(s.h.seenBy(side))
+			}
 		}
 	}
 	disputed := func(line int32) bool {

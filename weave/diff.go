@@ -23,13 +23,40 @@ type Insertion struct {
 	Lines  []Line
 }
 
+// A Summary is a [Change] with its lines counted instead of listed.
+type Summary struct {
+	Base              Set
+	Inserted, Deleted int
+}
+
+// Summary is like [Weave.Change], at a cost that does not grow with the lines.
+func (w *Weave) Summary(id int) (Summary, error) {
+	c, err := w.history.Load().exported(id)
+	if err != nil {
+		return Summary{}, err
+	}
+	summary := Summary{Base: c.base, Inserted: len(c.ends)}
+	for _, r := range c.deletions {
+		summary.Deleted += int(r.hi-r.lo) + 1
+	}
+	return summary, nil
+}
+
+// exported returns a change, unless it is unknown or omitted.
+func (h *history) exported(id int) (*change, error) {
+	if id < 1 || id > len(h.changes) || h.omitted.Contains(id) {
+		return nil, h.checkViewable(SetOf(id))
+	}
+	return h.change(int32(id)), nil
+}
+
 // Change returns the contents of a change. It refuses one that an export omitted.
 func (w *Weave) Change(id int) (Change, error) {
 	h := w.history.Load()
-	if err := h.checkViewable(h.required.With(id)); err != nil {
+	c, err := h.exported(id)
+	if err != nil {
 		return Change{}, err
 	}
-	c := h.change(int32(id))
 	contents := Change{Base: c.base}
 	number := c.firstLine
 	for _, in := range c.insertions {

@@ -13,15 +13,31 @@ import (
 // view's own encoding and line ends. Between "<<<<<<<", "=======" and ">>>>>>>"
 // stands the place as each concurrent change left it. Where a change is missing,
 // the first part is the place without the edits that need it, and the second
-// has them. A view without conflicts is written exactly.
+// has them. A view without conflicts is written exactly. One with thousands of
+// unmerged branches may be refused, before any output, with [ErrTooLarge].
 func (v *View) WriteMarked(out io.Writer) error {
 	s := v.survey()
+	if !s.affordsMarkers() {
+		return fmt.Errorf("%w: the view has too many unmerged branches to mark; merge fewer at a time", ErrTooLarge)
+	}
 	lines := v.Lines()
 	if len(s.regions) > 0 {
 		lines = v.finish(s.marked)
 	}
 	_, err := v.write(out, lines)
 	return err
+}
+
+// affordsMarkers charges for the pass over its region that each side takes.
+func (s *survey) affordsMarkers() bool {
+	for _, r := range s.regions {
+		pass := len(s.linesOf(r)) + len(r.touches)
+		for id := range r.sides.newestFirst() {
+			s.effort.spend(pass)
+			s.effort.combine(s.set, s.h.change(id).base)
+		}
+	}
+	return !s.effort.exhausted()
 }
 
 // A part is one version of a region.

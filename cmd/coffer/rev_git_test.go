@@ -22,8 +22,8 @@ func revOutput(t *testing.T, args ...string) []byte {
 	return stdout.Bytes()
 }
 
-// TestRevImportsTZ covers one file, or with COFFER_LONG=1 all.
-func TestRevImportsTZ(t *testing.T) {
+// cloneTZ clones the history of the time zone database, and returns a way to run git there.
+func cloneTZ(t *testing.T) (repo string, git func(args ...string) string) {
 	bundle, _ := filepath.Abs(filepath.Join(os.Getenv("COFFER_TESTDATA"), "tz.bundle"))
 	if _, err := os.Stat(bundle); err != nil {
 		t.Skip("needs tz.bundle in $COFFER_TESTDATA")
@@ -31,15 +31,55 @@ func TestRevImportsTZ(t *testing.T) {
 	if _, err := exec.LookPath("git"); err != nil {
 		t.Skip("needs git")
 	}
-	repo, dest := t.TempDir(), filepath.Join(t.TempDir(), "tz.cff")
-	git := func(args ...string) string {
-		out, err := exec.Command("git", append([]string{"-C", repo}, args...)...).Output()
+	repo = t.TempDir()
+	git = func(args ...string) string {
+		cmd := exec.Command("git", append([]string{"-C", repo}, args...)...)
+		cmd.Env = append(os.Environ(), "GIT_CONFIG_GLOBAL="+os.DevNull)
+		out, err := cmd.Output()
 		if err != nil {
 			t.Fatalf("git %q: %v", args, err)
 		}
 		return strings.TrimSpace(string(out))
 	}
-	git("clone", "--quiet", "--bare", bundle, ".")
+	git("clone", "--quiet", bundle, ".")
+	return repo, git
+}
+
+// TestRevLeavesOutAsGitReverts takes the newest changes that no later one touches.
+func TestRevLeavesOutAsGitReverts(t *testing.T) {
+	const file, wanted = "backward", 5
+	repo, git := cloneTZ(t)
+	path := filepath.Join(t.TempDir(), "tz.cff", file)
+	revOutput(t, "import-git", repo, file, path)
+	commits, compared := strings.Fields(git("log", "--first-parent", "--reverse", "--format=%H", "--", file)), 0
+	for number := len(commits); number > 1 && compared < wanted; number-- {
+		without := fmt.Sprint("^", number)
+		if len(revOutput(t, "conflicts", path, "--changes", without)) > 0 {
+			continue
+		}
+		// The revert may well fail in other files, or beside a later change.
+		_ = exec.Command("git", "-C", repo, "revert", "--no-commit", commits[number-1]).Run()
+		if git("ls-files", "--unmerged", file) == "" {
+			text := revOutput(t, "cat", path, "--changes", without)
+			if compared++; blobName(text) != git("rev-parse", ":0:"+file) {
+				t.Errorf("%s differs from reverting %s", without, commits[number-1])
+			}
+		}
+		git("reset", "--hard")
+	}
+	if compared < wanted {
+		t.Errorf("only %d reverts were compared", compared)
+	}
+}
+
+func blobName(text []byte) string {
+	return fmt.Sprintf("%x", sha1.Sum(fmt.Appendf(nil, "blob %d\x00%s", len(text), text)))
+}
+
+// TestRevImportsTZ covers one file, or with COFFER_LONG=1 all.
+func TestRevImportsTZ(t *testing.T) {
+	repo, git := cloneTZ(t)
+	dest := filepath.Join(t.TempDir(), "tz.cff")
 	log := []string{"log", "--first-parent", "-m", "--no-renames", "--format=", "--reverse"}
 	files := []string{"backward"}
 	if os.Getenv("COFFER_LONG") == "1" {
@@ -55,7 +95,7 @@ func TestRevImportsTZ(t *testing.T) {
 		}
 		for i, entry := range entries {
 			text, want := revOutput(t, "cat", path, "--changes", fmt.Sprint("1-", i+1)), strings.Fields(entry)[3]
-			if fmt.Sprintf("%x", sha1.Sum(fmt.Appendf(nil, "blob %d\x00%s", len(text), text))) != want {
+			if blobName(text) != want {
 				t.Fatalf("version %d of %s is not git's", i+1, file)
 			}
 		}

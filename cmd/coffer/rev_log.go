@@ -53,14 +53,11 @@ func (a *app) printLog(h history, set weave.Set, asJSON bool) error {
 		return err
 	}
 	for number := range set.All() {
-		change, err := h.weave.Change(number)
+		change, err := h.weave.Summary(number)
 		if err != nil {
 			return h.fail(err)
 		}
-		note, added, removed := notes[number-1], 0, len(change.Deletions)
-		for _, insertion := range change.Insertions {
-			added += len(insertion.Lines)
-		}
+		note, added, removed := notes[number-1], change.Inserted, change.Deleted
 		if asJSON {
 			l := new(jsonl.Line).Add("change", number).Add("current", current.Contains(number)).Add("base", change.Base)
 			err = addNote(l, note).Add("added", added).Add("removed", removed).Name("message", note.Message).Write(a.output())
@@ -88,12 +85,15 @@ func newRevShowCommand(a *app) *cobra.Command {
 		RunE: a.runs(func(args []string) error {
 			return a.viewHistory(args[0], func(h history) (err error) {
 				number := h.weave.MaxChange()
+				for shown := h.weave.All(); number > 1 && !shown.Contains(number); { // an export may omit it
+					number--
+				}
 				if len(args) == 2 {
 					if number, err = strconv.Atoi(args[1]); err != nil {
 						return &fs.PathError{Op: "show", Path: h.path, Err: fmt.Errorf("%q is not a change's number; 'coffer rev diff' compares sets", args[1])}
 					}
 				}
-				change, err := h.weave.Change(number)
+				change, err := h.weave.Summary(number)
 				if err != nil {
 					return h.fail(err)
 				}
