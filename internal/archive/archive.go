@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"math"
 	"os"
 	"time"
 
@@ -32,6 +33,7 @@ type Archive struct {
 	damage  []error // what may have cost members
 	notes   []error // the first case of each way in which the tree departs from the file
 	noted   map[string]bool
+	room    int64 // the memory that the index may still take
 
 	// add writes the archive again with more members, or says why it cannot.
 	add func(*writer, io.Writer) error
@@ -59,10 +61,29 @@ func Open(ctx context.Context, path string, codePage encoding.Encoding) (*Archiv
 }
 
 func newArchive(name string, codePage encoding.Encoding) *Archive {
-	return &Archive{name: name, codePage: codePage, modified: time.Now(), noted: map[string]bool{}}
+	return &Archive{name: name, codePage: codePage, modified: time.Now(), noted: map[string]bool{}, room: math.MaxInt64}
 }
 
-func (a *Archive) load(ctx context.Context, file *io.SectionReader) (err error) {
+// Compressed headers and implied directories let a small file describe a huge
+// tree, so the index's memory is limited by the file's size.
+const (
+	indexAllowance = 64 << 20
+	indexPerByte   = 128
+	nodeCost       = 512 // about what a node takes, apart from its text
+	entryCost      = 48  // likewise an attribute or an extent
+)
+
+var errIndexTooLarge = fmt.Errorf("%w: its list of members takes more than %d MiB and %d times the file's size; decompress it first, or extract it with another program",
+	coffer.ErrTooLarge, indexAllowance>>20, indexPerByte)
+
+func (a *Archive) spend(bytes int) { a.room -= int64(bytes) }
+
+func (a *Archive) load(ctx context.Context, file *io.SectionReader) error {
+	a.room = indexAllowance + indexPerByte*min(file.Size(), 1<<40)
+	return a.index(ctx, file)
+}
+
+func (a *Archive) index(ctx context.Context, file *io.SectionReader) (err error) {
 	a.root = a.newDirectory(nil, "")
 	switch a.format = recognize(file); a.format {
 	case unknown:
@@ -73,6 +94,9 @@ func (a *Archive) load(ctx context.Context, file *io.SectionReader) (err error) 
 		err = a.loadZip(file)
 	default:
 		err = a.loadTar(ctx, file)
+	}
+	if a.room < 0 {
+		return errIndexTooLarge
 	}
 	a.finishTree()
 	return err

@@ -128,7 +128,9 @@ func (a *Archive) loadTar(ctx context.Context, file *io.SectionReader) error {
 		data, a.closers = spool, append(a.closers, spool)
 		s.r = bufio.NewReaderSize(&spooling{r: r, spool: spool}, 128<<10)
 	}
-	a.scanTar(s, data)
+	if a.scanTar(s, data); a.room < 0 {
+		return errIndexTooLarge
+	}
 	end, length := s.next, s.offset
 	more := s.drain()
 	switch {
@@ -168,7 +170,7 @@ func (a *Archive) loadTar(ctx context.Context, file *io.SectionReader) error {
 // scanTar reads headers until the end mark or the end of the stream. After a
 // damaged header it goes on at the next sound one, as tar does.
 func (a *Archive) scanTar(s *tarStream, data io.ReaderAt) {
-	for r, lost := tar.NewReader(s), false; ; {
+	for r, lost := tar.NewReader(s), false; a.room >= 0; {
 		start := s.offset
 		h, err := r.Next()
 		if err == nil || errors.Is(err, tar.ErrInsecurePath) {
@@ -216,7 +218,7 @@ func (a *Archive) addTarMember(h *tar.Header, s *tarStream, data io.ReaderAt) (s
 	in := &inode{meta: coffer.Meta{
 		Mode: vfs.FromPermissions(uint32(h.Mode)) | tarTypes[h.Typeflag], ModTime: h.ModTime, UID: uint32(h.Uid), GID: uint32(h.Gid),
 	}}
-	if attrs := tarAttrs(h); attrs != nil {
+	if attrs := a.tarAttrs(h); attrs != nil {
 		in.attrs = func() ([]vfs.Attr, error) { return append([]vfs.Attr(nil), attrs...), nil }
 	}
 	switch h.Typeflag {
@@ -235,13 +237,14 @@ func (a *Archive) addTarMember(h *tar.Header, s *tarStream, data io.ReaderAt) (s
 		if first := a.exactly(a.tarName(h.Linkname)); first != nil && !first.isDir() {
 			in = first.inode
 		} else {
-			in.broken = fmt.Errorf("it is a hard link to %q, which is no file of the archive", h.Linkname)
+			in.broken = fmt.Errorf("it is a hard link to %.100q, which is no file of the archive", h.Linkname)
 		}
 	default:
 		extents, err := storedExtents(h, s.headers)
 		if err != nil {
 			return 0, err
 		}
+		a.spend(entryCost * len(extents))
 		content := newTarContent(data, s.offset, h.Size, extents)
 		in.size, in.open, stored = h.Size, func() (vfs.Content, error) { return content, nil }, content.stored
 	}
@@ -273,15 +276,16 @@ func (a *Archive) exactly(path string) *node {
 // are those of a host.
 func (a *Archive) tarName(name string) string {
 	if a.codePage == nil || utf8.ValidString(name) {
-		return name
+		return strings.Clone(name) // or it would keep all of its PAX header in memory
 	}
-	return decode(a.codePage, name)
+	return strings.Clone(decode(a.codePage, name))
 }
 
-func tarAttrs(h *tar.Header) (attrs []vfs.Attr) {
+func (a *Archive) tarAttrs(h *tar.Header) (attrs []vfs.Attr) {
 	for key, value := range h.PAXRecords {
 		if name, ok := strings.CutPrefix(key, xattrPrefix); ok && name != "" {
-			attrs = append(attrs, vfs.Attr{Name: name, Value: []byte(value)})
+			a.spend(entryCost + len(name) + len(value))
+			attrs = append(attrs, vfs.Attr{Name: strings.Clone(name), Value: []byte(value)})
 		}
 	}
 	return attrs

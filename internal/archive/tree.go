@@ -11,6 +11,8 @@ import (
 	"strings"
 	"syscall"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/vfs"
 	"github.com/cofferfs/coffer/nufx"
@@ -50,6 +52,7 @@ func ownMeta(mode fs.FileMode) coffer.Meta {
 }
 
 func (a *Archive) newDirectory(parent *node, name string) *node {
+	a.spend(nodeCost)
 	meta := ownMeta(fs.ModeDir | 0o755)
 	meta.ModTime = a.modified
 	return &node{inode: &inode{meta: meta}, archive: a, parent: parent, name: name}
@@ -74,8 +77,11 @@ func safeParts(path string) (parts []string, changed bool, _ error) {
 }
 
 // insert adds a member to the tree, with the directories that its path implies.
-// It returns nil if the path is past the limits.
+// It returns nil if the path or the index is past the limits.
 func (a *Archive) insert(path string, in *inode) *node {
+	if a.spend(nodeCost + len(path) + len(in.meta.Target)); a.room < 0 {
+		return nil
+	}
 	parts, changed, err := safeParts(path)
 	if err != nil {
 		a.damaged(err)
@@ -128,6 +134,7 @@ func (n *node) attach() {
 			file, dir.children[n.name] = old, n
 		}
 		file.name += "~"
+		a.spend(nodeCost + len(file.name)) // a crafted name can clash again and again
 		file.attach()
 		return
 	}
@@ -180,10 +187,11 @@ func (n *node) inner() string {
 	return strings.Join(parts, "/")
 }
 
-// child ignores case in NuFX, as that format does, unless there is an exact match.
+// child ignores case and the form of accents in NuFX, unless there is an exact match.
 func (n *node) child(name string) *node {
 	found := n.children[name]
 	if found == nil && n.archive.format == nufxFormat {
+		name = norm.NFC.String(name)
 		for other, child := range n.children {
 			if strings.EqualFold(other, name) && (found == nil || other < found.name) {
 				found = child

@@ -10,6 +10,8 @@ import (
 	"path"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/vfs"
 	"github.com/cofferfs/coffer/nufx"
@@ -31,10 +33,14 @@ func (d *Draft) editNuFX() error {
 	return nil
 }
 
+// fold gives one key to the spellings that NuFX takes for one name. macOS writes
+// an accent apart from its letter.
+func fold(path string) string { return strings.ToLower(norm.NFC.String(path)) }
+
 func (d *Draft) addToNuFX(w *writer) error {
 	replaceable := map[string][]*nufx.Record{}
 	for _, r := range d.nufx.Records() {
-		replaceable[strings.ToLower(r.Path)] = append(replaceable[strings.ToLower(r.Path)], r)
+		replaceable[fold(r.Path)] = append(replaceable[fold(r.Path)], r)
 	}
 	added, skipped := map[*nufx.Record]item{}, 0
 	for i, it := range w.items {
@@ -45,7 +51,7 @@ func (d *Draft) addToNuFX(w *writer) error {
 			r, err = create()
 		}
 		// The old record goes only once nothing else stands in the new one's way.
-		if key := strings.ToLower(it.path); errors.Is(err, fs.ErrExist) && replaceable[key] != nil {
+		if key := fold(it.path); errors.Is(err, fs.ErrExist) && replaceable[key] != nil {
 			for _, old := range replaceable[key] {
 				if old.IsDir() != it.Info().Mode.IsDir() {
 					return d.fail("copy to", it.path, errors.New("a file and a directory cannot replace each other"))
@@ -65,7 +71,7 @@ func (d *Draft) addToNuFX(w *writer) error {
 		case err != nil:
 			w.skip(it, err)
 		case r != nil:
-			if added[r] = it; r.Path != it.path {
+			if added[r] = it; r.Path != norm.NFC.String(it.path) {
 				w.warnOnce("characters that Mac OS Roman lacks", it)
 			}
 			if err := complete(r); err != nil {
