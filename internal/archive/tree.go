@@ -44,6 +44,7 @@ type node struct {
 	name     string
 	children map[string]*node
 	hides    *node // an earlier member of the same name
+	tildes   int   // that were added to its name
 }
 
 // ownMeta is for formats that record no owner.
@@ -127,13 +128,13 @@ func (n *node) attach() {
 		dir.children = map[string]*node{}
 	}
 	old := dir.children[n.name]
-	if old != nil && old.isDir() != n.isDir() {
+	if old != nil && (old.isDir() != n.isDir() || old.tildes != n.tildes) {
 		a.note(`a file that is named like a directory gets a "~"`, n.inner())
 		file := n
-		if n.isDir() {
+		if n.isDir() || old.tildes > n.tildes {
 			file, dir.children[n.name] = old, n
 		}
-		file.name += "~"
+		file.name, file.tildes = file.name+"~", file.tildes+1
 		a.spend(nodeCost + len(file.name)) // a crafted name can clash again and again
 		file.attach()
 		return

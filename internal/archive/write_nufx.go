@@ -8,6 +8,7 @@ import (
 	"io"
 	"io/fs"
 	"path"
+	"slices"
 	"strings"
 
 	"golang.org/x/text/unicode/norm"
@@ -205,8 +206,27 @@ func (d *Draft) removable(op, inner string) (*node, error) {
 	return n, err
 }
 
-// Remove deletes members of a NuFX archive: all of them, or none. If before is
-// set, it is called once they are known to be removable, and may prevent it.
+// checkCopiesWhole refuses a member that has more than a copy of it takes.
+func (n *node) checkCopiesWhole() error {
+	problem := ""
+	if n.hides != nil {
+		problem = "an earlier record of the same name"
+	}
+	shown := []nufx.Kind{nufx.DataFork, nufx.DiskImage, nufx.ResourceFork, nufx.Comment, nufx.Filename}
+	for _, t := range n.record.Threads {
+		if t.Size() != 0 && (!slices.Contains(shown, t.Kind) || t != n.record.Thread(t.Kind)) {
+			problem = fmt.Sprintf("a further thread (%v)", t.Kind)
+		}
+	}
+	if problem == "" {
+		return nil
+	}
+	return n.archive.fail("move", n.inner(), fmt.Errorf("it has %s, which could be lost; copy it, and then remove it", problem))
+}
+
+// Remove deletes members of a NuFX archive: all of them, or none. A move sets
+// before to its copy, which is called once they are known to be removable, and
+// may prevent it.
 func (d *Draft) Remove(ctx context.Context, recursive bool, paths []string, before func() error) error {
 	deleted := map[*nufx.Record]bool{}
 	for _, inner := range paths {
@@ -219,7 +239,11 @@ func (d *Draft) Remove(ctx context.Context, recursive bool, paths []string, befo
 				if deleted[m.record] {
 					return nil
 				}
-				deleted[m.record] = true
+				if deleted[m.record] = true; before != nil {
+					if err := m.checkCopiesWhole(); err != nil {
+						return err
+					}
+				}
 				return d.nufx.Delete(m.record)
 			})
 		}
