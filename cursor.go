@@ -60,8 +60,8 @@ func (e Entry) Size() int64 {
 	return int64(v.data.size) + int64(len(v.data.inline))
 }
 
-// Open opens the entry's value as a stream.
-func (e Entry) Open() *File { return &File{o: e.o, entry: e.entry} }
+// Open opens the entry's value as a stream, for reading.
+func (e Entry) Open() *File { return &File{o: e.o, entry: e.entry, readOnly: true} }
 
 // A Cursor moves over the entries of one facet of an object: in key order if it
 // is sorted, and in a fixed but meaningless order if it is hashed. It keeps its
@@ -76,6 +76,8 @@ type Cursor struct {
 	// narrowed confines the cursor to the entries under the key only.
 	narrowed bool
 	only     []byte
+
+	watched bool // its user is sure to see its error
 
 	at       *store.Cursor
 	prefix   []byte
@@ -172,7 +174,9 @@ func (c *Cursor) ready() bool {
 }
 
 func (c *Cursor) fail(err error) bool {
-	c.entry, c.err = Entry{}, c.o.tx.miss(c.o.wrap("scan", err))
+	if c.entry, c.err = (Entry{}), c.o.wrap("scan", err); !c.watched {
+		c.err = c.o.tx.miss(c.err)
+	}
 	return false
 }
 

@@ -73,7 +73,7 @@ func (o *Object) HasItem(key []byte, item uint64) (bool, error) {
 
 // Find returns the first item under a key.
 func (o *Object) Find(key []byte) (uint64, error) {
-	c := &Cursor{o: o, facet: facetDictionary, only: key, narrowed: true}
+	c := &Cursor{o: o, facet: facetDictionary, only: key, narrowed: true, watched: true}
 	if !c.First() {
 		return 0, cmp.Or(c.Err(), o.wrap("find", errNoKey))
 	}

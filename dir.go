@@ -1,6 +1,7 @@
 package coffer
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -174,14 +175,14 @@ func (o *Object) mayAdopt(name string) error {
 	case r.parent == 0 && o.id != rootID:
 		return refuse(fs.ErrInvalid, "a file that has been hard-linked cannot have children")
 	}
-	return checkPath(join(o.path, name), name)
+	return cmp.Or(checkName(name), checkPathSize(join(o.path, name)))
 }
 
-func checkPath(path, name string) error {
+func checkPathSize(path string) error {
 	if len(path) > MaxPathSize {
 		return refuse(ErrTooLarge, "the path is longer than %d bytes", MaxPathSize)
 	}
-	return checkName(name)
+	return nil
 }
 
 func (o *Object) mayAdoptNew(name string) error {

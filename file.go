@@ -19,10 +19,11 @@ const MaxReadSize = 1 << 30
 // A File is an object's content, or one value of its repository, as a stream
 // of any length. Writing past the end leaves a hole, which takes no room.
 type File struct {
-	o     *Object
-	entry []byte // the key of the value's entry; nil for the content
-	pos   int64
-	ahead []byte // the bytes at pos, if they cannot change
+	o        *Object
+	entry    []byte // the key of the value's entry; nil for the content
+	readOnly bool
+	pos      int64
+	ahead    []byte // the bytes at pos, if they cannot change
 }
 
 // A body is bytes wherever they are kept.
@@ -95,6 +96,9 @@ func (f *File) body() (body, error) {
 // change runs a write to the file's stream, which returns the new size.
 func (f *File) change(op string, write func(body) (int64, error)) error {
 	return f.o.write(op, func(r *record) error {
+		if f.readOnly {
+			return refuse(ErrReadOnly, "an entry opens for reading; OpenValue opens for writing")
+		}
 		if f.entry != nil {
 			return f.o.tx.changeValue(f.entry, write)
 		}

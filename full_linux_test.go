@@ -96,3 +96,31 @@ func TestFullDisk(t *testing.T) {
 		}
 	}
 }
+
+func TestLogGrowthKeepsTheReserve(t *testing.T) {
+	dir := smallDisk(t, "tmpfs")
+	db := got(Open(filepath.Join(dir, "full.cff"), nil))
+	defer db.Close()
+	update(t, db, func(tx *Tx) {
+		must(t, tx.WriteFile("f", noise(1, 1<<20), 0o644))
+		got(tx.CreateSnapshot(""))
+	})
+	for i := range 300 {
+		update(t, db, func(tx *Tx) { must(t, got(tx.Create("o", nil)).Put(numbered(i), noise(0, 1000))) })
+	}
+	fillUp(t, dir)
+	update(t, db, func(tx *Tx) { must(t, tx.DeleteSnapshot("1")) })
+}
+
+func TestCompactKeepsWhoMayRead(t *testing.T) {
+	db, path := openTest(t, nil)
+	// Version 2; the owner rw, user 12345 r, the group r, the mask r, others nothing.
+	acl := []byte("\x02\x00\x00\x00\x01\x00\x06\x00\xff\xff\xff\xff\x02\x00\x04\x00\x39\x30\x00\x00" +
+		"\x04\x00\x04\x00\xff\xff\xff\xff\x10\x00\x04\x00\xff\xff\xff\xff\x20\x00\x00\x00\xff\xff\xff\xff")
+	if err := errors.Join(syscall.Setxattr(filepath.Dir(path), "system.posix_acl_default", acl, 0), syscall.Setxattr(path, "user.note", []byte("x"), 0)); err != nil {
+		t.Skip("this filesystem has no access lists:", err)
+	}
+	must(t, db.Compact(t.Context(), nil))
+	got(syscall.Getxattr(path, "user.note", nil))
+	wantErr(t, errOf(syscall.Getxattr(path, "system.posix_acl_access", nil)), syscall.ENODATA)
+}

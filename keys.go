@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"crypto/sha256"
+	"fmt"
 	"io/fs"
 	"math/rand/v2"
 
@@ -94,7 +95,7 @@ func (o *Object) configure(opt *ObjectOptions) error {
 		}
 		if opt.Expected > 0 {
 			if err := o.tx.base.Reserve(opt.Expected * expectedEntrySize); err != nil {
-				return refuse(err, "there is no room for the %d expected keys: %v", opt.Expected, bare(err))
+				return fmt.Errorf("there is no room for the %d expected keys: %w", opt.Expected, bare(err))
 			}
 		}
 		changed := *r

@@ -31,7 +31,7 @@ func (tx *Tx) walk(start uint64, startPath, path string, how walkMode, mode fs.F
 		return nil, err
 	}
 	var buf [16]uint64
-	trail, rest, followed := append(buf[:0], start), path, 0
+	trail, rest, followed, making := append(buf[:0], start), path, 0, false
 	for rest != "" {
 		var name string
 		name, rest, _ = strings.Cut(rest, "/")
@@ -46,6 +46,9 @@ func (tx *Tx) walk(start uint64, startPath, path string, how walkMode, mode fs.F
 		}
 		dir := trail[len(trail)-1]
 		l, found, err := tx.lookup(dir, name)
+		if err == nil && !found && !making && how&makeParents != 0 {
+			making, err = true, checkNewPath(name+"/"+rest)
+		}
 		switch {
 		case err != nil || found:
 		case rest == "" && how&makeLast != 0:
@@ -95,11 +98,14 @@ func (tx *Tx) makeEntry(dir uint64, name string, mode fs.FileMode) (link, error)
 	return link{id: child.id}, nil
 }
 
-// checkNames refuses a path that could only partly be made.
-func checkNames(path string) error {
+// checkNewPath refuses the missing part of a path if only some of it could be made.
+func checkNewPath(path string) error {
 	for name := range strings.SplitSeq(path, "/") {
-		if name != "" && name != "." && name != ".." {
-			if err := checkPath(path, name); err != nil {
+		if name == ".." {
+			return errNoObject
+		}
+		if name != "" && name != "." {
+			if err := checkName(name); err != nil {
 				return err
 			}
 		}
@@ -110,7 +116,7 @@ func checkNames(path string) error {
 // make walks a path and makes what is missing: directories, then one of a mode.
 func (tx *Tx) make(start uint64, startPath, path string, mode fs.FileMode) (o *Object, err error) {
 	err = tx.write(func() error {
-		if err = checkNames(path); err == nil {
+		if err = checkPathSize(path); err == nil {
 			o, err = tx.walk(start, startPath, path, makeParents|makeLast, mode)
 		}
 		return err

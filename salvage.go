@@ -40,9 +40,6 @@ func Salvage(ctx context.Context, path, newPath string, options *SalvageOptions)
 		lost, err = salvage(ctx, path, place, to, options)
 		err = errors.Join(err, to.Close())
 	}
-	if err == nil {
-		err = storage.SyncName(newPath)
-	}
 	if err != nil {
 		return nil, errors.Join(err, os.Remove(newPath))
 	}

@@ -71,8 +71,9 @@ func (tx *Tx) Try(fn func() error) (err error) {
 		_ = sp.Release()
 	}()
 	if err = fn(); err == nil {
-		if err = tx.flush(); tx.missed.Load() != sp.missed {
-			err = errors.Join(err, *tx.missed.Load())
+		err = tx.flush()
+		if missed := tx.missed.Load(); missed != nil && missed != sp.missed {
+			err = errors.Join(err, *missed)
 		}
 	}
 	succeeded = err == nil

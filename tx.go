@@ -69,8 +69,8 @@ func newTx(db *DB, base *store.Tx) *Tx {
 // Writable reports whether the transaction may write.
 func (tx *Tx) Writable() bool { return tx.edits != nil }
 
-// CommitID identifies the commit that the transaction started from. Two
-// transactions with the same ID started from the same state.
+// CommitID identifies the commit that the transaction started from, or after a
+// Commit that succeeded, the one that it made. Equal IDs mean equal states.
 func (tx *Tx) CommitID() uint64 { return tx.base.CommitID() }
 
 func (tx *Tx) manage(fn func(*Tx) error) error {

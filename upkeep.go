@@ -10,7 +10,7 @@ import (
 // Stats describe a coffer's file, and the work of one DB since it was opened.
 type Stats struct {
 	FormatVersion int
-	Commits       uint64
+	Commits       uint64 // since the file was made or compacted
 	FileSize      int64
 	FreeBytes     int64 // within the file, for later commits to reuse
 	LogBytes      int64 // commits that are not merged into the tree yet

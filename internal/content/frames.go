@@ -23,6 +23,8 @@ type writer struct {
 	open    *frame   // the shared frame that is being filled
 	queue   []*frame // being compressed
 	imports []*frameImport
+
+	verified map[uint64]bool
 }
 
 type frame struct {
@@ -109,6 +111,21 @@ func (w *writer) flush() error {
 		return err
 	}
 	return w.drain(0)
+}
+
+// verify reads a frame past the cache, which may hold what the file no longer does.
+func (w *writer) verify(number uint64) error {
+	if w.verified[number] || w.unstoredFrame(number) != nil {
+		return nil
+	}
+	if _, err := w.tx.FrameExtent(number); err != nil {
+		return err
+	}
+	if w.verified == nil || len(w.verified) == 4096 {
+		w.verified = map[uint64]bool{}
+	}
+	w.verified[number] = true
+	return nil
 }
 
 // unstoredFrame returns the content of a frame that the store does not have yet.

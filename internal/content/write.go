@@ -89,6 +89,9 @@ func (s *Streams) flushRun(stream Stream) error {
 	if s.w == nil {
 		return nil
 	}
+	if s.w.lost != nil {
+		return s.w.lost
+	}
 	i := slices.IndexFunc(s.w.runs, func(r *run) bool { return r.stream.Key == stream.Key })
 	if i < 0 {
 		return nil
@@ -165,6 +168,9 @@ func (s *Streams) deduplicate(chunk []byte, add func() (store.Ref, error)) (stor
 	}
 	if found && ref.Length == int64(len(chunk)) {
 		stored, err := s.Bytes(Piece{Ref: ref})
+		if err == nil {
+			err = s.writer().verify(ref.Frame)
+		}
 		if err != nil && !errors.Is(err, pager.ErrDamaged) || err == nil && bytes.Equal(stored, chunk) {
 			return ref, err
 		}

@@ -5,6 +5,7 @@ package filelock
 import (
 	"errors"
 	"fmt"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -14,10 +15,12 @@ import (
 const maxRun = 1 << 16
 
 func fcntl(fd uintptr, cmd int, lock *unix.Flock_t) error {
-	for {
+	for attempt := 0; ; attempt++ {
 		err := unix.FcntlFlock(fd, cmd, lock)
 		switch {
 		case errors.Is(err, unix.EINTR):
+		case errors.Is(err, unix.ENOLCK) && attempt < 3: // the table of locks may be full for a moment
+			time.Sleep(10 * time.Millisecond)
 		case errors.Is(err, unix.ENOLCK), errors.Is(err, unix.EINVAL):
 			return fmt.Errorf("%w: %w", errors.ErrUnsupported, err)
 		default:

@@ -53,6 +53,20 @@ func (w *Writer) Checkpoint(cp Checkpoint) error {
 	return nil
 }
 
+// Confirm commits a header that says that the whole log is durable. It needs no space.
+func (w *Writer) Confirm() error {
+	if err := w.Settle(); err != nil {
+		return err
+	}
+	next, header := *w.commit, *w.commit.Header
+	next.Header = &header
+	if err := w.writeHeader(&next); err != nil {
+		return err
+	}
+	w.committed(&next)
+	return nil
+}
+
 // HasFreeTail reports whether a checkpoint would shorten the file noticeably.
 func (w *Writer) HasFreeTail() (bool, error) {
 	if err := w.prepare(); err != nil {

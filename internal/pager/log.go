@@ -7,8 +7,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"slices"
-	"syscall"
 
+	"github.com/cofferfs/coffer/internal/storage"
 	"github.com/cofferfs/coffer/internal/wire"
 )
 
@@ -57,6 +57,7 @@ func (h *Header) recordHash(off int64, record []byte) []byte {
 type record struct {
 	size      int64
 	number    uint64
+	hash      []byte
 	presynced bool
 	extents   []Ptr
 	payload   []byte
@@ -76,7 +77,7 @@ func (h *Header) parseRecord(data []byte, off int64) (rec record, ok bool) {
 	for range r.UpTo(rec.size / PtrSize) {
 		rec.extents = append(rec.extents, DecodePtr(r.Bytes(PtrSize)))
 	}
-	rec.payload = r.Rest
+	rec.hash, rec.payload = data[markSize+4:recordHeaderSize], r.Rest
 	return rec, !r.Failed
 }
 
@@ -117,10 +118,8 @@ func (p *Pager) readLog(c *Commit, replay func([]byte) error, recovering bool) e
 		if held.size == 0 {
 			return nil
 		}
-		c.Number, c.segment, c.used, c.LogBytes = scout.Number, scout.segment, scout.used, c.LogBytes+held.size
-		for _, ptr := range held.extents {
-			c.extents = append(c.extents, ptr.Copies()...)
-		}
+		c.skipFullSegments()
+		c.advance(held)
 		return replay(held.payload)
 	}
 	for {
@@ -168,7 +167,7 @@ func (p *Pager) extentsLanded(rec record, synced uint64) (bool, error) {
 		if total += ptr.Length; total > maxUnsynced {
 			return false, Damaged("the log's record of commit %d is malformed", rec.number)
 		}
-		if _, err := p.ReadCopy(ptr, ptr.Offset); errors.Is(err, ErrDamaged) && !errors.Is(err, syscall.EIO) {
+		if _, err := p.ReadCopy(ptr, ptr.Offset); errors.Is(err, ErrDamaged) && !storage.IsUnreadable(err) {
 			return false, nil
 		} else if err != nil {
 			return false, err
@@ -253,8 +252,7 @@ func (w *Writer) Append(payload []byte) error {
 			return err
 		}
 	}
-	next := *w.commit
-	next.Number++
+	next, number := *w.commit, w.commit.Number+1
 	rec := make([]byte, recordHeaderSize+1, size)
 	if presynced {
 		rec[recordHeaderSize] = 1
@@ -262,12 +260,12 @@ func (w *Writer) Append(payload []byte) error {
 	rec = binary.AppendUvarint(rec, uint64(len(w.written)))
 	for _, ptr := range w.written {
 		rec = ptr.Append(rec)
-		next.extents = append(next.extents, ptr.Copies()...)
 	}
 	rec = append(rec, payload...)
-	mark := next.mark(next.Number)
+	mark := next.mark(number)
 	binary.LittleEndian.PutUint32(rec[copy(rec, mark[:]):], uint32(len(rec)-recordHeaderSize))
-	copy(rec[markSize+4:], next.recordHash(next.tail(), rec))
+	hash := next.recordHash(next.tail(), rec)
+	copy(rec[markSize+4:], hash)
 
 	if err := w.pager.write(rec, next.tail()); err != nil {
 		if w.pager.markTail(w.commit) != nil || w.pager.Sync() != nil {
@@ -278,8 +276,7 @@ func (w *Writer) Append(payload []byte) error {
 	if err := w.pager.Sync(); err != nil {
 		return err
 	}
-	next.used += int64(len(rec))
-	next.LogBytes += int64(len(rec))
+	next.advance(record{size: int64(len(rec)), number: number, hash: hash, presynced: presynced, extents: w.written})
 	w.committed(&next)
 	return nil
 }
@@ -293,10 +290,14 @@ func (w *Writer) extendLog(record int64) error {
 	added := segment{birth: header.Generation + 1}
 	added.Length = w.segmentSize(record)
 	added.Offset = w.space.allocate(added.Length, added.Length, Range{})
-	if added.Length <= maxZeroedSegment+markSize {
-		if err := w.pager.write(make([]byte, added.Length), added.Offset); err != nil {
-			return err
-		}
+	err := w.keepReserve()
+	if err == nil && added.Length <= maxZeroedSegment+markSize {
+		err = w.pager.write(make([]byte, added.Length), added.Offset)
+	} else if err == nil {
+		err = w.pager.file.Reserve(added.Offset, added.Length) // so that it is real space once it is free
+	}
+	if err != nil {
+		return err
 	}
 	header.segments = slices.Clone(header.segments)
 	if next.HasLog() {

@@ -66,10 +66,12 @@ type Commit struct {
 	// LogBytes is the length of the log's records.
 	LogBytes int64
 
-	segment   int     // where the next record goes
-	used      int64   // and how far into that segment
-	extents   []Range // allocated by the records
-	staleCopy int64   // offset of a header copy to repair, or -1
+	segment    int     // where the next record goes
+	used       int64   // and how far into that segment
+	extents    []Range // allocated by the records
+	lastWrites []Range // that the last record's one sync had to cover
+	logDigest  uint64  // of all records
+	staleCopy  int64   // offset of a header copy to repair, or -1
 }
 
 // HasLog reports whether the file was not closed since the log was last used.
@@ -78,9 +80,27 @@ func (c *Commit) HasLog() bool { return len(c.segments) > 0 }
 // HasStaleHeader reports whether the header's copies differ.
 func (c *Commit) HasStaleHeader() bool { return c.staleCopy >= 0 }
 
-// ID differs between any two commits, of this file or another.
+// ID differs between any two states, of this file or another.
 func (c *Commit) ID() uint64 {
-	return xxh3.Hash(binary.LittleEndian.AppendUint64(binary.LittleEndian.AppendUint64(c.salt[:], c.Generation), c.Number))
+	id := c.salt[:]
+	for _, n := range [...]uint64{c.Generation, c.Number, c.Main.Sum, c.System.Sum, c.logDigest} {
+		id = binary.LittleEndian.AppendUint64(id, n)
+	}
+	return xxh3.Hash(id)
+}
+
+// advance moves c past a record at its tail.
+func (c *Commit) advance(rec record) {
+	c.lastWrites = nil
+	for _, ptr := range rec.extents {
+		c.extents = append(c.extents, ptr.Copies()...)
+		if !rec.presynced {
+			c.lastWrites = append(c.lastWrites, ptr.Copies()...)
+		}
+	}
+	c.lastWrites = append(c.lastWrites, Range{c.tail(), rec.size})
+	c.Number, c.used, c.LogBytes = rec.number, c.used+rec.size, c.LogBytes+rec.size
+	c.logDigest = xxh3.HashSeed(rec.hash, c.logDigest)
 }
 
 func (c *Commit) tail() int64 { return c.segments[c.segment].Offset + c.used }
@@ -108,6 +128,27 @@ var probes = sync.Pool{New: func() any { return new([stampSize]byte) }}
 // the log's records to replay, in order. If since has the same LogGeneration as
 // the result, only the later ones are passed; otherwise restart is called first.
 func (p *Pager) Load(since *Commit, restart func(), replay func(payload []byte) error) (*Commit, error) {
+	c, err := p.loadOnce(since, restart, replay)
+	// A header that keeps the log may have come while the log was being read. The
+	// records after it do not belong with the old one, and have erased its mark.
+	for err == nil && c != since && c.HasLog() {
+		var found headers
+		if found, err = p.headers(); err == nil && found.newest.Generation == c.Generation {
+			break
+		}
+		stale := c
+		if err == nil {
+			c, err = p.loadOnce(stale, restart, replay)
+		}
+		p.unpin(stale.Generation)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return c, nil
+}
+
+func (p *Pager) loadOnce(since *Commit, restart func(), replay func(payload []byte) error) (*Commit, error) {
 	found, err := p.pinNewest()
 	if err != nil {
 		return nil, err

@@ -5,9 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"syscall"
 
 	"github.com/zeebo/xxh3"
+
+	"github.com/cofferfs/coffer/internal/storage"
 )
 
 const (
@@ -118,8 +119,8 @@ func (p *Pager) readRange(r Range) ([]byte, error) {
 		return data, nil
 	case errors.Is(err, io.EOF):
 		return nil, cutShort()
-	case errors.Is(err, syscall.EIO):
-		return nil, fmt.Errorf("%w: the disk cannot read the %d bytes at offset %d: %w", ErrDamaged, r.Length, r.Offset, syscall.EIO)
+	case storage.IsUnreadable(err):
+		return nil, fmt.Errorf("%w: the disk cannot read the %d bytes at offset %d: %w", ErrDamaged, r.Length, r.Offset, err)
 	}
 	return nil, err
 }

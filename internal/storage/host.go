@@ -3,9 +3,12 @@ package storage
 import (
 	"crypto/rand"
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
+
+	"github.com/zeebo/xxh3"
 
 	"github.com/cofferfs/coffer/internal/filelock"
 )
@@ -64,13 +67,19 @@ func (p hostPlace) Names(f File) (bool, error) {
 	return os.SameFile(info, f.(*hostFile).identity), nil
 }
 
-func (p hostPlace) Stage() (Staged, error) {
-	dir := filepath.Dir(string(p))
-	s := &stagedFile{path: string(p), temp: filepath.Join(dir, ".coffer-"+rand.Text()[:12])}
-	// A file that will replace another must never be easier to read than it.
+func (p hostPlace) SyncName() error { return syncDir(filepath.Dir(string(p))) }
+
+func (p hostPlace) Stage(replacing bool) (Staged, error) {
+	dir, name := filepath.Split(string(p))
+	s := &stagedFile{path: string(p), temp: filepath.Join(dir, ".coffer-"+rand.Text()[:12]), replacing: replacing}
 	perm := fs.FileMode(0o666)
-	if info, err := os.Stat(s.path); err == nil {
-		perm = info.Mode().Perm() & 0o600
+	if replacing {
+		// It must never be easier to read than the file it replaces. Its name is
+		// fixed, so what a killed process left is removed by the next.
+		perm, s.temp = 0o600, filepath.Join(dir, fmt.Sprintf(".coffer-%016x", xxh3.HashString(name)))
+		os.Remove(s.temp)
+	} else if _, err := os.Lstat(s.path); err == nil {
+		return nil, fs.ErrExist
 	}
 	var err error
 	if s.File, err = openUnnamed(dir, perm); err != nil {
@@ -110,17 +119,19 @@ type stagedFile struct {
 	hostFile
 	path, temp string
 	named      bool // temp exists
+	replacing  bool
 }
 
-func (s *stagedFile) Publish(replace bool) error {
+func (s *stagedFile) Publish() error {
 	publish := s.create
-	if replace {
+	if s.replacing {
 		publish = s.replace
 	}
 	if err := publish(); err != nil {
 		return err
 	}
-	return syncDir(filepath.Dir(s.path))
+	// The file's own count of links, or on Windows its name, has changed.
+	return errors.Join(s.File.Sync(), syncDir(filepath.Dir(s.path)))
 }
 
 func (s *stagedFile) create() error {
@@ -160,6 +171,3 @@ func (s *stagedFile) Close() error {
 	}
 	return err
 }
-
-// SyncName makes the name of a file that was just made durable.
-func SyncName(path string) error { return syncDir(filepath.Dir(path)) }

@@ -5,6 +5,7 @@ import (
 	"io/fs"
 	"os"
 	"strconv"
+	"strings"
 
 	"golang.org/x/sys/unix"
 )
@@ -66,12 +67,15 @@ func linkUnnamed(f *os.File, path string) error {
 	return unix.Linkat(unix.AT_FDCWD, procPath(f), unix.AT_FDCWD, path, unix.AT_SYMLINK_FOLLOW)
 }
 
-// inheritACL copies the access list, without which the old file's group bits
-// would mean something else.
-func inheritACL(f *os.File, path string) {
-	const name = "system.posix_acl_access"
-	acl := make([]byte, 64<<10)
-	if n, err := unix.Getxattr(path, name, acl); err == nil {
-		_ = unix.Fsetxattr(int(f.Fd()), name, acl[:n], 0) // the owner may always set it
+// inheritAttrs copies the extended attributes that this user can. The access
+// list is one of them, and the directory's default must not stand in for none.
+func inheritAttrs(f *os.File, path string) {
+	_ = unix.Fremovexattr(int(f.Fd()), "system.posix_acl_access")
+	names, value := make([]byte, 64<<10), make([]byte, 64<<10)
+	size, _ := unix.Listxattr(path, names)
+	for name := range strings.SplitSeq(string(names[:max(size, 0)]), "\x00") {
+		if n, err := unix.Getxattr(path, name, value); err == nil {
+			_ = unix.Fsetxattr(int(f.Fd()), name, value[:n], 0)
+		}
 	}
 }

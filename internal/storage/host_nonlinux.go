@@ -14,4 +14,4 @@ func openUnnamed(string, fs.FileMode) (*os.File, error) { return nil, errors.Err
 
 func linkUnnamed(*os.File, string) error { return errors.ErrUnsupported }
 
-func inheritACL(*os.File, string) {}
+func inheritAttrs(*os.File, string) {}

@@ -17,6 +17,9 @@ func rename(from, to string) error { return os.Rename(from, to) }
 
 func syncDir(path string) error {
 	dir, err := os.Open(path)
+	if errors.Is(err, fs.ErrPermission) {
+		return nil // a directory that cannot be listed cannot be synced either
+	}
 	if err != nil {
 		return err
 	}
@@ -31,13 +34,17 @@ func syncDir(path string) error {
 // this user and this filesystem can.
 func inherit(f *os.File, path string, old fs.FileInfo) error {
 	stat := old.Sys().(*syscall.Stat_t)
-	if f.Chown(int(stat.Uid), int(stat.Gid)) != nil {
-		_ = f.Chown(-1, int(stat.Gid))
+	perm := old.Mode().Perm()
+	sameGroup := f.Chown(int(stat.Uid), int(stat.Gid)) == nil || f.Chown(-1, int(stat.Gid)) == nil
+	if inheritAttrs(f, path); !sameGroup {
+		perm &^= 0o070 // they were meant for another group
 	}
-	_ = f.Chmod(old.Mode().Perm())
-	inheritACL(f, path)
+	_ = f.Chmod(perm)
 	return f.Sync()
 }
+
+// IsUnreadable reports whether err says that the disk could not read a sector.
+func IsUnreadable(err error) bool { return errors.Is(err, syscall.EIO) }
 
 // IsFull reports whether err says that the disk or a quota is full.
 func IsFull(err error) bool {

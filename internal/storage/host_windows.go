@@ -31,12 +31,17 @@ func rename(from, to string) error {
 	return root.Rename(filepath.Base(from), filepath.Base(to))
 }
 
-// syncDir does nothing: NTFS journals names, and a directory cannot be flushed.
+// syncDir does nothing: a directory cannot be flushed, but flushing a file covers its name.
 func syncDir(string) error { return nil }
 
 func inherit(f *os.File, path string, _ fs.FileInfo) error {
-	inheritACL(f, path)
+	inheritAttrs(f, path)
 	return nil
+}
+
+// IsUnreadable reports whether err says that the disk could not read a sector.
+func IsUnreadable(err error) bool {
+	return errors.Is(err, windows.ERROR_CRC) || errors.Is(err, windows.ERROR_IO_DEVICE) || errors.Is(err, windows.ERROR_SECTOR_NOT_FOUND)
 }
 
 // IsFull reports whether err says that the disk or a quota is full.

@@ -60,13 +60,18 @@ func (p *Private) Open(bool) (File, error) {
 }
 
 // Stage implements [Place].
-func (p *Private) Stage() (Staged, error) {
+func (p *Private) Stage(replacing bool) (Staged, error) {
 	content, err := p.allocate()
 	if err != nil {
 		return nil, err
 	}
-	return p.open(&inode{Bytes: content, opens: map[*privateFile]bool{}}), nil
+	f := p.open(&inode{Bytes: content, opens: map[*privateFile]bool{}})
+	f.replacing = replacing
+	return f, nil
 }
+
+// SyncName implements [Place].
+func (p *Private) SyncName() error { return nil }
 
 // Names implements [Place].
 func (p *Private) Names(f File) (bool, error) {
@@ -103,18 +108,19 @@ func (p *Private) collect(n *inode) error {
 
 type privateFile struct {
 	*inode
-	place *Private
-	locks map[int64]filelock.Mode
+	place     *Private
+	locks     map[int64]filelock.Mode
+	replacing bool
 }
 
 func (f *privateFile) Sync() error { return nil }
 
 func (f *privateFile) Reserve(int64, int64) error { return nil }
 
-func (f *privateFile) Publish(replace bool) error {
+func (f *privateFile) Publish() error {
 	f.place.mu.Lock()
 	defer f.place.mu.Unlock()
-	if f.place.current != nil && !replace {
+	if f.place.current != nil && !f.replacing {
 		return fs.ErrExist
 	}
 	return f.place.rename(f.inode)

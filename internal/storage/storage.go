@@ -32,8 +32,12 @@ type File interface {
 type Place interface {
 	Open(writable bool) (File, error)
 
-	// Stage makes an empty file that takes this name once published.
-	Stage() (Staged, error)
+	// Stage makes an empty file that takes this name once published. A caller
+	// that is replacing the file holds its write lock.
+	Stage(replacing bool) (Staged, error)
+
+	// SyncName makes the name durable, in case its publisher was killed first.
+	SyncName() error
 
 	// Names reports whether the name still leads to f.
 	Names(f File) (bool, error)
@@ -44,6 +48,6 @@ type Staged interface {
 	File
 
 	// Publish names the file, atomically and durably; the caller has synced it.
-	// Unless replace is set, it fails with fs.ErrExist if the name is taken.
-	Publish(replace bool) error
+	// Unless it is replacing, it fails with fs.ErrExist if the name is taken.
+	Publish() error
 }

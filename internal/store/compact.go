@@ -22,7 +22,7 @@ func (tx *Tx) Compact(ctx context.Context, progress func(bytes int64)) error {
 			return err
 		}
 	}
-	return tx.rewrite(ctx, tx.store.place, progress, func(staged storage.Staged) error {
+	return tx.rewrite(ctx, tx.store.place, true, progress, func(_ *Tx, staged storage.Staged) error {
 		tx.writer.Frugal = true
 		if err := tx.checkpoint(pager.Checkpoint{Moving: true}); err != nil {
 			return err
@@ -30,18 +30,28 @@ func (tx *Tx) Compact(ctx context.Context, progress func(bytes int64)) error {
 		if err := tx.version.pager.Flush(); err != nil {
 			return err
 		}
-		return staged.Publish(true)
+		// From here on others may commit to the new file.
+		tx.store.locked.Store(false)
+		return staged.Publish()
 	})
 }
 
 // CopyTo writes a compact copy of all that tx sees, snapshots included, to a
 // place that has no file.
 func (tx *Tx) CopyTo(ctx context.Context, place storage.Place, progress func(bytes int64)) error {
-	return tx.rewrite(ctx, place, progress, func(staged storage.Staged) error { return staged.Publish(false) })
+	return tx.rewrite(ctx, place, false, progress, func(copied *Tx, staged storage.Staged) error {
+		if tx.Main.delta.IsEmpty() {
+			return staged.Publish()
+		}
+		// This copy still has all that the delta deleted.
+		return copied.CopyTo(ctx, place, func(int64) {})
+	})
 }
 
-func (tx *Tx) rewrite(ctx context.Context, place storage.Place, progress func(int64), publish func(storage.Staged) error) (err error) {
-	staged, err := place.Stage()
+// rewrite copies what tx sees to a staged file, and hands that to finish with a
+// transaction on it.
+func (tx *Tx) rewrite(ctx context.Context, place storage.Place, replacing bool, progress func(int64), finish func(*Tx, storage.Staged) error) (err error) {
+	staged, err := place.Stage(replacing)
 	if err != nil {
 		return err
 	}
@@ -69,7 +79,7 @@ func (tx *Tx) rewrite(ctx context.Context, place storage.Place, progress func(in
 	if err := errors.Join(to.version.pager.Flush(), ctx.Err()); err != nil {
 		return err
 	}
-	return publish(staged)
+	return finish(to, staged)
 }
 
 // A copier copies blocks and frames as they are, so what was shared stays shared.

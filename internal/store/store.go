@@ -31,8 +31,10 @@ type Store struct {
 	// debt is the bytes that a fold would free, or stop wasting time on.
 	debt atomic.Int64
 
-	turn  chan struct{} // held by this handle's one writer
-	wrote bool          // guarded by turn
+	turn  chan struct{} // held by this handle's one writer, and guards:
+	began bool          // a write transaction has
+	wrote bool          // and one has committed
+	named *pager.Pager  // the file whose name is known to be durable
 
 	refreshing sync.Mutex
 	locked     atomic.Bool // the write lock is ours, so nobody else commits
@@ -76,7 +78,7 @@ func newStore(place storage.Place, writable bool, memory int64) *Store {
 }
 
 func create(place storage.Place) error {
-	staged, err := place.Stage()
+	staged, err := place.Stage(false)
 	if err != nil {
 		return err
 	}
@@ -84,7 +86,7 @@ func create(place storage.Place) error {
 	if err := pager.Format(staged); err != nil {
 		return err
 	}
-	return staged.Publish(false)
+	return staged.Publish()
 }
 
 // attach takes p's file over, even on failure.
@@ -163,8 +165,9 @@ func (s *Store) Counters() Counters {
 
 // Read starts a transaction that sees the last commit of any process.
 func (s *Store) Read() (*Tx, error) {
+	current := s.locked.Load() // only a version that is taken after this is sure to be
 	v, err := s.acquire()
-	if err == nil && !s.locked.Load() && v.pager.Changed(v.commit) {
+	if err == nil && !current && v.pager.Changed(v.commit) {
 		v.release()
 		if err = s.refresh(nil); err == nil {
 			v, err = s.acquire()
@@ -196,7 +199,7 @@ func (s *Store) Write(ctx context.Context) (*Tx, error) {
 		<-s.turn
 		return nil, err
 	}
-	tx.ownsTurn = true
+	tx.ownsTurn, s.began = true, true
 	if tx.foldIsDue() {
 		// On a full disk this transaction may be the one that makes room.
 		if err := tx.foldLog(); err != nil && !storage.IsFull(err) {
@@ -242,6 +245,12 @@ func (s *Store) lockFile(ctx context.Context, p *pager.Pager) (tx *Tx, err error
 	if err := s.refresh(p); err != nil || !s.locked.Load() {
 		return nil, err
 	}
+	if s.place != nil && s.named != p {
+		if err := s.place.SyncName(); err != nil {
+			return nil, err
+		}
+		s.named = p
+	}
 	v, err := s.acquire()
 	if err != nil {
 		return nil, err
@@ -249,14 +258,15 @@ func (s *Store) lockFile(ctx context.Context, p *pager.Pager) (tx *Tx, err error
 	return newTx(s, v, p.NewWriter(v.commit)), nil
 }
 
-// Close folds the log if this handle wrote, so that the file is recorded as
+// Close folds the log if this handle held the write lock, and so may have kept
+// another from doing it, so that the file is recorded as
 // cleanly closed. It waits for the handle's writer; readers may finish later.
 func (s *Store) Close() error {
 	s.turn <- struct{}{}
 	defer func() { <-s.turn }()
 	var err error
-	if s.wrote {
-		s.wrote, err = false, s.tidy()
+	if s.began {
+		s.began, err = false, s.tidy()
 	}
 	s.refreshing.Lock()
 	defer s.refreshing.Unlock()
@@ -272,17 +282,24 @@ func (s *Store) Close() error {
 	return err
 }
 
-// tidy leaves the log as it is on a full disk. Every commit is durable either way.
+// tidy cannot fold the log on a full disk. It then records that all of it is
+// durable, so that rot in its last record is not taken for a torn write.
 func (s *Store) tidy() error {
-	err := s.ifUnlocked(func(tx *Tx) error {
-		if tx.version.commit.HasLog() {
-			if err := tx.foldLog(); err != nil {
-				return err
-			}
+	isFull := func(err error) bool { return storage.IsFull(err) && !errors.Is(err, pager.ErrOutcomeUnknown) }
+	err := s.ifUnlocked(func(tx *Tx) (err error) {
+		hadLog := tx.version.commit.HasLog()
+		if hadLog {
+			err = tx.foldLog()
 		}
-		return tx.trim()
+		if isFull(err) {
+			return tx.writer.Confirm()
+		}
+		if err == nil && (hadLog || s.wrote) {
+			err = tx.trim()
+		}
+		return err
 	})
-	if errors.Is(err, fs.ErrNotExist) || storage.IsFull(err) && !errors.Is(err, pager.ErrOutcomeUnknown) {
+	if errors.Is(err, fs.ErrNotExist) || isFull(err) {
 		return nil
 	}
 	return err

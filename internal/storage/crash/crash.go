@@ -28,7 +28,8 @@ const (
 // A Disk is a [storage.Place] that tracks what is durable.
 type Disk struct {
 	// Before, if set, runs ahead of each call and may call Image. An error
-	// fails the call; a failed write still stores its first half.
+	// fails the call; a failed write still stores its first half. After a
+	// failed sync, as on Linux, what it covered can be read but is never stored.
 	Before func(Op) error
 
 	// SkipSync, if set, is asked at each sync whether to pretend.
@@ -55,9 +56,9 @@ func New(image []byte) *Disk {
 	d := &Disk{place: storage.Memory()}
 	if image != nil {
 		// Memory cannot fail.
-		f, _ := d.place.Stage()
+		f, _ := d.place.Stage(false)
 		_, _ = f.WriteAt(image, 0)
-		_ = f.Publish(true)
+		_ = f.Publish()
 		f.Close()
 		d.named = &platter{durable: bytes.Clone(image)}
 	}
@@ -133,10 +134,13 @@ func (d *Disk) Open(writable bool) (storage.File, error) {
 }
 
 // Stage implements [storage.Place].
-func (d *Disk) Stage() (storage.Staged, error) {
-	f, err := d.place.Stage()
+func (d *Disk) Stage(replacing bool) (storage.Staged, error) {
+	f, err := d.place.Stage(replacing)
 	return &file{File: f, disk: d, platter: new(platter)}, err
 }
+
+// SyncName implements [storage.Place].
+func (d *Disk) SyncName() error { return nil }
 
 // Names implements [storage.Place].
 func (d *Disk) Names(f storage.File) (bool, error) { return d.place.Names(f.(*file).File) }
@@ -190,25 +194,29 @@ func (f *file) Truncate(size int64) error {
 func (f *file) Reserve(int64, int64) error { return f.disk.before(Reserve) }
 
 func (f *file) Sync() error {
-	if err := f.disk.before(Sync); err != nil || f.disk.SkipSync != nil && f.disk.SkipSync() {
+	err := f.disk.before(Sync)
+	if f.disk.SkipSync != nil && f.disk.SkipSync() {
 		return err
 	}
 	f.disk.mu.Lock()
 	defer f.disk.mu.Unlock()
 	for _, c := range f.platter.changes {
+		if err != nil && c.data != nil { // the length stays, the bytes are forgotten
+			c = change{c.off + int64(len(c.data)), []byte{}}
+		}
 		f.platter.durable = c.apply(f.platter.durable)
 	}
 	f.platter.changes = nil
-	return nil
+	return err
 }
 
-func (f *file) Publish(replace bool) error {
+func (f *file) Publish() error {
 	if err := f.disk.before(Publish); err != nil {
 		return err
 	}
 	f.disk.mu.Lock()
 	defer f.disk.mu.Unlock()
-	err := f.File.(storage.Staged).Publish(replace)
+	err := f.File.(storage.Staged).Publish()
 	if err == nil {
 		f.disk.named = f.platter
 	}
