@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"regexp"
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/archive"
@@ -23,7 +24,15 @@ type hostPlace struct {
 func (p hostPlace) String() string { return p.path }
 
 func (p hostPlace) below(rest string) (place, error) {
-	return p.ns.locateOnHost(p.path + string(filepath.Separator) + filepath.FromSlash(rest))
+	return p.ns.locateOnHost(p.child(filepath.FromSlash(rest)))
+}
+
+// child does not clean the path, since a ".." after a link would change its meaning.
+func (p hostPlace) child(name string) string {
+	if endsInSlash(p.path) {
+		return p.path + name
+	}
+	return p.path + string(filepath.Separator) + name
 }
 
 func (p hostPlace) read(follow bool, warn func(error), fn func(vfs.Node) error) error {
@@ -56,7 +65,7 @@ func (p hostPlace) receive(ctx context.Context, src place, j *job) error {
 	if j.mirror {
 		return p.notObject()
 	}
-	options := host.Options{Reporter: j.Reporter, Profile: j.profile, Overwrite: j.overwrite, Durable: j.moving}
+	options := host.Options{Reporter: j.Reporter, Profile: j.profile, Overwrite: j.overwrite, Durable: j.moving, Source: backingFile(src)}
 	options.Warn = func(err error) { j.Warn(archive.WithWayOut(err)) }
 	return src.read(j.follow, j.Warn, func(n vfs.Node) (err error) {
 		existing, statErr := os.Stat(p.path)
@@ -71,7 +80,7 @@ func (p hostPlace) receive(ctx context.Context, src place, j *job) error {
 			if err = os.MkdirAll(p.path, 0o777); err == nil {
 				j.result.Renamed, err = host.As(ctx, p.path, j.name, false, n, options)
 			}
-		case statErr == nil && (isDir || j.contents || !existing.Mode().IsRegular()):
+		case statErr == nil && (isDir || j.contents || !existing.Mode().IsRegular() || descriptor.MatchString(p.path)):
 			err = &fs.PathError{Op: "write", Path: p.path, Err: errors.New("it is of another type, and is left alone")}
 		default:
 			// As with cp, a link to a file stands for that file.
@@ -86,13 +95,40 @@ func (p hostPlace) receive(ctx context.Context, src place, j *job) error {
 	})
 }
 
+// descriptor matches the names of open files. To replace what one leads to would
+// cut off its writer, and lose all that it has written.
+var descriptor = regexp.MustCompile(`^/(dev/std(in|out|err)|(dev|proc/[^/]+)/fd/\d+)$`)
+
+// backingFile describes what holds a place on the host, or returns nil.
+func backingFile(p place) (info fs.FileInfo) {
+	switch p := p.(type) {
+	case hostPlace:
+		info, _ = os.Lstat(p.path)
+	case archivePlace:
+		info, _ = os.Stat(p.file)
+	case objectPlace:
+		if p.volume.onHost {
+			info, _ = os.Stat(p.volume.key)
+		}
+	}
+	return info
+}
+
+// checkRemovable refuses, as rm does, the paths that are nearly always a slip.
+func (p hostPlace) checkRemovable() error {
+	if name := filepath.Base(p.path); name == "." || name == ".." || os.IsPathSeparator(name[0]) {
+		return &fs.PathError{Op: "remove", Path: p.path, Err: fmt.Errorf("%w: the root, . and .. are never removed; give a directory's own name", fs.ErrInvalid)}
+	}
+	return nil
+}
+
 // checkNotInto refuses to copy a directory of the host into itself, or to
 // replace the coffer or archive that is being read.
 func (p hostPlace) checkNotInto(src place, j *job) error {
-	if object, ok := src.(objectPlace); ok && !j.contents && sameFile(object.volume.key, filepath.Join(p.path, j.name)) {
+	if object, ok := src.(objectPlace); ok && !j.contents && sameFile(object.volume.key, p.child(j.name)) {
 		return &fs.PathError{Op: "copy to", Path: p.path, Err: errIntoItself}
 	}
-	if member, ok := src.(archivePlace); ok && (sameFile(member.file, p.path) || !j.contents && sameFile(member.file, filepath.Join(p.path, j.name))) {
+	if member, ok := src.(archivePlace); ok && (sameFile(member.file, p.path) || !j.contents && sameFile(member.file, p.child(j.name))) {
 		return &fs.PathError{Op: "copy to", Path: p.path, Err: errors.New("that would replace the archive that is being read")}
 	}
 	from, ok := src.(hostPlace)

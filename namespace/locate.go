@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/host"
 	"github.com/cofferfs/coffer/internal/pager"
 	"github.com/cofferfs/coffer/internal/vfs"
 )
@@ -96,13 +97,17 @@ func (ns *Namespace) predefined(name string) (place, error) {
 }
 
 // locateOnHost follows a path until it ends, or reaches a file that holds others.
+// A true name on the way leads to its stand-in, as listings show it.
 func (ns *Namespace) locateOnHost(path string) (place, error) {
 	for end := len(filepath.VolumeName(path)); end < len(path); {
 		name, rest := cutName(path[end:])
-		if end += max(len(name), 1); name == "" {
+		if name == "" {
+			end++
 			continue
 		}
-		prefix := path[:end]
+		name = host.StandIn(path[:end], name)
+		prefix := path[:end] + name
+		path, end = prefix+rest, len(prefix)
 		info, err := os.Stat(prefix)
 		switch {
 		case err == nil && info.IsDir():

@@ -147,7 +147,7 @@ func (p objectPlace) receive(ctx context.Context, src place, j *job) error {
 		return src.read(j.follow, j.Warn, store)
 	})
 	if err == nil && fresh && !j.mirror {
-		return p.tighten(ctx)
+		_ = p.tighten(ctx) // the copy is committed, and whole even if this is cut short
 	}
 	return err
 }
@@ -214,7 +214,21 @@ func (p objectPlace) store(ctx context.Context, tx *coffer.Tx, src vfs.Node, j *
 	return err
 }
 
-var errIntoItself = fmt.Errorf("%w: an object cannot be copied into itself", fs.ErrInvalid)
+var (
+	errIntoItself = fmt.Errorf("%w: an object cannot be copied into itself", fs.ErrInvalid)
+	errOverTarget = fmt.Errorf("%w: a link cannot replace the file that it points to", fs.ErrInvalid)
+)
+
+// leadsTo reports whether following a path in the object's coffer ends at the object.
+func leadsTo(path string, o *coffer.Object) bool {
+	end, err := o.Tx().Object(path)
+	if err != nil {
+		return false
+	}
+	a, errA := end.Info()
+	b, errB := o.Info()
+	return errA == nil && errB == nil && a.ID == b.ID
+}
 
 func checkNotIntoItself(src vfs.Node, dest, dir *coffer.Object, name string, mirror bool) error {
 	source, ok := src.(*vfs.ObjectNode)
@@ -225,6 +239,9 @@ func checkNotIntoItself(src vfs.Node, dest, dir *coffer.Object, name string, mir
 		if dest, _ = dir.Child(name); dest == nil { // what is missing, or unreadable, is not the source
 			dest, mirror = dir, false
 		}
+	}
+	if link := source.Object; dest != dir && source.Info().Target != "" && link.Tx() == dest.Tx() && leadsTo(link.Path(), dest) {
+		return &fs.PathError{Op: "copy to", Path: dest.Path(), Err: errOverTarget}
 	}
 	inside, err := source.Object.Contains(dest)
 	if err == nil && !inside && mirror {

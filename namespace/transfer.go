@@ -162,6 +162,9 @@ func baseName(p place) string {
 	if root, ok := p.(archivePlace); ok && root.inner == "" {
 		return root.rootName()
 	}
+	if file, ok := p.(hostPlace); ok {
+		return host.TrueName(file.path)
+	}
 	name := filepath.Base(p.String())
 	if object, ok := p.(objectPlace); ok && object.inner == "" {
 		if name = filepath.Base(object.volume.name); hasCofferName(name) && len(name) > len(".cff") {

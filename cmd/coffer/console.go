@@ -2,7 +2,6 @@ package main
 
 import (
 	"bufio"
-	"context"
 	"fmt"
 	"io"
 	"os"
@@ -85,65 +84,6 @@ func formatBytes(n int64) string {
 	}
 	return fmt.Sprintf("%.1f %cB", value, "kMGTPE"[unit])
 }
-
-// interruptible returns a reader that gives up when ctx is done, even while it
-// waits for a terminal or a pipe.
-func interruptible(ctx context.Context, r io.Reader) io.Reader { return &contextReader{ctx: ctx, r: r} }
-
-type contextReader struct {
-	ctx    context.Context
-	r      io.Reader
-	buffer []byte
-}
-
-func (c *contextReader) Read(p []byte) (int, error) {
-	if err := c.ctx.Err(); err != nil {
-		return 0, err
-	}
-	if len(c.buffer) < len(p) {
-		c.buffer = make([]byte, len(p))
-	}
-	var n int
-	done := make(chan error, 1)
-	go func() {
-		var err error
-		n, err = c.r.Read(c.buffer[:len(p)])
-		done <- err
-	}()
-	select {
-	case err := <-done:
-		return copy(p, c.buffer[:n]), err
-	case <-c.ctx.Done():
-		return 0, c.ctx.Err()
-	}
-}
-
-// A contextWriter ends a long copy when ctx is done.
-type contextWriter struct {
-	ctx context.Context
-	w   io.Writer
-}
-
-func (c contextWriter) Write(p []byte) (int, error) {
-	if err := c.ctx.Err(); err != nil {
-		return 0, err
-	}
-	return c.w.Write(p)
-}
-
-// A plainErrors writer keeps the stream's name from being taken for that of an object.
-type plainErrors struct{ io.Writer }
-
-func (w plainErrors) Write(p []byte) (int, error) {
-	n, err := w.Writer.Write(p)
-	if err != nil {
-		err = fmt.Errorf("%w", err)
-	}
-	return n, err
-}
-
-// output is standard output for content, which goes there exactly as it is.
-func (a *app) output() io.Writer { return contextWriter{a.ctx, a.stdout} }
 
 // count returns "1 key" or "2 keys".
 func count[N int | int64](n N, noun string) string {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 	"io/fs"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -20,7 +21,7 @@ func newCpCommand(a *app) *cobra.Command {
 		Short: "Copy a file, a tree or an object with all its facets",
 		Long: `Copy SRC, with all below it and all its metadata, as cp -a does: into DEST if
 that is a directory, and otherwise to DEST, replacing files. SRC/. copies the
-contents of SRC. - is standard input or output.
+contents of SRC. - is standard output, or standard input for a file in a coffer.
 
 An object that is copied to a new *.cff becomes a coffer. A whole coffer keeps
 its snapshots on the way to a new one, even while it is being written.
@@ -35,9 +36,12 @@ slash, is made as an archive. An existing archive is added to.`,
 		Args: cobra.ExactArgs(2),
 		RunE: a.runs(func(args []string) error {
 			switch src, dest := args[0], args[1]; {
-			case dest == "-":
+			case isStream(src, "/dev/stdin") && isStream(dest, "/dev/stdout"):
+				_, err := io.Copy(a.output(), a.stdin)
+				return err
+			case isStream(dest, "/dev/stdout"):
 				return a.cat(src)
-			case src == "-":
+			case isStream(src, "/dev/stdin"):
 				return a.writeFromStdin(dest)
 			default:
 				_, err := a.transfer("copying", a.ns.Copy, src, dest, options)
@@ -50,13 +54,22 @@ slash, is made as an archive. An existing archive is added to.`,
 	return cmd
 }
 
+func isStream(path, device string) bool { return path == "-" || path == device }
+
 func (a *app) writeFromStdin(path string) error {
-	if h, err := a.ns.Open(path); err == nil {
-		if info, err := h.Stat(); err == nil && info.Mode.IsDir() && !info.HasData() && info.Size == 0 {
-			return &fs.PathError{Op: "write", Path: path, Err: errors.New("is a directory; give the file's own name")}
-		}
+	h, err := a.ns.Locate(path)
+	if err != nil {
+		return err
 	}
-	return a.update(path, nil, func(o *coffer.Object) error {
+	info, err := h.Stat()
+	if err == nil && info.Mode.IsDir() && !info.HasData() && info.Size == 0 || strings.HasSuffix(path, "/") {
+		return &fs.PathError{Op: "write", Path: path, Err: errors.New("is a directory; give the file's own name")}
+	}
+	_, content, err := readAhead(a.stdin)
+	if err != nil {
+		return err
+	}
+	return h.Update(a.ctx, nil, func(o *coffer.Object) error {
 		info, err := o.Info()
 		if err == nil && info.Mode.IsDir() && info.Children == 0 {
 			info.Mode = 0o644
@@ -66,7 +79,7 @@ func (a *app) writeFromStdin(path string) error {
 			err = o.SetContent(nil)
 		}
 		if err == nil {
-			_, err = io.Copy(o.File(), a.stdin)
+			_, err = io.Copy(o.File(), content)
 		}
 		return err
 	})

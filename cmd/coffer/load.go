@@ -29,7 +29,11 @@ A bad line is reported by its number, and then nothing is loaded.`,
 					return err
 				}
 				defer f.Close()
-				source = f
+				source = interruptible(a.ctx, f)
+			}
+			_, source, err := readAhead(source)
+			if err != nil {
+				return err
 			}
 			return a.update(args[0], nil, func(o *coffer.Object) error { return dump.Load(a.ctx, o, source) })
 		}),

@@ -1,7 +1,12 @@
 package main
 
 import (
+	"bufio"
+	"errors"
+	"fmt"
 	"os"
+	"slices"
+	"unicode/utf8"
 
 	"github.com/spf13/cobra"
 
@@ -33,6 +38,9 @@ is stored, and the exit status is 1.`,
 				if err != nil {
 					return err
 				}
+				if i := slices.IndexFunc(lines, isForeignPattern); i >= 0 {
+					a.notef("warning: %s: line %d is not UTF-8, and matches only names of those very bytes; save the file as UTF-8", name, i+1)
+				}
 				patterns = append(patterns, lines...)
 			}
 			options.Exclude = append(patterns, options.Exclude...)
@@ -53,6 +61,8 @@ is stored, and the exit status is 1.`,
 	return cmd
 }
 
+func isForeignPattern(line string) bool { return !utf8.ValidString(line) && line[0] != '#' }
+
 func readLines(name string) (lines []string, _ error) {
 	f, err := os.Open(name)
 	if err != nil {
@@ -63,5 +73,8 @@ func readLines(name string) (lines []string, _ error) {
 	for scanner.Scan() {
 		lines = append(lines, scanner.Text())
 	}
-	return lines, scanner.Err()
+	if err = scanner.Err(); errors.Is(err, bufio.ErrTooLong) {
+		err = fmt.Errorf("%s: line %d is too long for a pattern", name, len(lines)+1)
+	}
+	return lines, err
 }

@@ -29,9 +29,7 @@ func newPutCommand(a *app) *cobra.Command {
 			if hashed {
 				options = &coffer.ObjectOptions{Hashed: true}
 			}
-			// What is small is read before the write lock is taken.
-			source := a.valueSource(args[2:])
-			start, err := io.ReadAll(io.LimitReader(source, 1<<20))
+			start, value, err := readAhead(a.valueSource(args[2:]))
 			if err != nil {
 				return err
 			}
@@ -40,12 +38,12 @@ func newPutCommand(a *app) *cobra.Command {
 				if exists, err := o.Has(key); err != nil || exists && ifAbsent {
 					return cmp.Or(err, fmt.Errorf("%s has the key %q already: %w", args[0], key, fs.ErrExist))
 				}
-				if len(start) < 1<<20 {
+				if len(start) < readAheadSize {
 					return o.Put(key, start)
 				}
 				f, err := o.CreateValue(key)
 				if err == nil {
-					_, err = io.Copy(f, io.MultiReader(bytes.NewReader(start), source))
+					_, err = io.Copy(f, value)
 				}
 				return err
 			})

@@ -15,6 +15,9 @@ type transferFunc func(ctx context.Context, src, dest string, options *namespace
 
 // transfer runs one with a progress bar, and reports what it has to say.
 func (a *app) transfer(verb string, do transferFunc, src, dest string, options namespace.TransferOptions) (namespace.Result, error) {
+	if src == "-" || dest == "-" {
+		return namespace.Result{}, usagef("a tree cannot go through standard input or output; for a file named -, write ./-")
+	}
 	if _, err := vfn.Lookup(options.Host); options.Host != "" && err != nil {
 		return namespace.Result{}, usageError{err}
 	}

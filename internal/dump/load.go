@@ -5,7 +5,6 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -14,60 +13,14 @@ import (
 	"slices"
 	"strconv"
 	"time"
-	"unicode/utf8"
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/textfile"
-	"github.com/cofferfs/coffer/internal/vfs"
 	"github.com/cofferfs/coffer/weave"
 )
 
 // maxLine leaves room for the longest key, with every byte escaped.
 const maxLine = 256 << 20
-
-// A line has the fields of every type of line.
-type line struct {
-	Type         string  `json:"type"`
-	Path         *string `json:"path"`
-	PathBase64   []byte  `json:"path_base64"`
-	Key          *string `json:"key"`
-	KeyBase64    []byte  `json:"key_base64"`
-	Value        *string `json:"value"`
-	ValueBase64  []byte  `json:"value_base64"`
-	Target       *string `json:"target"`
-	TargetBase64 []byte  `json:"target_base64"`
-
-	Item   json.Number `json:"item"`
-	Name   uint64      `json:"name"`
-	Offset int64       `json:"offset"`
-	Size   *int64      `json:"size"`
-
-	Kind        string  `json:"kind"`
-	Mode        string  `json:"mode"`
-	UID         *uint32 `json:"uid"`
-	GID         *uint32 `json:"gid"`
-	Seconds     *int64  `json:"mtime"`
-	Nanoseconds int64   `json:"mtime_ns"`
-	Device      uint64  `json:"device"`
-	Hashed      *bool   `json:"hashed"`
-	BlockSize   int     `json:"block_size"`
-	KeyOrder    string  `json:"key_order"`
-	ItemOrder   string  `json:"item_order"`
-
-	Changes      int        `json:"changes"`
-	Change       int        `json:"change"`
-	Author       *string    `json:"author"`
-	AuthorBase64 []byte     `json:"author_base64"`
-	Set          *weave.Set `json:"set"`
-}
-
-// either returns a field's bytes, or nil if the line lacks it.
-func either(text *string, exact []byte) []byte {
-	if exact != nil || text == nil {
-		return exact
-	}
-	return append([]byte{}, *text...)
-}
 
 // Load adds what the lines describe to an object. On an error, which names the
 // line, the caller rolls back.
@@ -120,25 +73,6 @@ func (l *loader) setTimes() error {
 		}
 	}
 	return nil
-}
-
-func parse(text []byte) (ln line, _ error) {
-	if !utf8.Valid(text) {
-		return ln, errors.New("not UTF-8; save the file as UTF-8, or give such bytes in a _base64 field")
-	}
-	decoder := json.NewDecoder(bytes.NewReader(text))
-	decoder.DisallowUnknownFields()
-	err := decoder.Decode(&ln)
-	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {
-		return ln, fmt.Errorf("the field %q cannot be a JSON %s", wrong.Field, wrong.Value)
-	}
-	if err == nil && decoder.InputOffset() < int64(len(text)) {
-		err = errors.New("something follows the object")
-	}
-	if err != nil {
-		return ln, fmt.Errorf("not one JSON object of a dump: %w", err)
-	}
-	return ln, nil
 }
 
 func (l *loader) load(text []byte) error {
@@ -293,27 +227,4 @@ func resize(o *coffer.Object, size *int64) error {
 		return nil
 	}
 	return errors.Join(o.SetContent(nil), o.File().Truncate(*size))
-}
-
-func (ln *line) applyTo(meta *coffer.Meta) error {
-	if ln.Kind != "" {
-		kind, ok := vfs.ParseKind(ln.Kind)
-		if !ok {
-			return fmt.Errorf("the kind %q is unknown", ln.Kind)
-		}
-		meta.Mode = meta.Mode&^fs.ModeType | kind
-		meta.Target, meta.Device = string(either(ln.Target, ln.TargetBase64)), ln.Device
-	}
-	if ln.Mode != "" {
-		bits, err := strconv.ParseUint(ln.Mode, 8, 12)
-		if err != nil {
-			return fmt.Errorf("the mode %q is not up to four octal digits", ln.Mode)
-		}
-		meta.Mode = meta.Mode.Type() | vfs.FromPermissions(uint32(bits))
-	}
-	if ln.Seconds != nil {
-		meta.ModTime = time.Unix(*ln.Seconds, ln.Nanoseconds)
-	}
-	meta.UID, meta.GID = *cmp.Or(ln.UID, &meta.UID), *cmp.Or(ln.GID, &meta.GID)
-	return nil
 }

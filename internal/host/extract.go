@@ -28,6 +28,10 @@ type Options struct {
 
 	// Durable syncs all that is written, for a caller that removes the source.
 	Durable bool
+
+	// Source, if set, is the file or directory that the tree is read from. It is
+	// never replaced or written into, whatever name leads to it.
+	Source fs.FileInfo
 }
 
 // Into writes the children of src into the directory at path, making it if
@@ -315,6 +319,8 @@ func (x *extraction) makeDirectory(parent *directory, it item) (made bool, _ err
 		switch {
 		case err != nil:
 			return false, err
+		case os.SameFile(info, x.Source):
+			return false, errIsSource
 		case info.IsDir() && x.Overwrite && info.Mode()&0o700 != 0o700:
 			return false, parent.root.Chmod(it.name, info.Mode()|0o700)
 		case info.IsDir():
@@ -328,6 +334,8 @@ func (x *extraction) makeDirectory(parent *directory, it item) (made bool, _ err
 	}
 	return true, parent.root.Mkdir(it.name, 0o700)
 }
+
+var errIsSource = errors.New("it is what is being read, and is left alone; write to another directory")
 
 type existsError struct{}
 

@@ -2,6 +2,7 @@ package host
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"path"
@@ -9,6 +10,7 @@ import (
 	"runtime"
 	"slices"
 	"sync"
+	"syscall"
 
 	"github.com/cofferfs/coffer/internal/vfs"
 	"github.com/cofferfs/coffer/vfn"
@@ -108,7 +110,9 @@ func (x *extraction) inParents(files []pending, do func(*directory, pending) err
 func (x *extraction) symlink(dir *directory, p pending, target string) error {
 	info := p.node.Info()
 	return x.create(dir, p.item, func(e entry) error {
-		if err := dir.root.Symlink(filepath.FromSlash(target), e.name); err != nil {
+		if err := dir.root.Symlink(filepath.FromSlash(target), e.name); errors.Is(err, errors.ErrUnsupported) || errors.Is(err, syscall.EPERM) {
+			return fmt.Errorf("the host has no symbolic links here, so this one to %q is left out", info.Target)
+		} else if err != nil {
 			return err
 		}
 		x.setMeta(e, info.Meta, p.attrs)

@@ -9,7 +9,6 @@ import (
 	"iter"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"sync"
 
@@ -51,7 +50,7 @@ func Read(path string, follow bool, warn func(error), fn func(vfs.Node) error) e
 	n.describe(info.Name(), info)
 	switch info.Mode().Type() {
 	case fs.ModeSymlink:
-		n.info.Target, err = os.Readlink(path)
+		n.info.Target, err = trueTarget(path)
 		n.info.Size = int64(len(n.info.Target))
 	case fs.ModeDir:
 		if n.tree.root, err = os.OpenRoot(path); err == nil {
@@ -134,8 +133,10 @@ func (n *Node) Children() iter.Seq2[vfs.Node, error] {
 			}
 			defer dir.Close()
 		}
-		names, err := n.trueNames(dir)
-		if err != nil {
+		names, err := trueNames(dir)
+		if errors.Is(err, vfn.ErrDamaged) {
+			n.tree.warn(renamed("read the name map of", n.Path(), err))
+		} else if err != nil {
 			yield(nil, renamed("list", n.Path(), err))
 			return
 		}
@@ -145,29 +146,6 @@ func (n *Node) Children() iter.Seq2[vfs.Node, error] {
 			}
 		}
 	}
-}
-
-type mappedName struct{ actual, host string }
-
-func (n *Node) trueNames(dir *os.Root) ([]mappedName, error) {
-	hosts, err := list(dir)
-	if err != nil {
-		return nil, err
-	}
-	actual, err := vfn.TrueNames(dir, ".", hosts)
-	if errors.Is(err, vfn.ErrDamaged) {
-		n.tree.warn(renamed("read the name map of", n.Path(), err))
-	} else if err != nil {
-		return nil, err
-	}
-	names := make([]mappedName, 0, len(hosts))
-	for i, name := range actual {
-		if name != "" {
-			names = append(names, mappedName{name, hosts[i]})
-		}
-	}
-	slices.SortFunc(names, func(a, b mappedName) int { return strings.Compare(a.actual, b.actual) })
-	return names, nil
 }
 
 func (n *Node) child(dir *os.Root, name mappedName) (vfs.Node, error) {

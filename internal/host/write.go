@@ -39,6 +39,10 @@ func (x *extraction) create(dir *directory, it item, make func(entry) error) err
 	if !it.exists {
 		return x.blame(hostPath, make(x.entry(dir, it.name)))
 	}
+	old, statErr := dir.root.Lstat(it.name)
+	if statErr == nil && os.SameFile(old, x.Source) {
+		return x.creationError(hostPath, errIsSource)
+	}
 	if !x.Overwrite {
 		return x.creationError(hostPath, errExists)
 	}
@@ -47,7 +51,7 @@ func (x *extraction) create(dir *directory, it item, make func(entry) error) err
 		return x.blame(hostPath, err)
 	}
 	var err error
-	if old, statErr := dir.root.Lstat(it.name); statErr == nil && old.IsDir() && dir.root.Remove(it.name) != nil {
+	if statErr == nil && old.IsDir() && dir.root.Remove(it.name) != nil {
 		err = errors.New("a directory that is not empty is in the way")
 	} else {
 		err = dir.root.Rename(temp, it.name)

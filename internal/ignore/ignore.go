@@ -32,7 +32,7 @@ func Parse(lines []string) (Patterns, error) {
 		var p pattern
 		glob, p.negated = strings.CutPrefix(glob, "!")
 		glob, p.dirOnly = strings.CutSuffix(glob, "/")
-		expr, err := translate(glob)
+		expr, err := translate(asText(glob))
 		if err == nil {
 			p.expr, err = regexp.Compile(expr)
 		}
@@ -42,6 +42,23 @@ func Parse(lines []string) (Patterns, error) {
 		patterns = append(patterns, p)
 	}
 	return patterns, nil
+}
+
+// asText gives each byte that is not UTF-8 a private character of its own. A
+// regular expression would take them all for the same.
+func asText(s string) string {
+	if utf8.ValidString(s) {
+		return s
+	}
+	var text []rune
+	for len(s) > 0 {
+		r, size := utf8.DecodeRuneInString(s)
+		if r == utf8.RuneError && size == 1 {
+			r = 0x10FF00 + rune(s[0])
+		}
+		text, s = append(text, r), s[size:]
+	}
+	return string(text)
 }
 
 func translate(glob string) (string, error) {
@@ -103,6 +120,7 @@ func translateClass(negated bool, members string) string {
 // Match reports whether the slash-separated path is excluded. The caller does
 // not descend into an excluded directory.
 func (ps Patterns) Match(path string, isDir bool) bool {
+	path = asText(path)
 	for _, p := range slices.Backward(ps) {
 		if (isDir || !p.dirOnly) && p.expr.MatchString(path) {
 			return !p.negated

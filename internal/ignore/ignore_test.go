@@ -60,3 +60,15 @@ func TestAgainstGit(t *testing.T) {
 		}
 	}
 }
+
+func TestBytesThatAreNotUTF8MatchOnlyThemselves(t *testing.T) {
+	patterns, err := Parse([]string{"caf\xe9"})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for path, want := range map[string]bool{"d/caf\xe9": true, "caf\xe8": false, "caf\ufffd": false, "café": false} {
+		if patterns.Match(path, false) != want {
+			t.Errorf("%q: want %v", path, want)
+		}
+	}
+}

@@ -168,7 +168,7 @@ func (in *ingest) store(path string, t target, src vfs.Node) error {
 	var o *coffer.Object
 	var err error
 	switch source, isObject := src.(*vfs.ObjectNode); {
-	case isObject && (in.Mirror || info.HasData() || !t.was.HasData()):
+	case isObject && (in.Mirror || replacesFacets(info, t.was)):
 		if o, err = t.obtain(); err == nil {
 			err = o.CopyFrom(source.Object)
 		}
@@ -194,6 +194,12 @@ func (in *ingest) store(path string, t target, src vfs.Node) error {
 		return err
 	}
 	return o.SetMeta(info.Meta)
+}
+
+// replacesFacets reports whether a copied object takes the place of all that was
+// there. A plain file leaves the keys, and a plain directory the content too.
+func replacesFacets(info, was coffer.Info) bool {
+	return info.HasData() || !was.HasData() && (vfs.HasContent(info) || was.Size == 0 || !info.Mode.IsDir())
 }
 
 // storeFacets stores the content and the attributes, or changes nothing.

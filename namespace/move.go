@@ -1,0 +1,172 @@
+package namespace
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path"
+	"path/filepath"
+	"runtime"
+	"syscall"
+
+	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/vfs"
+)
+
+// Move is Copy that removes the source. Within a coffer, or a filesystem of the
+// host, it is one rename. Otherwise the source goes only once the copy is
+// durable, and stays if anything of it could not be carried over.
+func (ns *Namespace) Move(ctx context.Context, src, dest string, options *TransferOptions) (Result, error) {
+	from, to, j, err := ns.plan(src, dest, options)
+	if err != nil {
+		return Result{}, err
+	}
+	if j.contents {
+		return Result{}, &fs.PathError{Op: "move", Path: from.String(), Err: errors.New("name the directory itself, or what is in it")}
+	}
+	if lasts(from) && !lasts(to) {
+		return Result{}, &fs.PathError{Op: "move to", Path: dest, Err: errors.New("what is there does not last; copy it instead")}
+	}
+	j.overwrite, j.moving, j.follow = true, true, false
+	copyAll := func() error {
+		if _, err := j.outcome(to.receive(ctx, from, j)); err != nil || j.warnings == 0 {
+			return err
+		}
+		return fmt.Errorf("%w: the copy lacks something, so %s is kept", ErrIncomplete, src)
+	}
+	if source, ok := from.(objectPlace); ok && source.isFile() && !endsInSlash(src) {
+		if target, ok := fileAt(to); ok {
+			return Result{}, source.volume.renameTo(target)
+		}
+	}
+	switch source := from.(type) {
+	case objectPlace:
+		err = source.moveTo(ctx, to, j, copyAll)
+	case archivePlace:
+		err = source.moveTo(ctx, to, j, copyAll)
+	case hostPlace:
+		err = source.moveTo(to, j, copyAll)
+	}
+	return j.result, err
+}
+
+// fileAt returns the host path of a place that a whole coffer can be renamed to.
+func fileAt(p place) (string, bool) {
+	if object, ok := p.(objectPlace); ok {
+		return object.volume.name, object.isFile() && object.volume.missing()
+	}
+	_, ok := p.(hostPlace)
+	return p.String(), ok
+}
+
+func (v *volume) renameTo(path string) error {
+	if info, err := os.Stat(path); err == nil && info.IsDir() {
+		path = hostPlace{path: path}.child(filepath.Base(v.key))
+	}
+	if _, err := os.Lstat(path); err == nil {
+		return &fs.PathError{Op: "move to", Path: path, Err: fs.ErrExist}
+	}
+	if err := v.release(); err != nil {
+		return err
+	}
+	err := os.Rename(v.key, path)
+	if isCrossDevice(err) {
+		// A writer that has it open would go on with the removed file.
+		return &fs.PathError{Op: "move", Path: v.name, Err: errors.New("a coffer cannot be moved to another filesystem; copy it to a new *.cff there, then delete its file")}
+	}
+	return err
+}
+
+func lasts(p place) bool {
+	object, ok := p.(objectPlace)
+	return !ok || !object.volume.private
+}
+
+func (p objectPlace) moveTo(ctx context.Context, to place, j *job, copyAll func() error) error {
+	target, toObject := to.(objectPlace)
+	if p.inner == "" {
+		return &fs.PathError{Op: "move", Path: p.String(), Err: errors.New("that is a whole coffer, whose snapshots would be lost; copy it instead")}
+	}
+	if toObject && target.volume == p.volume && p.snapshot == "" {
+		return target.change(ctx, func(tx *coffer.Tx) error { return target.renameFrom(tx, p, j) })
+	}
+	// The write lock keeps the source as it was copied.
+	return p.update(ctx, func(tx *coffer.Tx) error {
+		if err := copyAll(); err != nil {
+			return err
+		}
+		return p.qualify(tx.RemoveAll(p.inner))
+	})
+}
+
+func (p objectPlace) renameFrom(tx *coffer.Tx, src objectPlace, j *job) error {
+	var destIsDir bool
+	var moved coffer.Info
+	err := src.readIn(tx, false, func(n vfs.Node) error { moved = n.Info(); return nil })
+	if err != nil {
+		return err
+	}
+	// A destination that cannot be read fails the rename below.
+	_ = p.readIn(tx, true, func(n vfs.Node) error { destIsDir = n.Info().Mode.IsDir(); return nil })
+	newPath := p.inner
+	if destIsDir || j.destIsDir && !moved.Mode.IsDir() {
+		newPath += "/" + j.name
+	}
+	if old, err := tx.Entry(newPath); err == nil {
+		if moved.Target != "" && leadsTo(src.inner, old) {
+			return &fs.PathError{Op: "move to", Path: old.Path(), Err: errOverTarget}
+		}
+		// A rename takes a directory that has only keys for an empty one.
+		if was, err := old.Info(); err == nil && was.Mode.IsDir() && was.HasData() && !moved.HasData() {
+			return &fs.PathError{Op: "move to", Path: old.Path(), Err: fmt.Errorf("%w, and its keys, items or stack would be lost; remove it first", fs.ErrExist)}
+		}
+	}
+	if _, err := tx.Create(path.Dir(newPath), nil); err != nil {
+		return err
+	}
+	return tx.Rename(src.inner, newPath)
+}
+
+func (p hostPlace) moveTo(to place, j *job, copyAll func() error) error {
+	switch target := to.(type) {
+	case hostPlace:
+		if info, err := os.Lstat(p.path); err == nil && !info.IsDir() && j.destIsDir {
+			if err := os.MkdirAll(target.path, 0o777); err != nil {
+				return err
+			}
+		}
+		if info, err := os.Stat(target.path); err == nil && info.IsDir() {
+			target.path = target.child(filepath.Base(p.path))
+		}
+		if err := target.guard(); err != nil {
+			return err
+		}
+		if old, err := os.Lstat(target.path); err == nil && !os.SameFile(old, backingFile(p)) {
+			if linked, err := os.Stat(p.path); err == nil && os.SameFile(old, linked) {
+				return &fs.PathError{Op: "move to", Path: target.path, Err: errOverTarget}
+			}
+		}
+		if err := os.Rename(p.path, target.path); !isCrossDevice(err) {
+			return err
+		}
+	case objectPlace:
+		if target.volume.onHost && (hostPlace{path: target.volume.key}).checkNotInto(p, &job{contents: true}) != nil {
+			return &fs.PathError{Op: "move", Path: p.path, Err: errors.New("it holds the coffer that it would be moved into")}
+		}
+	case archivePlace:
+		if (hostPlace{path: target.file}).checkNotInto(p, &job{contents: true}) != nil {
+			return &fs.PathError{Op: "move", Path: p.path, Err: errors.New("it holds the archive that it would be moved into")}
+		}
+	}
+	if err := copyAll(); err != nil {
+		return err
+	}
+	return os.RemoveAll(p.path)
+}
+
+// isCrossDevice also knows Windows's ERROR_NOT_SAME_DEVICE.
+func isCrossDevice(err error) bool {
+	return errors.Is(err, syscall.EXDEV) || runtime.GOOS == "windows" && errors.Is(err, syscall.Errno(17))
+}
