@@ -2,7 +2,6 @@ package coffer
 
 import (
 	"encoding/binary"
-	"maps"
 	"math"
 	"math/bits"
 	"slices"
@@ -194,13 +193,18 @@ func (tx *Tx) holdRecord(r *record) error {
 
 func (tx *Tx) flushRecords() error {
 	e := tx.edits
-	for _, id := range slices.Sorted(maps.Keys(e.records)) {
-		if r := e.records[id]; r.dirty {
-			var buf [12]byte
-			e.scratch = r.encode(e.scratch[:0])
-			if err := tx.m.Put(block.Entry{Key: structureKey(buf[:0], id, facetRecord), Value: e.scratch}); err != nil {
-				return err
-			}
+	var dirty []uint64
+	for id, r := range e.records {
+		if r.dirty {
+			dirty = append(dirty, id)
+		}
+	}
+	slices.Sort(dirty)
+	var key []byte
+	for _, id := range dirty {
+		key, e.scratch = structureKey(key[:0], id, facetRecord), e.records[id].encode(e.scratch[:0])
+		if err := tx.m.Put(block.Entry{Key: key, Value: e.scratch}); err != nil {
+			return err
 		}
 	}
 	clear(e.records)

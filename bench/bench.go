@@ -129,6 +129,7 @@ func (r result) median() float64 { return slices.Sorted(slices.Values(r.samples)
 
 // table prints results, each with the ratio of the first to it.
 func table(work string, unit func(float64) string, results ...result) {
+	addPanel(panel{work, unit, results})
 	fmt.Printf("| %s | Median | Coffer ÷ this |\n|---|--:|--:|\n", work)
 	for i, r := range results {
 		ratio := ""

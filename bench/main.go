@@ -1,8 +1,8 @@
 // Command bench measures Coffer beside its peers, in interleaved runs, and
 // prints the medians as Markdown tables. Run it from this directory:
 //
-//	go run .                all suites
-//	go run . -runs 9 pack   some of them
+//	go run . -all -chart chart.svg
+//	go run . -runs 9 pack kv
 package main
 
 import (
@@ -18,7 +18,7 @@ type suite struct {
 	about string
 	run   func(*bench)
 
-	// optional suites run only when they are named, since they take long.
+	// optional suites run only when they are asked for, since they take long.
 	optional bool
 }
 
@@ -27,6 +27,8 @@ var suites = map[string]suite{}
 func main() {
 	runs := flag.Int("runs", 5, "runs of each measurement, of which the median counts")
 	dir := flag.String("dir", os.TempDir(), "where to put files; its disk is the one measured")
+	all := flag.Bool("all", false, "also run the suites that take long")
+	chart := flag.String("chart", "", "draw the comparisons into this SVG `file`")
 	flag.Usage = func() {
 		fmt.Fprintln(os.Stderr, "usage: go run . [flags] [SUITE...]")
 		flag.PrintDefaults()
@@ -37,7 +39,7 @@ func main() {
 	flag.Parse()
 	names := flag.Args()
 	for _, name := range slices.Sorted(maps.Keys(suites)) {
-		if flag.NArg() == 0 && !suites[name].optional {
+		if flag.NArg() == 0 && (*all || !suites[name].optional) {
 			names = append(names, name)
 		}
 	}
@@ -47,7 +49,11 @@ func main() {
 			os.Exit(2)
 		}
 	}
-	if err := runSuites(names, *dir, *runs); err != nil {
+	err := runSuites(names, *dir, *runs)
+	if err == nil && *chart != "" {
+		err = writeChart(*chart)
+	}
+	if err != nil {
 		fmt.Fprintln(os.Stderr, "bench:", err)
 		os.Exit(1)
 	}

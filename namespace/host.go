@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"sync"
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/archive"
@@ -44,7 +45,7 @@ func (p hostPlace) mkdir(context.Context) error { return os.MkdirAll(p.path, 0o7
 // notObject explains why the place cannot do what only an object can.
 func (p hostPlace) notObject() error {
 	if _, err := os.Lstat(p.path); err != nil && errors.Is(err, fs.ErrNotExist) {
-		return &fs.PathError{Op: "open", Path: p.path, Err: fmt.Errorf("%w; a new coffer's name must end in .cff", fs.ErrNotExist)}
+		return &fs.PathError{Op: "open", Path: p.path, Err: fmt.Errorf("%w, so %w; a new coffer's name must end in .cff", fs.ErrNotExist, coffer.ErrNotCoffer)}
 	}
 	return notCoffer(p.path)
 }
@@ -80,7 +81,7 @@ func (p hostPlace) receive(ctx context.Context, src place, j *job) error {
 			if err = os.MkdirAll(p.path, 0o777); err == nil {
 				j.result.Renamed, err = host.As(ctx, p.path, j.name, false, n, options)
 			}
-		case statErr == nil && (isDir || j.contents || !existing.Mode().IsRegular() || descriptor.MatchString(p.path)):
+		case statErr == nil && (isDir || j.contents || !existing.Mode().IsRegular() || descriptor().MatchString(p.path)):
 			err = &fs.PathError{Op: "write", Path: p.path, Err: errors.New("it is of another type, and is left alone")}
 		default:
 			// As with cp, a link to a file stands for that file.
@@ -97,7 +98,7 @@ func (p hostPlace) receive(ctx context.Context, src place, j *job) error {
 
 // descriptor matches the names of open files. To replace what one leads to would
 // cut off its writer, and lose all that it has written.
-var descriptor = regexp.MustCompile(`^/(dev/std(in|out|err)|(dev|proc/[^/]+)/fd/\d+)$`)
+var descriptor = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^/(dev/std(in|out|err)|(dev|proc/[^/]+)/fd/\d+)$`) })
 
 // backingFile describes what holds a place on the host, or returns nil.
 func backingFile(p place) (info fs.FileInfo) {

@@ -237,7 +237,7 @@ func TestUnreadableFilesAreLeftAsTheyWere(t *testing.T) {
 		s.write("top/"+name, "one")
 	}
 	s.did(s.Pack(s.ctx, "top", "a.cff", nil))
-	for _, name := range []string{"a", "dir/f", "new-secret", "secret", "z"} {
+	for _, name := range []string{"a", "dir/f", "new-secret", "secret", "vanishes", "z"} {
 		s.write("top/"+name, "two")
 	}
 	s.ok(errors.Join(os.Chmod("top/secret", 0), os.Chmod("top/new-secret", 0), os.Chmod("top/dir", 0)))
@@ -249,7 +249,7 @@ func TestUnreadableFilesAreLeftAsTheyWere(t *testing.T) {
 	s.fails(namespace.ErrIncomplete)(result, err)
 	if want := []string{
 		"open top/dir: permission denied", "open top/new-secret: permission denied",
-		"open top/secret: permission denied", "stat top/vanishes: no such file or directory",
+		"open top/secret: permission denied", "open top/vanishes: no such file or directory",
 	}; !slices.Equal(skipped, want) || result.Snapshot.Number != 2 {
 		t.Errorf("snapshot %d; skipped %q", result.Snapshot.Number, skipped)
 	}

@@ -48,6 +48,7 @@ var errQuiet = errors.New("failed")
 
 // execute runs a command line and returns its exit status.
 func (a *app) execute(args []string) int {
+	a.secrets = hideSecrets(args)
 	root := newRootCommand(a)
 	root.SetArgs(args)
 	root.SetOut(a.stdout)
@@ -68,7 +69,7 @@ func (a *app) execute(args []string) int {
 		fmt.Fprintf(a.stderr, "Usage: %s\nSee '%s --help'.\n", cmd.UseLine(), cmd.CommandPath())
 		return 2
 	case errors.Is(err, context.Canceled):
-		a.notef("interrupted; no coffer was changed")
+		a.notef("interrupted; the unfinished transaction is undone")
 	case !errors.Is(err, errQuiet):
 		a.report(err)
 		if hint := wayOut(err); hint != "" {
@@ -84,14 +85,14 @@ func wayOut(err error) string {
 	case errors.Is(err, coffer.ErrOutcomeUnknown):
 		return ""
 	case storage.IsFull(err):
-		return "no coffer was changed; make room on the disk, or in a coffer with 'coffer snapshot delete'"
+		return "what could not be written is undone; make room on the disk, or in a coffer with 'coffer snapshot delete'"
 	case errors.Is(err, coffer.ErrDamaged):
 		return "'coffer check FILE' lists what is affected, and 'coffer salvage FILE NEW' copies all that is readable"
 	case errors.Is(err, coffer.ErrTimeout):
 		return "try again later, or wait longer with --timeout"
 	case errors.Is(err, coffer.ErrNotEmpty):
 		return "'coffer rm -r' removes a directory with all that is in it"
-	case errors.Is(err, coffer.ErrNotCoffer):
+	case errors.Is(err, coffer.ErrNotCoffer) && !errors.Is(err, fs.ErrNotExist):
 		return "check the path; a new coffer needs a name that is free and ends in .cff"
 	}
 	return ""

@@ -11,6 +11,7 @@ import (
 	"github.com/cofferfs/coffer/internal/archive"
 	"github.com/cofferfs/coffer/internal/jsonl"
 	"github.com/cofferfs/coffer/internal/linediff"
+	"github.com/cofferfs/coffer/remote"
 )
 
 func init() { register(groupUpkeep, newCheckCommand) }
@@ -40,6 +41,14 @@ The exit status is 1 if anything is wrong.`,
 				return err
 			}
 			for _, p := range problems {
+				if errors.Is(p.Err, remote.ErrFetch) { // then nothing is known about the coffer
+					for errors.Is(errors.Unwrap(p.Err), remote.ErrFetch) {
+						p.Err = errors.Unwrap(p.Err)
+					}
+					return fmt.Errorf("check %s: %w", args[0], p.Err)
+				}
+			}
+			for _, p := range problems {
 				if err := a.printProblem(args[0], p, asJSON); err != nil {
 					return err
 				}
@@ -48,7 +57,7 @@ The exit status is 1 if anything is wrong.`,
 				return fmt.Errorf("%s is %w: %s", args[0], damaged, count(len(problems), "problem"))
 			}
 			if !asJSON {
-				a.printf("%s: ok\n", shown(args[0]))
+				a.printf("%s: ok\n", shown(a.public(args[0])))
 			}
 			return nil
 		}),
@@ -67,6 +76,6 @@ func (a *app) printProblem(file string, p coffer.Problem, asJSON bool) error {
 	if p.Path != "" && p.Path != "." {
 		file = strings.TrimSuffix(file, "/") + "/" + p.Path
 	}
-	a.printf("%s: %s\n", shown(file), linediff.Escape(p.Err.Error()))
+	a.printf("%s: %s\n", shown(a.public(file)), linediff.Escape(p.Err.Error()))
 	return nil
 }

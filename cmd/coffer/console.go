@@ -22,6 +22,7 @@ type console struct {
 	stdout                       *bufio.Writer
 	stderr                       io.Writer
 	outIsTerminal, errIsTerminal bool
+	secrets                      *strings.Replacer
 
 	mu       sync.Mutex
 	progress *progress
@@ -43,7 +44,7 @@ func (c *console) notef(format string, args ...any) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.progress.clear()
-	fmt.Fprintln(c.stderr, "coffer:", linediff.Escape(fmt.Sprintf(format, args...)))
+	fmt.Fprintln(c.stderr, "coffer:", linediff.Escape(c.public(fmt.Sprintf(format, args...))))
 }
 
 // report writes each of the errors that are joined in err on a line of its own.

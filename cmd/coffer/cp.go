@@ -21,10 +21,11 @@ func newCpCommand(a *app) *cobra.Command {
 		Short: "Copy a file, a tree or an object with all its facets",
 		Long: `Copy SRC, with all below it and all its metadata, as cp -a does: into DEST if
 that is a directory, and otherwise to DEST, replacing files. SRC/. copies the
-contents of SRC. - is standard output, or standard input for a file in a coffer.
+contents of SRC. - is standard input or output.
 
 An object that is copied to a new *.cff becomes a coffer. A whole coffer keeps
-its snapshots on the way to a new one, even while it is being written.
+its snapshots on the way to a new one, even while it is being written; with
+s3://BUCKET/NAME.cff as DEST, that publishes it.
 
 A missing new.zip/, .tar/, .tar.gz/, .tar.zst/, .tar.bz2/ or .shk/, with the
 slash, is made as an archive. An existing archive is added to.`,
@@ -65,6 +66,9 @@ func (a *app) writeFromStdin(path string) error {
 	if err == nil && info.Mode.IsDir() && !info.HasData() && info.Size == 0 || strings.HasSuffix(path, "/") {
 		return &fs.PathError{Op: "write", Path: path, Err: errors.New("is a directory; give the file's own name")}
 	}
+	if _, err := h.Location(false); errors.Is(err, coffer.ErrNotCoffer) {
+		return a.copySpooled(path)
+	}
 	_, content, err := readAhead(a.stdin)
 	if err != nil {
 		return err
@@ -83,4 +87,14 @@ func (a *app) writeFromStdin(path string) error {
 		}
 		return err
 	})
+}
+
+// copySpooled takes standard input to the host or into an archive, by way of a temporary coffer.
+func (a *app) copySpooled(dest string) error {
+	const spool = "EXTDMEM/stdin"
+	if err := a.writeFromStdin(spool); err != nil {
+		return err
+	}
+	_, err := a.transfer("copying", a.ns.Copy, spool, dest, namespace.TransferOptions{})
+	return err
 }

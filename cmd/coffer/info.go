@@ -53,7 +53,7 @@ func (a *app) info(path string, asJSON bool) error {
 	}); err != nil {
 		return err
 	}
-	if asJSON {
+	if path = h.String(); asJSON {
 		return new(jsonl.Line).Name("path", path).Add("format", stats.FormatVersion).Add("size", stats.FileSize).Add("free", stats.FreeBytes).
 			Add("commits", stats.Commits).Add("snapshots", len(snapshots)).Add("files", files).Add("directories", directories).
 			Add("content", content).Add("keys", keys).Write(a.stdout)

@@ -16,7 +16,6 @@ import (
 func main() { os.Exit(run()) }
 
 func run() int {
-	delayCollector()
 	// The first signal rolls back; a second one kills, which is also safe.
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
@@ -26,6 +25,10 @@ func run() int {
 	if strings.EqualFold(strings.TrimSuffix(filepath.Base(os.Args[0]), ".exe"), "nulib2") {
 		args = append([]string{"nulib2"}, args...)
 	}
+	if len(args) > 0 && (args[0] == "pack" || args[0] == "unpack") {
+		useHugePages(firstCollection)
+	}
+	delayCollector()
 	if len(args) > 0 && args[0] == "nulib2" && (len(args) == 1 || args[1] != "--help") {
 		return nulib2.Run(ctx, args[1:], os.Stdin, os.Stdout, os.Stderr)
 	}

@@ -33,6 +33,12 @@ cmp out/docs/x.txt tree/docs/x.txt
 status 1 coffer cat $WEB/absent.cff/x?token=hunter2
 stderr '/absent.cff: the server answered 404'
 ! stderr hunter2
+exec coffer info $WEB/a.cff?token=hunter2
+! stdout hunter2
+exec coffer check $WEB/a.cff?token=hunter2
+! stdout hunter2
+status 1 coffer info $WEB/a.cff/docs?token=hunter2
+! stderr hunter2
 
 # Writing commands say what to do instead.
 status 1 coffer put $WEB/a.cff/phones work 556

@@ -34,6 +34,7 @@ Paths:
   notes.cff@3/a        the same in a snapshot, by number or name
   old.shk/, src.zip/a  inside a NuFX, Binary II, zip or tar file
   phone book, work$a   a defined name, a logical directory
+  https://host/a.cff   a coffer on a web server; also s3://bucket/a.cff
   anything else        the host
 
 The exit status is 0 for success, 1 for failure and 2 for wrong usage.`,

@@ -28,11 +28,10 @@ func newSnapshotCommand(a *app) *cobra.Command {
 
 // updateCoffer runs a write transaction on an existing coffer.
 func (a *app) updateCoffer(path string, fn func(*coffer.Tx) error) error {
-	db, err := a.coffer(path, true)
-	if err != nil {
+	if _, err := a.coffer(path, true); err != nil {
 		return err
 	}
-	return db.UpdateContext(a.ctx, fn)
+	return a.update(path, nil, func(root *coffer.Object) error { return fn(root.Tx()) })
 }
 
 func (a *app) noteSaved(saved coffer.Snapshot) {

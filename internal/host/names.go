@@ -12,13 +12,9 @@ import (
 
 type mappedName struct{ actual, host string }
 
-// trueNames lists a directory in order of the true names. With [vfn.ErrDamaged]
+// trueNames puts the listing of a directory in order of the true names. With [vfn.ErrDamaged]
 // the list is still valid, and has the host's names.
-func trueNames(dir *os.Root) ([]mappedName, error) {
-	hosts, err := list(dir)
-	if err != nil {
-		return nil, err
-	}
+func trueNames(dir *os.Root, hosts []string) ([]mappedName, error) {
 	actual, err := vfn.TrueNames(dir, ".", hosts)
 	if err != nil && !errors.Is(err, vfn.ErrDamaged) {
 		return nil, err
@@ -49,7 +45,9 @@ func openMapped(dir string) *os.Root {
 func mappedNames(dir string) (names []mappedName) {
 	if root := openMapped(dir); root != nil {
 		defer root.Close()
-		names, _ = trueNames(root)
+		if hosts, err := list(root); err == nil {
+			names, _ = trueNames(root, hosts)
+		}
 	}
 	return names
 }

@@ -93,6 +93,9 @@ func dataExtents(f *os.File, size int64) iter.Seq2[coffer.Extent, error] {
 
 // Attrs implements [vfs.Node].
 func (n *Node) Attrs() ([]vfs.Attr, error) {
+	if n.bare {
+		return nil, nil
+	}
 	f := n.file
 	if mode := n.info.Mode; f == nil && (mode.IsRegular() || mode.IsDir()) {
 		var err error

@@ -24,6 +24,7 @@ type Node struct {
 	hostPath string   // from the top, with slashes
 	info     coffer.Info
 	sparse   bool
+	bare     bool     // it is known to have no attributes
 	file     *os.File // while its content is open
 }
 
@@ -32,6 +33,7 @@ type tree struct {
 	root  *os.Root // nil unless the top is a directory
 	links *vfn.Links
 	warn  func(error)
+	scan  *scan // while one runs
 
 	keepsChangeTime sync.Map // by device
 }
@@ -112,39 +114,69 @@ func renamed(op, path string, err error) error {
 	return &fs.PathError{Op: op, Path: path, Err: err}
 }
 
-func list(dir *os.Root) ([]string, error) {
+func list(dir *os.Root) ([]string, error) { return listAnd(dir, nil) }
+
+// listAnd also shows the open directory to inspect, unless that is nil.
+func listAnd(dir *os.Root, inspect func(*os.File)) ([]string, error) {
 	f, err := dir.OpenFile(".", os.O_RDONLY|openFlags, 0)
 	if err != nil {
 		return nil, err
 	}
 	defer f.Close()
+	if inspect != nil {
+		inspect(f)
+	}
 	return f.Readdirnames(-1)
 }
 
 // Children implements [vfs.Node].
 func (n *Node) Children() iter.Seq2[vfs.Node, error] {
 	return func(yield func(vfs.Node, error) bool) {
-		dir := n.tree.root
-		if n.dir != nil {
-			var err error
-			if dir, err = reach(n, (*os.Root).OpenRoot); err != nil {
-				yield(nil, renamed("open", n.Path(), err))
-				return
-			}
-			defer dir.Close()
-		}
-		names, err := trueNames(dir)
-		if errors.Is(err, vfn.ErrDamaged) {
-			n.tree.warn(renamed("read the name map of", n.Path(), err))
-		} else if err != nil {
-			yield(nil, renamed("list", n.Path(), err))
+		if n.tree.scan != nil {
+			n.tree.scan.children(n, yield)
 			return
+		}
+		dir, names, err := n.openListing(false)
+		defer n.closeListing(dir)
+		if err != nil {
+			yield(nil, err)
 		}
 		for _, name := range names {
 			if !yield(n.child(dir, name)) {
 				return
 			}
 		}
+	}
+}
+
+// openListing opens and lists a directory, and if asked reads its attributes meanwhile.
+func (n *Node) openListing(withAttrs bool) (dir *os.Root, names []mappedName, err error) {
+	if dir = n.tree.root; n.dir != nil {
+		if dir, err = reach(n, (*os.Root).OpenRoot); err != nil {
+			return nil, nil, renamed("open", n.Path(), err)
+		}
+	}
+	hosts, err := listAnd(dir, func(f *os.File) {
+		if withAttrs {
+			n.file = f
+			attrs, err := n.Attrs()
+			n.file, n.bare = nil, len(attrs) == 0 && err == nil
+		}
+	})
+	if err == nil {
+		names, err = trueNames(dir, hosts)
+	}
+	if errors.Is(err, vfn.ErrDamaged) {
+		n.tree.warn(renamed("read the name map of", n.Path(), err))
+	} else if err != nil {
+		return dir, nil, renamed("list", n.Path(), err)
+	}
+	return dir, names, nil
+}
+
+func (n *Node) closeListing(dir *os.Root) {
+	if dir != nil && dir != n.tree.root {
+		dir.Close()
 	}
 }
 
@@ -184,6 +216,16 @@ func (n *Node) Open() (vfs.Content, error) {
 	if err != nil {
 		return nil, err
 	}
+	// It may have changed since it was listed.
+	info, err := f.Stat()
+	if err == nil && info.Mode().Type() != n.info.Mode.Type() {
+		err = errors.New("it changed its type meanwhile")
+	}
+	if err != nil {
+		f.Close()
+		return nil, renamed("open", n.Path(), err)
+	}
+	n.describe(n.info.Name, info)
 	n.file = f
 	return content{f, n}, nil
 }

@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 	"unicode/utf8"
 )
 
@@ -83,7 +84,7 @@ func translate(glob string) (string, error) {
 		case rest[0] == '?':
 			piece = `[^/]`
 		case rest[0] == '[':
-			class := classSyntax.FindStringSubmatch(rest)
+			class := classSyntax().FindStringSubmatch(rest)
 			if class == nil {
 				return "", errors.New(`a [ is not closed; write \[ for the character itself`)
 			}
@@ -102,12 +103,12 @@ func translate(glob string) (string, error) {
 }
 
 var (
-	classSyntax = regexp.MustCompile(`(?s)^\[([!^]?)(\]?(?:\[:[a-z]+:\]|\\.|[^\]\\])*)\]`)
-	escaped     = regexp.MustCompile(`(?s)\\.`)
+	classSyntax = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`(?s)^\[([!^]?)(\]?(?:\[:[a-z]+:\]|\\.|[^\]\\])*)\]`) })
+	escaped     = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`(?s)\\.`) })
 )
 
 func translateClass(negated bool, members string) string {
-	members = escaped.ReplaceAllStringFunc(members, func(s string) string { return fmt.Sprintf(`\x{%x}`, []rune(s)[1]) })
+	members = escaped().ReplaceAllStringFunc(members, func(s string) string { return fmt.Sprintf(`\x{%x}`, []rune(s)[1]) })
 	if !negated {
 		return "[" + members + "]"
 	}

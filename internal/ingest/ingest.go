@@ -32,6 +32,9 @@ type Options struct {
 // Into makes dest the same as src. A file that cannot be read is reported to
 // Skip, and stays as it was.
 func Into(ctx context.Context, dest *coffer.Object, src vfs.Node, options Options) error {
+	if scanner, ok := src.(vfs.Scanner); ok {
+		defer scanner.ScanAhead(options.Exclude)()
+	}
 	return newIngest(ctx, options).fill(".", dest, src)
 }
 
@@ -44,6 +47,7 @@ type ingest struct {
 	Options
 	ctx    context.Context
 	buffer []byte
+	skips  int
 
 	linked  map[uint64]uint64 // a hard-linked source's ID → its object's
 	claimed map[uint64]bool   // those objects
@@ -178,6 +182,7 @@ func (in *ingest) store(path string, t target, src vfs.Node) error {
 		in.Progress(info.Size)
 	default:
 		o, err = in.storeFacets(t, src)
+		info.Meta = src.Info().Meta
 	}
 	if err == nil && t.was.Changes|info.Changes > 0 {
 		err = in.reviewHistory(o, src)
@@ -187,7 +192,7 @@ func (in *ingest) store(path string, t target, src vfs.Node) error {
 	}
 	if skipped, ok := errors.AsType[unreadable](err); ok {
 		delete(in.linked, info.ID)
-		in.Skip(skipped.error)
+		in.skip(skipped.error)
 		return nil
 	}
 	if err != nil {
@@ -211,6 +216,7 @@ func (in *ingest) storeFacets(t target, src vfs.Node) (o *coffer.Object, err err
 			return nil, fromSource(err)
 		}
 		defer content.Close()
+		info = src.Info()
 	}
 	attrs, err := src.Attrs()
 	if err != nil {
@@ -334,14 +340,14 @@ func setAttrs(o *coffer.Object, attrs []vfs.Attr) error {
 // storeChildren fills a directory that had some children before.
 func (in *ingest) storeChildren(path string, dir *coffer.Object, had int64, src vfs.Node) error {
 	var kept []string
-	prune := in.Mirror && had > 0
+	prune, skips := in.Mirror && had > 0, in.skips
 	for child, err := range src.Children() {
 		var name string
 		if failed, ok := errors.AsType[*vfs.ChildError](err); ok {
 			name = failed.Name
-			in.Skip(err)
+			in.skip(err)
 		} else if err != nil {
-			in.Skip(err)
+			in.skip(err)
 			return nil // what was not listed must not be taken for deleted
 		} else {
 			name = child.Info().Name
@@ -359,7 +365,16 @@ func (in *ingest) storeChildren(path string, dir *coffer.Object, had int64, src 
 	if !prune {
 		return nil
 	}
+	// If every kept name is there, the count tells whether others are.
+	if now, err := dir.Info(); err != nil || in.skips == skips && now.Children == int64(len(kept)) {
+		return err
+	}
 	return in.removeOthers(dir, kept)
+}
+
+func (in *ingest) skip(err error) {
+	in.skips++
+	in.Skip(err)
 }
 
 func (in *ingest) removeOthers(dir *coffer.Object, kept []string) error {

@@ -25,11 +25,18 @@ type Node interface {
 	// one child if it is a [*ChildError], and otherwise ends the listing.
 	Children() iter.Seq2[Node, error]
 
-	// Open opens the content.
+	// Open opens the content, and brings Info up to date with it.
 	Open() (Content, error)
 
 	// Attrs returns the extended attributes, by name.
 	Attrs() ([]Attr, error)
+}
+
+// A Scanner is a node that can list its tree in the background.
+type Scanner interface {
+	// ScanAhead prepares for one depth-first walk, which enters no directory
+	// that exclude, if set, names. The tree has no other use until stop is called.
+	ScanAhead(exclude func(path string, n Node) bool) (stop func())
 }
 
 // Content is an open file.
