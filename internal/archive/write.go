@@ -20,6 +20,8 @@ import (
 	"github.com/cofferfs/coffer/nufx"
 )
 
+const writeBuffer = 256 << 10
+
 // WriteOptions say how a tree is added to an archive.
 type WriteOptions struct {
 	vfs.Reporter
@@ -121,11 +123,7 @@ func (w *writer) skip(it item, err error) {
 // empty for the root. Files replace those of the same name. One that cannot be
 // read or stored is reported to Skip, and what it would replace stays.
 func (d *Draft) Add(ctx context.Context, inner string, src vfs.Node) error {
-	w := &writer{Reporter: d.options.Reporter, ctx: ctx, warned: map[string]bool{}}
-	inner, err := d.spelling(inner)
-	if err == nil {
-		err = d.collect(w, inner, src)
-	}
+	w, err := d.plan(ctx, inner, src)
 	switch {
 	case err != nil:
 		return err
@@ -135,6 +133,16 @@ func (d *Draft) Add(ctx context.Context, inner string, src vfs.Node) error {
 		return d.addToNuFX(w)
 	}
 	return d.replace(ctx, func(out io.Writer) error { return d.add(w, out) })
+}
+
+// plan returns a writer with the items that src adds at a path.
+func (d *Draft) plan(ctx context.Context, inner string, src vfs.Node) (*writer, error) {
+	w := &writer{Reporter: d.options.Reporter, ctx: ctx, warned: map[string]bool{}}
+	inner, err := d.spelling(inner)
+	if err == nil {
+		err = d.collect(w, inner, src)
+	}
+	return w, err
 }
 
 // Mkdir writes the archive with a directory, unless that exists.
@@ -247,7 +255,7 @@ func (d *Draft) replace(ctx context.Context, write func(io.Writer) error) error 
 	if d.was != nil {
 		_ = temp.Chmod(mode) // undoes the umask, where the filesystem has modes
 	}
-	out := bufio.NewWriterSize(temp, 256<<10)
+	out := bufio.NewWriterSize(temp, writeBuffer)
 	if err := write(out); err != nil {
 		return err
 	}

@@ -2,6 +2,8 @@ package archive
 
 import (
 	"archive/zip"
+	"bufio"
+	"context"
 	"errors"
 	"io"
 	"io/fs"
@@ -14,6 +16,24 @@ import (
 
 	"github.com/cofferfs/coffer/internal/vfs"
 )
+
+// WriteZip streams a new zip that has src, and all below it, at a path, which is
+// empty for the root. After an error, what was written is not a whole zip.
+func WriteZip(ctx context.Context, out io.Writer, inner string, src vfs.Node, options WriteOptions) error {
+	empty, err := blank("archive.zip")
+	if err != nil {
+		return err
+	}
+	w, err := (&Draft{Archive: empty, options: options}).plan(ctx, inner, src)
+	if err != nil {
+		return err
+	}
+	buffered := bufio.NewWriterSize(out, writeBuffer)
+	if err := errors.Join(w.writeZip(buffered, nil, nil), ctx.Err()); err != nil {
+		return err
+	}
+	return buffered.Flush()
+}
 
 // writeZip keeps the members of an old archive, which may be nil, in their order
 // and as they are stored. nodes has the node of each.

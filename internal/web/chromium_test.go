@@ -16,6 +16,9 @@ import (
 
 // startChromium returns the context of a browser that lasts as long as the test.
 func startChromium(t *testing.T) context.Context {
+	if testing.Short() {
+		t.Skip("Chromium is too slow for -short")
+	}
 	path, err := exec.LookPath("chromium")
 	if err != nil {
 		t.Skip("needs chromium on the PATH")

@@ -105,6 +105,16 @@ func TestZip(t *testing.T) {
 	same(t, members("/zip/?at=1", "notes.zip"), "[dd/= -d/a=old]")
 }
 
+func TestZipIsStreamed(t *testing.T) {
+	content := noise(1 << 20)
+	s := newSite(t, Options{}, func(tx *coffer.Tx) { write(tx, "big", content) })
+	t.Setenv("TMPDIR", s.file) // no directory, so nothing can be put there
+	a := s.get(200, "/zip/")
+	same(t, a.header.Get("Content-Length"), "")
+	member := must1(must1(zip.NewReader(strings.NewReader(a.body), int64(len(a.body)))).Open("big"))
+	same(t, string(must1(io.ReadAll(member))) == content, true)
+}
+
 func TestDamageNeverPassesForAWholeDownload(t *testing.T) {
 	content := noise(4 << 20)
 	s := newSite(t, Options{}, func(tx *coffer.Tx) { write(tx, "d/big", content) })
