@@ -5,8 +5,10 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"os/signal"
 	"path/filepath"
 	"strings"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -55,10 +57,16 @@ func (a *app) mount(path, dir string, readOnly bool) error {
 	if err != nil {
 		return err
 	}
-	return mount.Serve(a.ctx, location.DB, dir, mount.Options{
+	ctx := a.ctx
+	if !signal.Ignored(syscall.SIGHUP) { // closing the terminal unmounts, except under nohup
+		var stop func()
+		ctx, stop = signal.NotifyContext(ctx, syscall.SIGHUP)
+		defer stop()
+	}
+	return mount.Serve(ctx, location.DB, dir, mount.Options{
 		Path: location.Path, Snapshot: location.Snapshot, ReadOnly: readOnly,
 		HostFile: hostFileOf(h.String(), location.Snapshot),
-		Ready:    func() { a.notef("%s is mounted on %s; press Ctrl-C to unmount", shown(path), shown(dir)) },
+		Ready:    func() { a.notef("%s is mounted on %s; press Ctrl-C to unmount", shown(h.String()), shown(dir)) },
 		Warn:     a.report,
 	})
 }

@@ -7,8 +7,11 @@ import (
 	"errors"
 	"io"
 	"io/fs"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"os/exec"
+	"os/signal"
 	"path/filepath"
 	"strings"
 	"syscall"
@@ -36,7 +39,8 @@ func TestMount(t *testing.T) {
 			t.Errorf("%q printed %q, want %q", args, out, want)
 		}
 	}
-	// whileMounted calls use between the message that the mount is ready and Ctrl-C.
+	// whileMounted calls use between the message that the mount is ready and the signal.
+	stop := os.Interrupt
 	whileMounted := func(use func() error, args ...string) {
 		t.Helper()
 		cmd := command(append([]string{"mount"}, args...)...)
@@ -46,7 +50,10 @@ func TestMount(t *testing.T) {
 		}
 		message, _ := bufio.NewReader(stderr).ReadString('\n')
 		if err = errors.New(message); strings.Contains(message, "is mounted on mnt") {
-			err = errors.Join(use(), cmd.Process.Signal(os.Interrupt))
+			err = errors.Join(use(), cmd.Process.Signal(stop))
+		}
+		if strings.Contains(message, "hunter2") {
+			t.Errorf("a secret is shown: %s", message)
 		}
 		rest, _ := io.ReadAll(stderr)
 		if err := errors.Join(err, cmd.Wait()); err != nil || len(rest) > 0 {
@@ -78,10 +85,16 @@ func TestMount(t *testing.T) {
 		return errors.Join(os.Mkdir(mnt+"/docs", 0o777), os.WriteFile(mnt+"/docs/file", []byte("old"), 0o666))
 	}, "a.cff", "mnt")
 	prints("1", "snapshot", "create", "a.cff")
+	if !signal.Ignored(syscall.SIGHUP) {
+		stop = syscall.SIGHUP
+	}
 	whileMounted(func() error { return os.WriteFile(mnt+"/file", []byte("new"), 0o666) }, "a.cff/docs", "mnt")
 	prints("new", "cat", "a.cff/docs/file")
 	whileMounted(onlyReads("docs/file", "new"), "a.cff", "mnt", "--read-only")
 	whileMounted(onlyReads("file", "old"), "a.cff@1/docs", "mnt")
+	web := httptest.NewServer(http.FileServer(http.Dir(work)))
+	defer web.Close()
+	whileMounted(onlyReads("file", "old"), strings.Replace(web.URL, "//", "//me:hunter2@", 1)+"/a.cff@1/docs?token=hunter2", "mnt")
 	prints("hide the coffer", "mount", "a.cff@1/docs", ".")
 	prints("not a directory", "mount", "a.cff/docs/file", "mnt")
 }

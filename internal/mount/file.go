@@ -3,9 +3,9 @@
 package mount
 
 import (
-	"errors"
 	"fmt"
 	"io"
+	"runtime"
 	"sort"
 	"syscall"
 	"time"
@@ -64,8 +64,7 @@ func (f *fileSystem) Open(cancel <-chan struct{}, in *fuse.OpenIn, out *fuse.Ope
 }
 
 func (f *fileSystem) opened(n *node, flags uint32, out *fuse.OpenOut) {
-	f.open[n] = struct{}{}
-	n.opens++
+	f.hold(n)
 	n.uses++
 	if flags&syscall.O_ACCMODE == syscall.O_RDONLY {
 		out.Fh, out.OpenFlags = readHandle, fuse.FOPEN_NOFLUSH
@@ -102,16 +101,33 @@ func (f *fileSystem) Release(_ <-chan struct{}, in *fuse.ReleaseIn) {
 				err = f.endWriting(n)
 			}
 		}
-		if n.opens--; n.opens == 0 {
-			delete(f.open, n)
-			if n.hasDraft() { // it could not be saved
-				n.dropPrivate()
-			}
-			n.extents = nil
-			f.dropIfUnused(n)
+		if f.letGo(n) {
+			f.unsaved = fmt.Errorf("the last save of %q is lost", n.name)
+			f.failSync = true
 		}
 		return err
 	})
+}
+
+// hold keeps a node, and its draft, until letGo.
+func (f *fileSystem) hold(n *node) {
+	f.open[n] = struct{}{}
+	n.opens++
+}
+
+// letGo reports whether it had to drop a draft that could not be saved.
+func (f *fileSystem) letGo(n *node) (dropped bool) {
+	if n.opens--; n.opens > 0 {
+		return false
+	}
+	delete(f.open, n)
+	if dropped = n.hasDraft(); dropped {
+		n.dropPrivate()
+		n.cached = 0
+	}
+	n.extents = nil
+	f.dropIfUnused(n)
+	return dropped
 }
 
 func (f *fileSystem) endWriting(n *node) error {
@@ -137,7 +153,14 @@ func (f *fileSystem) Fsync(cancel <-chan struct{}, in *fuse.FsyncIn) fuse.Status
 		if err := f.saveDraft(cancel, n); err != nil {
 			return err
 		}
-		return f.commit()
+		if err := f.saveClosedDrafts(cancel); err != nil {
+			return err
+		}
+		if err := f.commit(); err != nil || !f.failSync {
+			return err
+		}
+		f.failSync = false
+		return syscall.EIO
 	})
 }
 
@@ -224,7 +247,11 @@ func (f *fileSystem) editPrivate(cancel <-chan struct{}, n *node, keep int64, ch
 	}
 	setTime(&n.attr, time.Now())
 	if n.flushed = false; n.writers == 0 { // truncated by name, which is a whole save
-		err = errors.Join(err, f.saveDraft(cancel, n))
+		f.hold(n) // or a reader's release could drop the draft while we wait
+		defer f.letGo(n)
+		if err == nil {
+			err = f.saveDraft(cancel, n)
+		}
 	}
 	return err
 }
@@ -232,10 +259,27 @@ func (f *fileSystem) editPrivate(cancel <-chan struct{}, n *node, keep int64, ch
 func (f *fileSystem) Write(cancel <-chan struct{}, in *fuse.WriteIn, data []byte) (uint32, fuse.Status) {
 	return uint32(len(data)), f.do(in.NodeId, func(n *node) error {
 		return f.edit(cancel, n, whole, len(data), func(c content) error {
-			_, err := c.WriteAt(data, int64(in.Offset))
+			offset, err := f.writeOffset(n, in)
+			if err == nil {
+				_, err = c.WriteAt(data, int64(offset))
+			}
 			return err
 		})
 	})
+}
+
+// writeOffset returns where a write goes. Linux appends at the size that it last
+// heard of, which is wrong once another process has changed the file.
+func (f *fileSystem) writeOffset(n *node, in *fuse.WriteIn) (uint64, error) {
+	if runtime.GOOS != "linux" || f.outdatedAt.IsZero() || in.Flags&syscall.O_APPEND == 0 || in.WriteFlags&fuse.WRITE_CACHE != 0 {
+		return in.Offset, nil
+	}
+	err := f.stat(n)
+	if err == nil && n.attr.Size != in.Offset {
+		n.cached = 0
+		go f.server.InodeNotify(n.id, 0, 0) // it has cached the bytes in the wrong place, and waits for our reply
+	}
+	return n.attr.Size, err
 }
 
 func (f *fileSystem) truncate(cancel <-chan struct{}, n *node, size int64) error {

@@ -25,6 +25,8 @@ type fileSystem struct {
 	server   *fuse.Server
 	listings map[uint64]*listing // by handle
 	handles  uint64              // the last that was given
+	unsaved  error               // a draft was dropped after its program had closed it
+	failSync bool                // and no fsync has told of that yet
 }
 
 func newFileSystem(db *coffer.DB, options Options) (*fileSystem, error) {
@@ -163,7 +165,7 @@ func (f *fileSystem) close() error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.closed = true
-	var err error
+	err := f.unsaved
 	for _, n := range f.byID {
 		err = errors.Join(err, f.saveDraft(nil, n))
 		n.dropPrivate()

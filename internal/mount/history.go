@@ -6,6 +6,8 @@ import (
 	"cmp"
 	"errors"
 	"io"
+	"maps"
+	"slices"
 
 	"github.com/cofferfs/coffer"
 )
@@ -38,6 +40,19 @@ func (f *fileSystem) saveDraft(cancel <-chan struct{}, n *node) error {
 			return err
 		}
 		return f.commit()
+	}
+	return nil
+}
+
+// saveClosedDrafts is for an fsync, which can overtake the release that ends a
+// save, or come while that waits for the write lock.
+func (f *fileSystem) saveClosedDrafts(cancel <-chan struct{}) error {
+	for _, n := range slices.Collect(maps.Keys(f.open)) {
+		if n.flushed {
+			if err := f.saveDraft(cancel, n); err != nil {
+				return err
+			}
+		}
 	}
 	return nil
 }

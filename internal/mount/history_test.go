@@ -7,6 +7,7 @@ import (
 	"os"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/cofferfs/coffer"
 )
@@ -89,4 +90,35 @@ func TestHistoryFollowsAnOrdinaryRename(t *testing.T) {
 	x.sh("mv g f")
 	x.sync()
 	equal(t, x.history(), "1 one\n")
+}
+
+// holdLock takes the write lock for long enough that a request has to wait for it.
+func (x *fixture) holdLock() {
+	held := make(chan struct{})
+	go func() {
+		_ = x.db.Update(func(*coffer.Tx) error {
+			close(held)
+			time.Sleep(500 * time.Millisecond)
+			return nil
+		})
+	}()
+	<-held
+}
+
+func TestAnyFsyncCoversAClosedSave(t *testing.T) {
+	x := withHistory(t)
+	x.holdLock()
+	x.write("f", "two\n")
+	x.sync()
+	x.kill()
+	equal(t, x.history(), "2 two\n")
+}
+
+func TestAReaderCannotUndoATruncation(t *testing.T) {
+	x := withHistory(t)
+	reader := x.open("f", os.O_RDONLY)
+	x.holdLock()
+	time.AfterFunc(100*time.Millisecond, func() { reader.Close() })
+	check(t, os.Truncate(x.path("f"), 2))
+	equal(t, x.history(), "2 on")
 }

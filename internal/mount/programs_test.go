@@ -10,8 +10,16 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+func needSlow(t *testing.T, program string) {
+	t.Helper()
+	if testing.Short() {
+		t.Skipf("%s is too slow for -short", program)
+	}
+	need(t, program)
+}
+
 func TestGit(t *testing.T) {
-	need(t, "git")
+	needSlow(t, "git")
 	bundle := must(filepath.Abs(filepath.Join(os.Getenv("COFFER_TESTDATA"), "tz.bundle")))
 	if _, err := os.Stat(bundle); err != nil {
 		t.Skip("needs tz.bundle in $COFFER_TESTDATA")
@@ -23,7 +31,7 @@ func TestGit(t *testing.T) {
 }
 
 func TestRsync(t *testing.T) {
-	need(t, "rsync")
+	needSlow(t, "rsync")
 	x, src := mounted(t), t.TempDir()
 	run(t, src, `cp -R "$(go env GOROOT)/src/net" .; chmod -R u+w .; echo text > file; ln file net/link; ln -s none symlink; mkfifo fifo
 		truncate -s 5M sparse; touch "$(printf 'not utf-8 \377')"; chmod 1777 net; touch -d 1999-01-01 net/http`)
@@ -37,7 +45,7 @@ func TestRsync(t *testing.T) {
 }
 
 func TestSQLite(t *testing.T) {
-	need(t, "sqlite3")
+	needSlow(t, "sqlite3")
 	x := mounted(t)
 	for _, mode := range []string{"delete", "wal"} {
 		x.sh(`sqlite3 ` + mode + `.db 'pragma journal_mode=` + mode + `; create table t(n, b); create index i on t(b)'
@@ -56,7 +64,7 @@ func TestSQLite(t *testing.T) {
 }
 
 func TestGoBuild(t *testing.T) {
-	need(t, "go")
+	needSlow(t, "go")
 	x := mounted(t)
 	x.write("go.mod", "module hello\n")
 	x.write("main.go", `package main; func main() { println("hello") }`)
@@ -66,7 +74,7 @@ func TestGoBuild(t *testing.T) {
 }
 
 func TestFio(t *testing.T) {
-	need(t, "fio")
+	needSlow(t, "fio")
 	x := mounted(t)
 	const fio = `fio --size=2m --verify=crc32c --verify_fatal=1 --verify_state_save=0 $only --name=sequential --rw=write --bs=128k \
 		--name=random --rw=randwrite --bsrange=512-64k --fsync=100 --name=direct --rw=randwrite --bs=4k --direct=1 \

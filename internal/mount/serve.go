@@ -19,6 +19,7 @@ import (
 	"time"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
+	"golang.org/x/sys/unix"
 
 	"github.com/cofferfs/coffer"
 )
@@ -136,6 +137,9 @@ func explainFailure(dir, device string, err error) error {
 	}
 	if _, err := os.Stat(device); err != nil {
 		return fmt.Errorf("mounting needs FUSE, and %s is missing; install the package fuse3 and run modprobe fuse, or give the container that device", device)
+	}
+	if errors.Is(unix.Access(dir, unix.W_OK), fs.ErrPermission) {
+		return fmt.Errorf("cannot mount on %s, as you may not write to it; choose a directory of your own", dir)
 	}
 	return fmt.Errorf("cannot mount on %s: %s", dir, strings.TrimSpace(err.Error()))
 }

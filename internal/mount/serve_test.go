@@ -83,6 +83,20 @@ func TestCommitsOfOthersShow(t *testing.T) {
 	equal(t, x.stored("after")+readOpen(f), "compactionnew")
 }
 
+func TestAppendFollowsCommitsOfOthers(t *testing.T) {
+	for _, x := range []*fixture{withHistory(t), newFixtureIn(t, t.TempDir()).mount()} {
+		x.store("f", "one\n")
+		log := x.open("f", os.O_WRONLY|os.O_APPEND)
+		x.store("f", "one\ntheirs\n")
+		x.write("other", "") // the mount has now seen that commit
+		must(log.WriteString("ours\n"))
+		must(log.WriteString("again\n"))
+		check(t, log.Sync())
+		equal(t, x.stored("f"), "one\ntheirs\nours\nagain\n")
+		eventually(t, func() string { return x.read("f") }, "one\ntheirs\nours\nagain\n")
+	}
+}
+
 func TestLeasesAreRevoked(t *testing.T) {
 	x := newFixture(t)
 	for _, name := range []string{"grown", "kept", "moved", "removed"} {
@@ -204,6 +218,25 @@ func TestFullDiskRefusesWritesAndLosesNone(t *testing.T) {
 	}
 	x.sh("rm big")
 	x.write("next", noise(2, 4<<20))
+}
+
+func TestALostSaveIsReported(t *testing.T) {
+	x := onSmallDisk(t)
+	x.store("f", "one\n")
+	x.update(func(tx *coffer.Tx) error {
+		_, err := must(tx.Object("f")).History().Add([]byte("one\n"), nil)
+		return err
+	})
+	fails(t, os.WriteFile(x.path("f"), make([]byte, 12<<20), 0), syscall.ENOSPC)
+	root := must(os.Open(x.Dir))
+	defer root.Close()
+	told := false
+	eventually(t, func() bool { told = told || errors.Is(root.Sync(), syscall.EIO); return told }, true)
+	check(t, root.Sync())
+	equal(t, x.read("f"), "one\n")
+	if log, err := x.stop(os.Interrupt); err == nil || !strings.Contains(log, `save of "f" is lost`) {
+		t.Errorf("ended with %v: %s", err, log)
+	}
 }
 
 func TestFailedCommitIsReported(t *testing.T) {
