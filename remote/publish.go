@@ -63,6 +63,7 @@ type upload struct {
 	timeout   time.Duration
 	progress  coffer.Progress
 	condition minio.PutObjectOptions
+	replaces  string // the ETag of the object that was there, if one was
 	file      *os.File
 	size      int64
 }
@@ -98,9 +99,30 @@ func (u *upload) publish(ctx context.Context, db *coffer.DB) error {
 	case err == nil || refused && u.landed(ctx):
 		return nil
 	case hasStatus(err, http.StatusPreconditionFailed), hasStatus(err, http.StatusConflict):
-		return fmt.Errorf("%w meanwhile, and is left alone; publish again to replace that one", ErrChanged)
+		return errOvertaken
+	case errors.Is(err, fs.ErrNotExist): // S3's answer to If-Match once the object is deleted
+		return cmp.Or(u.checkCondition(ctx), err)
+	case hasStatus(err, http.StatusNotImplemented):
+		return fmt.Errorf("%w; publishing needs a store with conditional writes (If-Match and If-None-Match)", err)
 	}
 	return err
+}
+
+var errOvertaken = fmt.Errorf("%w meanwhile, and is left alone; publish again to replace that one", ErrChanged)
+
+// checkCondition tests the condition ourselves. Done just before the step that
+// makes the object, it narrows the race on a store that ignores conditions.
+func (u *upload) checkCondition(ctx context.Context) error {
+	v, _, err := readHead(ctx, u, u.timeout, 1)
+	switch {
+	case errors.Is(err, fs.ErrPermission):
+		return nil // only the store can tell
+	case err != nil && !errors.Is(err, fs.ErrNotExist):
+		return err
+	case (err == nil) != (u.replaces != ""), v.etag != u.replaces:
+		return errOvertaken
+	}
+	return nil
 }
 
 func (u *upload) setCondition(ctx context.Context) error {
@@ -116,6 +138,7 @@ func (u *upload) setCondition(ctx context.Context) error {
 	case v.etag == "":
 		return errors.New("the store gives no ETag, so the object cannot be replaced safely; choose another name")
 	default:
+		u.replaces = v.etag
 		u.condition.SetMatchETag(strings.Trim(v.etag, `"`))
 	}
 	return nil
@@ -156,6 +179,9 @@ func (r watchedReader) Read(p []byte) (int, error) {
 }
 
 func (u *upload) sendWhole(ctx context.Context) error {
+	if err := u.checkCondition(ctx); err != nil {
+		return err
+	}
 	options := u.condition
 	options.DisableContentSha256 = true
 	err := u.send(ctx, 0, u.size, func(ctx context.Context, content io.Reader, md5 string) error {
@@ -208,6 +234,9 @@ func (u *upload) sendParts(ctx context.Context) (err error) {
 		})
 	}
 	if err := cmp.Or(group.Wait(), ctx.Err()); err != nil {
+		return err
+	}
+	if err := u.checkCondition(ctx); err != nil {
 		return err
 	}
 	return retry(ctx, commitPatience*u.timeout, func(ctx context.Context, _ func()) error {

@@ -5,9 +5,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
+	"net"
 	"net/http"
-	"net/url"
 	"strings"
 
 	"github.com/minio/minio-go/v7"
@@ -56,7 +57,8 @@ func (s *s3Source) get(ctx context.Context, off, end int64) (reply, error) {
 // classify turns the client's errors into ours.
 func (s *s3Source) classify(err error) error {
 	answer, ok := errors.AsType[minio.ErrorResponse](err)
-	if _, network := errors.AsType[*url.Error](err); network {
+	// A connection can also break within an answer, as S3 is slow to end the one to a multipart upload.
+	if _, network := errors.AsType[net.Error](err); network || errors.Is(err, io.ErrUnexpectedEOF) {
 		return networkError(err)
 	} else if !ok {
 		return err

@@ -6,6 +6,7 @@ import (
 	"crypto/rand"
 	"fmt"
 	"io/fs"
+	"maps"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -147,6 +148,63 @@ func TestPublishLosesRace(t *testing.T) {
 		if listing := request(t, http.MethodGet, url+"/bucket?uploads", ""); strings.Contains(listing, "<UploadId>") {
 			t.Errorf("parts were left behind: %s", listing)
 		}
+	})
+}
+
+func TestPublishLooksAgainIfConditionsAreIgnored(t *testing.T) {
+	bothWays(t, func(t *testing.T) {
+		_, use := newStore(t)
+		ours, _ := sample(t, 1)
+		for _, seed := range []byte{50, 100} { // first for a new object, then for an existing one
+			theirs, _ := sample(t, seed)
+			var overtaken atomic.Bool
+			use(func(w http.ResponseWriter, r *http.Request, next http.HandlerFunc) {
+				r.Header.Del("If-Match")
+				r.Header.Del("If-None-Match")
+				if overtaken.Swap(true) {
+					next(w, r)
+					return
+				}
+				before := httptest.NewRecorder()
+				next(before, r)
+				if err := Publish(t.Context(), theirs, object, nil, nil); err != nil {
+					t.Error(err)
+				}
+				maps.Copy(w.Header(), before.Header())
+				w.WriteHeader(before.Code)
+				_, _ = before.Body.WriteTo(w)
+			})
+			wantError(t, Publish(t.Context(), ours, object, nil, nil), ErrChanged, "left alone")
+			check(t, readSample(t, openCoffer(t, object), seed))
+		}
+	})
+}
+
+func TestPublishUnderstandsTheLastAnswer(t *testing.T) {
+	bothWays(t, func(t *testing.T) {
+		_, use := newStore(t)
+		db, _ := sample(t, 1)
+		publish := func(last filter) error {
+			use(func(w http.ResponseWriter, r *http.Request, next http.HandlerFunc) {
+				if commits(r) {
+					use(nil)
+					last(w, r, next)
+				} else {
+					next(w, r)
+				}
+			})
+			return Publish(t.Context(), db, object, nil, nil)
+		}
+		wantError(t, publish(answer(http.StatusNotImplemented)), nil, "conditional writes")
+		check(t, publish(func(w http.ResponseWriter, r *http.Request, next http.HandlerFunc) { // it is cut short
+			next(httptest.NewRecorder(), r)
+			w.Header().Set("Content-Length", "100")
+			fmt.Fprint(w, " ")
+		}))
+		wantError(t, publish(func(w http.ResponseWriter, r *http.Request, next http.HandlerFunc) { // the object is deleted
+			next(httptest.NewRecorder(), httptest.NewRequest(http.MethodDelete, r.URL.EscapedPath(), nil))
+			w.WriteHeader(http.StatusNotFound)
+		}), ErrChanged, "publish again")
 	})
 }
 
