@@ -197,3 +197,23 @@ func TestWriteThatWasLostIsNotReadAsZeros(t *testing.T) {
 		return nil
 	}), syscall.ENOSPC)
 }
+
+// A handle that has read one commit many times watches it in a cheaper way.
+func TestBusyReaderSeesEveryCommit(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "watched.cff")
+	writer := got(Open(path, nil))
+	reader := got(Open(path, &Options{ReadOnly: true}))
+	defer reader.Close()
+	for i := range 6 {
+		must(t, putNumbered(writer, i))
+		if i == 3 {
+			must(t, writer.Compact(context.Background(), nil))
+		}
+		for range 100 {
+			view(t, reader, func(tx *Tx) { got(got(tx.Object("o")).Get(numbered(i))) })
+		}
+	}
+	must(t, os.Truncate(path, 0))
+	wantErr(t, errOf(reader.Begin(false)), ErrNotCoffer)
+	wantErr(t, writer.Close(), ErrNotCoffer)
+}

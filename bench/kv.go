@@ -79,6 +79,7 @@ var measurements = []measurement{
 	{"size as loaded", byteCount},
 	{"random get, first pass after opening", seconds},
 	{"random get, warm", seconds},
+	{"random get, each in a transaction of its own", seconds},
 	{"scan", seconds},
 	{"durable commit of one key", seconds},
 }
@@ -150,6 +151,14 @@ func (w workload) timeGets(s store, seed uint64, count int) float64 {
 	return took / float64(count)
 }
 
+type oneByOne struct{ store }
+
+func (s oneByOne) get(keys [][keySize]byte, found func([]byte)) {
+	for i := range keys {
+		s.store.get(keys[i:i+1], found)
+	}
+}
+
 // measure returns a store's figures, in the order of measurements.
 func (w workload) measure(kind storeKind, path string) []float64 {
 	runtime.GC()
@@ -160,6 +169,7 @@ func (w workload) measure(kind storeKind, path string) []float64 {
 	s = kind.open(path, w.cache)
 	defer s.close()
 	first, warm := w.timeGets(s, 1, getCount), w.timeGets(s, 2, getCount)
+	alone := w.timeGets(oneByOne{s}, 3, getCount)
 	var count int
 	var sum uint64
 	scan := timed(func() { s.scan(func(key, value []byte) { count, sum = count+1, sum+uint64(key[0])+sample(value) }) })
@@ -172,7 +182,7 @@ func (w workload) measure(kind storeKind, path string) []float64 {
 			s.commit(small[i : i+1])
 		}
 	})
-	return []float64{load, float64(size), first, warm, scan, commit / smallCommits}
+	return []float64{load, float64(size), first, warm, alone, scan, commit / smallCommits}
 }
 
 // diskSize adds up a store's file, its side files, or its directory.

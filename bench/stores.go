@@ -180,15 +180,15 @@ func (s pogrebStore) close() { check(s.db.Close()) }
 
 // SQLite is the C library, in WAL mode with full syncs.
 type sqliteStore struct {
-	db     *sql.DB
-	insert *sql.Stmt
+	db             *sql.DB
+	insert, lookup *sql.Stmt
 }
 
 func openSQLite(path string, cache int64) store {
 	db := must(sql.Open("sqlite3", fmt.Sprintf("file:%s?_journal_mode=WAL&_synchronous=FULL&_cache_size=%d", path, -cache>>10)))
 	db.SetMaxOpenConns(1)
 	must(db.Exec("CREATE TABLE IF NOT EXISTS kv (k BLOB PRIMARY KEY, v BLOB) WITHOUT ROWID"))
-	return sqliteStore{db, must(db.Prepare("INSERT OR REPLACE INTO kv VALUES (?, ?)"))}
+	return sqliteStore{db, must(db.Prepare("INSERT OR REPLACE INTO kv VALUES (?, ?)")), must(db.Prepare("SELECT v FROM kv WHERE k = ?"))}
 }
 
 func (s sqliteStore) commit(batch []record) {
@@ -200,15 +200,15 @@ func (s sqliteStore) commit(batch []record) {
 }
 
 func (s sqliteStore) get(keys [][keySize]byte, found func([]byte)) {
-	lookup := must(s.db.Prepare("SELECT v FROM kv WHERE k = ?"))
-	defer lookup.Close()
-	must(s.db.Exec("BEGIN"))
+	if len(keys) > 1 {
+		must(s.db.Exec("BEGIN"))
+		defer func() { must(s.db.Exec("COMMIT")) }()
+	}
 	var value []byte
 	for i := range keys {
-		check(lookup.QueryRow(keys[i][:]).Scan(&value))
+		check(s.lookup.QueryRow(keys[i][:]).Scan(&value))
 		found(value)
 	}
-	must(s.db.Exec("COMMIT"))
 }
 
 func (s sqliteStore) scan(found func(key, value []byte)) {
@@ -222,4 +222,4 @@ func (s sqliteStore) scan(found func(key, value []byte)) {
 	check(rows.Err())
 }
 
-func (s sqliteStore) close() { check(errors.Join(s.insert.Close(), s.db.Close())) }
+func (s sqliteStore) close() { check(errors.Join(s.insert.Close(), s.lookup.Close(), s.db.Close())) }

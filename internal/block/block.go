@@ -9,7 +9,9 @@ package block
 import (
 	"bytes"
 	"encoding/binary"
+	"runtime"
 	"slices"
+	"unsafe"
 )
 
 // SlotSize is what an entry costs beyond its encoding.
@@ -34,15 +36,19 @@ type Block struct {
 	// highWater is how much of the area's array any clone has used. Only the
 	// block whose area ends there may append to it.
 	highWater *int
+
+	// NewArea, if set, supplies an empty area with room for at least n bytes.
+	NewArea func(n int) []byte
 }
 
 // Decode indexes count encoded entries in place. It reports false unless they
-// are well formed, in strictly ascending order, and fill data exactly.
+// are well formed, in strictly ascending order, and fill data exactly. It takes
+// over data's spare capacity.
 func Decode(data []byte, count int) (Block, bool) {
 	if count > len(data)/2 {
 		return Block{}, false
 	}
-	b := Block{slots: make([]slot, count), area: data, size: len(data) + count*SlotSize}
+	b := Block{slots: slotsBehind(data, count), area: slices.Clip(data), size: len(data) + count*SlotSize}
 	var previous []byte
 	off := 0
 	for i := range b.slots {
@@ -55,6 +61,17 @@ func Decode(data []byte, count int) (Block, bool) {
 	}
 	b.reindex()
 	return b, off == len(data)
+}
+
+// slotsBehind puts the slots in data's spare capacity if they fit, so that a
+// lookup touches one page of memory rather than two.
+func slotsBehind(data []byte, count int) []slot {
+	spare := data[len(data):cap(data)]
+	padding := int(-uintptr(unsafe.Pointer(unsafe.SliceData(spare))) % SlotSize)
+	if count == 0 || len(spare) < padding+count*SlotSize {
+		return make([]slot, count)
+	}
+	return unsafe.Slice((*slot)(unsafe.Pointer(&spare[padding])), count)
 }
 
 // Encode appends the live entries to dst, in order.
@@ -81,9 +98,15 @@ func (b *Block) Key(i int) []byte {
 }
 
 // Entry returns entry i.
-func (b *Block) Entry(i int) Entry {
-	key, value, end, kind := layout(b.area, b.slots[i].offset())
-	return Entry{Key: b.area[key:value:value], Value: b.area[value:end:end], Kind: kind}
+func (b *Block) Entry(i int) (e Entry) {
+	e.Key, e.Value, e.Kind = b.Fields(i)
+	return e
+}
+
+// Fields is Entry for hot loops: its results stay in registers.
+func (b *Block) Fields(i int) (key, value []byte, kind Kind) {
+	keyAt, valueAt, end, kind := layout(b.area, b.slots[i].offset())
+	return b.area[keyAt:valueAt:valueAt], b.area[valueAt:end:end], kind
 }
 
 func (b *Block) encoded(i int) []byte {
@@ -112,6 +135,8 @@ func (b *Block) Search(key []byte) (int, bool) {
 	if low == len(b.slots) || b.slots[low].head() != want {
 		return low, false
 	}
+	b.touch(b.slots[low].offset() + cacheLine)
+	b.touch(b.slots[low].offset() + 2*cacheLine)
 	high := low + 1
 	if high < len(b.slots) && b.slots[high].head() == want {
 		if high = len(b.slots); want != 1<<32-1 {
@@ -130,6 +155,49 @@ func (b *Block) Search(key []byte) (int, bool) {
 		}
 	}
 	return low, false
+}
+
+const cacheLine = 64
+
+// touch starts to fetch a byte of the area without waiting.
+// A lookup is a chain of cache misses, and this lets some overlap.
+func (b *Block) touch(off int) {
+	if uint(off) < uint(len(b.area)) {
+		runtime.KeepAlive(b.area[off])
+	}
+}
+
+// WarmEnd starts to fetch what an insertion needs.
+func (b *Block) WarmEnd() {
+	if b.touch(len(b.area) - 1); b.highWater != nil {
+		runtime.KeepAlive(*b.highWater)
+	}
+	for i := 0; i < min(len(b.slots), 80); i += cacheLine / SlotSize {
+		runtime.KeepAlive(b.slots[i])
+	}
+}
+
+// FirstByte returns the first byte of the first key, which has one.
+func (b *Block) FirstByte() byte {
+	if b.prefixLen > 0 {
+		return b.prefix[0]
+	}
+	return b.Key(0)[0]
+}
+
+// Middle returns the addresses that a search is likeliest to read first. The
+// block has entries.
+func (b *Block) Middle() (slots *uint64, entries *byte) {
+	return (*uint64)(&b.slots[len(b.slots)/2]), &b.area[len(b.area)/2]
+}
+
+// Warm starts to fetch a block that is about to be read from end to end.
+func (b *Block) Warm() {
+	var sum byte
+	for off, area := 0, b.area[:min(len(b.area), 8<<10)]; off < len(area); off += cacheLine {
+		sum += area[off]
+	}
+	runtime.KeepAlive(sum)
 }
 
 // firstHead returns the index of the first slot whose head is at least want.
@@ -218,10 +286,17 @@ func (b *Block) reserve(n int) int {
 	return len(b.area)
 }
 
+// Roomy returns an area for n bytes and half as many again.
+func Roomy(n int) []byte { return slices.Grow([]byte(nil), max(n+n/2, 256)) }
+
 // compact moves the live entries to a new area with at least n bytes unused.
 func (b *Block) compact(n int) {
 	live := b.size - len(b.slots)*SlotSize
-	area := slices.Grow([]byte(nil), max(live+n+(live+n)/2, 256))
+	newArea := b.NewArea
+	if newArea == nil {
+		newArea = Roomy
+	}
+	area := newArea(live + n)
 	for i, s := range b.slots {
 		entry := b.encoded(i)
 		b.slots[i] = s&^(1<<32-1) | slot(len(area))

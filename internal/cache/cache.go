@@ -41,8 +41,17 @@ func (t *table[V]) link(e *entry[V]) {
 	bucket.Store(e)
 }
 
+// A Value may be reachable by shortcuts that the cache does not see.
+type Value interface {
+	// Unlink cuts them, so that the next use goes through Get. It reports
+	// whether there were any, which counts as a use.
+	Unlink() bool
+	// Evict cuts them for good.
+	Evict()
+}
+
 // A Cache is safe for concurrent use.
-type Cache[V any] struct {
+type Cache[V Value] struct {
 	table  atomic.Pointer[table[V]]
 	budget atomic.Int64
 
@@ -53,7 +62,7 @@ type Cache[V any] struct {
 }
 
 // New returns a cache that holds up to budget bytes.
-func New[V any](budget int64) *Cache[V] {
+func New[V Value](budget int64) *Cache[V] {
 	c := new(Cache[V])
 	c.budget.Store(budget)
 	c.rehash(256)
@@ -80,6 +89,7 @@ func (c *Cache[V]) Add(key Key, value V, cost int64) *V {
 	defer c.mu.Unlock()
 	c.remove(key)
 	if cost > c.Budget() {
+		value.Evict()
 		return &e.value
 	}
 	c.evict(c.Budget() - cost)
@@ -125,9 +135,10 @@ func (c *Cache[V]) Used() int64 {
 }
 
 func (c *Cache[V]) evict(target int64) {
-	for c.hand != nil && c.cost > target {
-		if c.hand.used.Swap(false) {
-			c.hand = c.hand.next
+	for spared := 0; c.hand != nil && c.cost > target; {
+		// Readers mark entries all the while, so sparing must have an end.
+		if linked := c.hand.value.Unlink(); (c.hand.used.Swap(false) || linked) && spared < c.count {
+			c.hand, spared = c.hand.next, spared+1
 		} else {
 			c.remove(c.hand.key)
 		}
@@ -153,6 +164,7 @@ func (c *Cache[V]) remove(key Key) {
 	}
 	e.prev, e.next = nil, nil
 	c.cost -= e.cost
+	e.value.Evict()
 }
 
 func (c *Cache[V]) rehash(size int) {

@@ -33,14 +33,15 @@ func AppendHash(dst []byte, seed uint64, key []byte) []byte {
 // A Directory finds the buckets of one map in one version of a tree.
 type Directory struct {
 	buckets []bucket
-	slots   []uint32 // by the top bits of a hash: the first bucket that may hold it
+	ptrs    []pager.Ptr // of the buckets; apart, since a warm lookup needs none
+	slots   []uint32    // by the top bits of a hash: the first bucket that may hold it
 	shift   int
 }
 
 type bucket struct {
 	low      uint32 // the least hash here
 	straddle bool   // the bucket before may hold that hash too
-	ptr      pager.Ptr
+	link     tree.Link
 }
 
 // Build lists the buckets of the map whose keys start with prefix, reading only
@@ -81,13 +82,13 @@ func (d *Directory) collect(src tree.Source, n *tree.Node, prefix []byte, budget
 			}
 			continue
 		}
-		b := bucket{ptr: n.Ptr(i)}
-		if within {
-			var hash [HashSize]byte
-			copy(hash[:], rest)
-			b.low, b.straddle = binary.BigEndian.Uint32(hash[:]), len(rest) > HashSize
+		var hash [HashSize]byte
+		if !within {
+			rest = nil
 		}
-		d.buckets = append(d.buckets, b)
+		copy(hash[:], rest)
+		d.buckets = append(d.buckets, bucket{low: binary.BigEndian.Uint32(hash[:]), straddle: len(rest) > HashSize})
+		d.ptrs = append(d.ptrs, n.Ptr(i))
 	}
 	return nil
 }
@@ -99,13 +100,22 @@ func (d *Directory) advance(at int, hash uint32) int {
 	return at
 }
 
-// Bucket returns the leaf for a key that has lost its map's prefix. It reports
-// false in the rare case that the hash alone does not tell.
-func (d *Directory) Bucket(key []byte) (pager.Ptr, bool) {
+// Bucket returns the leaf for a key that has lost its map's prefix, or nil in the
+// rare case that the hash alone does not tell.
+func (d *Directory) Bucket(src tree.Source, key []byte) (*tree.Node, error) {
 	hash := binary.BigEndian.Uint32(key)
-	b := &d.buckets[d.advance(int(d.slots[hash>>d.shift]), hash)]
-	return b.ptr, !b.straddle || b.low != hash
+	at := d.advance(int(d.slots[hash>>d.shift]), hash)
+	b := &d.buckets[at]
+	if b.straddle && b.low == hash {
+		return nil, nil
+	}
+	if leaf := b.link.Follow(src); leaf != nil {
+		return leaf, nil
+	}
+	return b.link.Load(src, d.ptrs[at], 0)
 }
 
 // Cost returns the memory that the directory takes at most.
-func (d *Directory) Cost() int64 { return int64(len(d.buckets)) * int64(unsafe.Sizeof(bucket{})+8) }
+func (d *Directory) Cost() int64 {
+	return int64(len(d.buckets)) * int64(unsafe.Sizeof(bucket{})+unsafe.Sizeof(pager.Ptr{})+8)
+}

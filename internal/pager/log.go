@@ -34,6 +34,9 @@ const (
 	// syncs once. Recovery has to read that much.
 	maxUnsynced = 1 << 20
 
+	// maxSpareRecord bounds the buffer that one commit leaves to the next.
+	maxSpareRecord = 2 << 20
+
 	minSegment = 32 << 10
 	// Segments for small records are filled with zeros up to this size, so that
 	// syncing a record does not also have to sync the host's allocation of it.
@@ -253,7 +256,10 @@ func (w *Writer) Append(payload []byte) error {
 		}
 	}
 	next, number := *w.commit, w.commit.Number+1
-	rec := make([]byte, recordHeaderSize+1, size)
+	rec := slices.Grow(w.pager.spareRecord[:0], size)[:recordHeaderSize+1]
+	if clear(rec); size <= maxSpareRecord {
+		w.pager.spareRecord = rec
+	}
 	if presynced {
 		rec[recordHeaderSize] = 1
 	}

@@ -31,10 +31,11 @@ type Pager struct {
 	pins map[uint64]int // readers in this process, by generation
 
 	// Writers' state.
-	last     *Commit // the last commit written or settled here
-	space    *space  // free space as of last, if loaded
-	unsynced bool    // the header's second copy awaits a sync
-	failure  error   // why writing is refused for good
+	last        *Commit // the last commit written or settled here
+	space       *space  // free space as of last, if loaded
+	unsynced    bool    // the header's second copy awaits a sync
+	spareRecord []byte
+	failure     error // why writing is refused for good
 }
 
 // New returns a pager for f, which it closes when its last pin goes.
@@ -104,25 +105,6 @@ func (c *Commit) advance(rec record) {
 }
 
 func (c *Commit) tail() int64 { return c.segments[c.segment].Offset + c.used }
-
-// Changed reports, with one read, whether c may no longer be the last commit.
-// Whoever commits first marks the log's tail, or else rewrites the first header
-// copy.
-func (p *Pager) Changed(c *Commit) bool {
-	if c.Moving {
-		return true
-	}
-	buf := probes.Get().(*[stampSize]byte)
-	defer probes.Put(buf)
-	if !c.HasLog() {
-		n, _ := p.file.ReadAt(buf[:], 0)
-		return n < stampSize || binary.LittleEndian.Uint64(buf[stampSize-8:]) != c.Generation
-	}
-	n, _ := p.file.ReadAt(buf[:markSize], c.tail())
-	return n < markSize || [markSize]byte(buf[:]) == c.mark(c.Number+1)
-}
-
-var probes = sync.Pool{New: func() any { return new([stampSize]byte) }}
 
 // Load finds the last commit and pins its generation. It passes the payloads of
 // the log's records to replay, in order. If since has the same LogGeneration as

@@ -104,6 +104,16 @@ func (p *Pager) ReadCopy(ptr Ptr, offset int64) ([]byte, error) {
 	return data, nil
 }
 
+// Buffer returns an empty buffer for an extent of n bytes. One for a block of the
+// usual size fills a page of memory, so that it never straddles two.
+func Buffer(n int) []byte {
+	const page = 4096
+	if page/2 < n && n < page {
+		n = page
+	}
+	return make([]byte, 0, n)
+}
+
 func (p *Pager) readRange(r Range) ([]byte, error) {
 	cutShort := func() error { return Damaged("the file is cut short before offset %d", r.End()) }
 	if r.Length > 2*MaxDecoded { // do not allocate on the word of a crafted pointer
@@ -111,7 +121,7 @@ func (p *Pager) readRange(r Range) ([]byte, error) {
 			return nil, cutShort()
 		}
 	}
-	data := make([]byte, r.Length)
+	data := Buffer(int(r.Length))[:r.Length]
 	n, err := p.file.ReadAt(data, r.Offset)
 	p.counters.BytesRead.Add(int64(n))
 	switch {

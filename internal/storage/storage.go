@@ -51,3 +51,16 @@ type Staged interface {
 	// Unless it is replacing, it fails with fs.ErrExist if the name is taken.
 	Publish() error
 }
+
+// A Windowed file can show a few of its bytes without a system call each time.
+type Windowed interface {
+	Window(off int64, n int) (Window, error)
+}
+
+// A Window is for noticing change. No data is read through one.
+type Window interface {
+	io.Closer
+
+	// Equal compares the bytes as they are now.
+	Equal(want []byte) (equal, readable bool)
+}

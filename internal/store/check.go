@@ -126,7 +126,7 @@ func (c *checker) walk(ptr pager.Ptr, level int, low, high []byte, main bool) {
 		return
 	}
 	if n.Level == 0 {
-		c.checkLeaf(&n, ptr, main)
+		c.checkLeaf(n, ptr, main)
 		return
 	}
 	for i := range n.Len() {

@@ -212,15 +212,15 @@ func (c *copier) copyBelow(ptr pager.Ptr, level int) (pager.Extent, error) {
 	if err := c.copyBlocks(children, n.Level-1); err != nil {
 		return pager.Extent{}, err
 	}
-	extent, _ := encodeNode(&n, children)
+	extent, _ := encodeNode(n, children)
 	return extent, nil
 }
 
 // decodeExtent parses a block that is expected at a level (-1 for any), bypassing the cache.
-func decodeExtent(stored []byte, ptr pager.Ptr, level int) (tree.Node, error) {
+func decodeExtent(stored []byte, ptr pager.Ptr, level int) (*tree.Node, error) {
 	content, err := pager.Decode(stored)
 	if err != nil {
-		return tree.Node{}, err
+		return nil, err
 	}
 	n, err := decodeNode(content)
 	if err == nil && level >= 0 && n.Level != level {

@@ -51,7 +51,7 @@ func (c *Cursor) Seek(key []byte) bool { return c.seek(key, +1) }
 // Next moves a valid cursor to the following entry.
 func (c *Cursor) Next() bool {
 	if c.run.next < c.run.end && c.edits == c.m.edits {
-		c.Entry = c.run.leaf.Entry(c.run.next)
+		c.Entry.Key, c.Entry.Value, c.Entry.Kind = c.run.leaf.Fields(c.run.next)
 		c.run.next++
 		return true
 	}

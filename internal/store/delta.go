@@ -24,12 +24,22 @@ type frozenDelta struct {
 }
 
 func (f frozenDelta) thaw() delta {
-	return delta{tree.Editor{Tree: f.tree, LeafSize: deltaLeafSize}, f.filter, f.puts}
+	return delta{tree.Editor{Tree: f.tree, LeafSize: deltaLeafSize, NewArea: deltaArea, Loose: true}, f.filter, f.puts}
 }
 
 func (d *delta) freeze() frozenDelta { return frozenDelta{d.Freeze(), d.filter, d.puts} }
 
-func deltaLeafSize(byte) int { return 8 << 10 }
+const deltaBlockSize = 8 << 10
+
+func deltaLeafSize(byte) int { return deltaBlockSize }
+
+// deltaArea takes a block that is well on its way straight to its full size.
+func deltaArea(n int) []byte {
+	if deltaBlockSize/4 < n && n < deltaBlockSize*7/8 {
+		return make([]byte, 0, deltaBlockSize)
+	}
+	return block.Roomy(n)
+}
 
 func (d *delta) get(key []byte) (block.Entry, bool) {
 	if d.IsEmpty() || d.filter != nil && !d.filter.mayHold(key) {

@@ -71,6 +71,30 @@ func (tx *Tx) boundSystem() error {
 	return nil
 }
 
+// A scratch supplies the areas of the blocks that one step of a fold changes. They
+// are garbage once they are encoded, so the next step uses the same memory.
+type scratch struct {
+	chunks [][]byte
+	next   int    // the first chunk that this step has not used
+	rest   []byte // of the one before
+}
+
+func (s *scratch) reset() { s.next, s.rest = 0, nil }
+
+func (s *scratch) area(n int) []byte {
+	n = max(n+n/2, 256)
+	for len(s.rest) < n {
+		if s.next == len(s.chunks) {
+			s.chunks = append(s.chunks, make([]byte, max(n, 32<<10<<min(s.next, 5))))
+		}
+		s.rest = s.chunks[s.next]
+		s.next++
+	}
+	area := s.rest[:0:n]
+	s.rest = s.rest[n:]
+	return area
+}
+
 func (m *Map) foldAll() (err error) {
 	for from := []byte{}; from != nil && err == nil; {
 		from, err = m.foldStep(from)
@@ -82,7 +106,11 @@ func (m *Map) foldAll() (err error) {
 // It returns the key to go on from, or nil once it has emptied the delta.
 func (m *Map) foldStep(from []byte) (next []byte, err error) {
 	tx, shared := m.tx, m == &m.tx.Main
-	editor := tree.Editor{Tree: m.base, Source: tx, LeafSize: leafSize, Replaced: tx.dropBlock}
+	if m.scratch == nil {
+		m.scratch = new(scratch)
+	}
+	editor := tree.Editor{Tree: m.base, Source: tx, LeafSize: leafSize, NewArea: m.scratch.area, Replaced: tx.dropBlock}
+	m.scratch.reset()
 	if shared {
 		editor.Replaced = tx.unshare
 	}
@@ -147,7 +175,7 @@ func (tx *Tx) writeNodes(nodes []*tree.Node, children [][]pager.Ptr) ([]pager.Pt
 
 // encodeNode applies the rules of a block's space.
 func encodeNode(n *tree.Node, children []pager.Ptr) (extent pager.Extent, content []byte) {
-	stored := n.Encode(pager.AppendStored(make([]byte, 0, n.Size()-n.Len()*block.SlotSize+5)), children)
+	stored := n.Encode(pager.AppendStored(pager.Buffer(n.Size()-n.Len()*block.SlotSize+5)), children)
 	content = stored[1:]
 	if n.Level == 0 && !isData(n.Key(0)[0]) {
 		stored = pager.Compress(nil, content)

@@ -25,11 +25,11 @@ func (m *Map) GetHashed(key []byte, prefixLen int, count int64) (block.Entry, bo
 		return e, e.Kind != block.Tombstone, nil
 	}
 	if directory := m.directory(key[:prefixLen], count); directory != nil {
-		if ptr, sure := directory.Bucket(key[prefixLen:]); sure {
-			bucket, err := m.tx.Load(ptr)
-			if err != nil {
-				return block.Entry{}, false, err
-			}
+		bucket, err := directory.Bucket(m.tx, key[prefixLen:])
+		if err != nil {
+			return block.Entry{}, false, err
+		}
+		if bucket != nil {
 			e, found := bucket.Find(key)
 			return e, found, nil
 		}

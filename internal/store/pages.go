@@ -1,6 +1,7 @@
 package store
 
 import (
+	"math/rand/v2"
 	"sync"
 
 	"github.com/cofferfs/coffer/internal/block"
@@ -11,21 +12,29 @@ import (
 
 // A page is what the cache holds: one of its fields.
 type page struct {
-	node   tree.Node
+	node   *tree.Node
 	frame  []byte
 	hashed *hashedMap
 }
 
+func (p page) Unlink() bool { return p.node != nil && p.node.Unlink() }
+
+func (p page) Evict() {
+	if p.node != nil {
+		p.node.Evict()
+	}
+}
+
 // pageOverhead is the memory of a page and its place in the cache.
-const pageOverhead = 256
+const pageOverhead = 320
 
 func pageKey(ptr pager.Ptr) cache.Key { return cache.Key{Offset: ptr.Offset, Sum: ptr.Sum} }
 
 // Load implements [tree.Source].
 func (tx *Tx) Load(ptr pager.Ptr) (*tree.Node, error) {
-	if p := tx.store.cache.Get(pageKey(ptr)); p != nil && p.node.Len() > 0 {
-		tx.countHit()
-		return &p.node, nil
+	if p := tx.store.cache.Get(pageKey(ptr)); p != nil && p.node != nil {
+		tx.CountHit()
+		return p.node, nil
 	}
 	content, err := tx.read(ptr)
 	if err != nil {
@@ -34,7 +43,16 @@ func (tx *Tx) Load(ptr pager.Ptr) (*tree.Node, error) {
 	return tx.cacheNode(ptr, content)
 }
 
-func (tx *Tx) countHit() { tx.hits.Add(1) }
+// CountHit implements [tree.Source]. Past the first thousand it samples, since an
+// atomic add would stall a lookup's overlapping loads.
+func (tx *Tx) CountHit() {
+	const sample = 64
+	if tx.hits.Load() < 1000 {
+		tx.hits.Add(1)
+	} else if rand.Uint32()%sample == 0 {
+		tx.hits.Add(sample)
+	}
+}
 
 func (tx *Tx) read(ptr pager.Ptr) ([]byte, error) {
 	tx.store.misses.Add(1)
@@ -50,11 +68,18 @@ func (tx *Tx) cacheNode(ptr pager.Ptr, content []byte) (*tree.Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	cost := cap(content) + n.Len()*block.SlotSize + pageOverhead
-	return &tx.store.cache.Add(pageKey(ptr), page{node: n}, int64(cost)).node, nil
+	cost := cap(content) + pageOverhead
+	if slots := n.Len() * block.SlotSize; cap(content)-len(content) < slots+block.SlotSize {
+		cost += slots
+	}
+	if n.Level > 0 {
+		cost += n.Len() * tree.LinkSize
+	}
+	tx.store.cache.Add(pageKey(ptr), page{node: n}, int64(cost))
+	return n, nil
 }
 
-func decodeNode(content []byte) (tree.Node, error) {
+func decodeNode(content []byte) (*tree.Node, error) {
 	n, err := tree.Decode(content)
 	if err == nil && n.Level == 0 && len(n.Key(0)) == 0 {
 		err = pager.Damaged("a block has an entry with no key")
@@ -67,7 +92,7 @@ func (tx *Tx) loadFrame(ptr pager.Ptr) ([]byte, error) {
 	key := pageKey(ptr)
 	cached := func() []byte {
 		if p := tx.store.cache.Get(key); p != nil && p.frame != nil {
-			tx.countHit()
+			tx.CountHit()
 			return p.frame
 		}
 		return nil

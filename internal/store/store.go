@@ -31,10 +31,11 @@ type Store struct {
 	// debt is the bytes that a fold would free, or stop wasting time on.
 	debt atomic.Int64
 
-	turn  chan struct{} // held by this handle's one writer, and guards:
-	began bool          // a write transaction has
-	wrote bool          // and one has committed
-	named *pager.Pager  // the file whose name is known to be durable
+	turn     chan struct{} // held by this handle's one writer, and guards:
+	began    bool          // a write transaction has
+	wrote    bool          // and one has committed
+	named    *pager.Pager  // the file whose name is known to be durable
+	spareLog []byte
 
 	refreshing sync.Mutex
 	locked     atomic.Bool // the write lock is ours, so nobody else commits
@@ -167,7 +168,7 @@ func (s *Store) Counters() Counters {
 func (s *Store) Read() (*Tx, error) {
 	current := s.locked.Load() // only a version that is taken after this is sure to be
 	v, err := s.acquire()
-	if err == nil && !current && v.pager.Changed(v.commit) {
+	if err == nil && !current && v.watch.Changed() {
 		v.release()
 		if err = s.refresh(nil); err == nil {
 			v, err = s.acquire()
@@ -207,6 +208,7 @@ func (s *Store) Write(ctx context.Context) (*Tx, error) {
 			return nil, err
 		}
 	}
+	tx.log = s.spareLog
 	return tx, nil
 }
 

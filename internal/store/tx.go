@@ -125,6 +125,9 @@ func (tx *Tx) Forget(n int) { tx.writer.Forget(n) }
 
 func (tx *Tx) roots() pager.Roots { return pager.Roots{Main: tx.Main.root, System: tx.system.root} }
 
+// maxSpareLog bounds the buffer that one transaction leaves to the next.
+const maxSpareLog = 2 << 20
+
 // Commit makes the transaction's changes durable and ends it.
 func (tx *Tx) Commit() error {
 	defer tx.End()
@@ -145,6 +148,9 @@ func (tx *Tx) Commit() error {
 	case logging && !tx.folded && !tx.unlogged && tx.writer.CanAppend(len(tx.log)):
 		if err := tx.writer.Append(tx.log); err != nil {
 			return err
+		}
+		if cap(tx.log) <= maxSpareLog {
+			s.spareLog = tx.log[:0]
 		}
 		return tx.publish()
 	}

@@ -16,18 +16,20 @@ type version struct {
 	pager        *pager.Pager
 	commit       *pager.Commit
 	main, system frozenDelta
+	watch        *pager.Watch
 	refs         atomic.Int32
 }
 
 // newVersion takes over a pin of c's generation.
 func newVersion(p *pager.Pager, c *pager.Commit, main, system frozenDelta) *version {
-	v := &version{pager: p, commit: c, main: main, system: system}
+	v := &version{pager: p, commit: c, main: main, system: system, watch: p.Watch(c)}
 	v.refs.Store(1)
 	return v
 }
 
 func (v *version) release() {
 	if v.refs.Add(-1) == 0 {
+		v.watch.Close()
 		// This may close the file, all of whose commits were synced.
 		_ = v.pager.Unpin(v.commit.Generation)
 	}
@@ -107,7 +109,7 @@ func (s *Store) refresh(holding *pager.Pager) error {
 
 // catchUp reports whether it moved on to another file.
 func (s *Store) catchUp(v *version, locking bool) (bool, error) {
-	if v.pager.Changed(v.commit) {
+	if v.watch.Changed() {
 		next, err := load(v.pager, v)
 		if err != nil {
 			return false, err

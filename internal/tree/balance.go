@@ -30,7 +30,7 @@ func (e *Editor) blockSize(n *Node) int {
 	if n.Level > 0 || n.Len() == 0 {
 		return interiorSize
 	}
-	return e.LeafSize(n.Key(0)[0])
+	return e.LeafSize(n.FirstByte())
 }
 
 // fits reports whether entries can share a block that starts as n does. A block
@@ -48,6 +48,8 @@ func (e *Editor) balance(p path, shrank bool) error {
 	for next := 0; ; next++ {
 		var err error
 		switch n := p.last().node; {
+		case e.overfull(n) && e.Loose:
+			e.split(p)
 		case e.overfull(n):
 			err = e.relieve(p)
 		case len(p) == 1:
@@ -122,7 +124,7 @@ func (e *Editor) spill(leftPath, rightPath path) (bool, error) {
 	left, right := leftPath.last().node, rightPath.last().node
 	limit := e.blockSize(left)
 	if min(left.Size(), right.Size()) > limit-limit/spillDivisor ||
-		left.Level == 0 && left.Key(0)[0] != right.Key(right.Len() - 1)[0] {
+		left.Level == 0 && left.FirstByte() != right.Key(right.Len() - 1)[0] {
 		return false, nil
 	}
 	leftward := right.Size() > left.Size()
@@ -189,8 +191,8 @@ func (e *Editor) split(p path) {
 		e.node = parent.node
 	}
 	parent.node.insertChild(parent.index+1, separator(left, right), right)
-	e.revisit(left, true)
-	e.revisit(right, true)
+	e.revisit(left, !e.Loose)
+	e.revisit(right, !e.Loose)
 	e.revisit(parent.node, false)
 }
 

@@ -102,6 +102,12 @@ func (c *Cursor) nextLeaf(direction int) (bool, error) {
 	at := c.path.last()
 	left := at.node.Key(at.index - direction)
 	moved, err := c.path.sideways(c.src, direction)
+	if moved {
+		if parent := c.path[len(c.path)-2]; uint(parent.index+direction) < uint(len(parent.node.links)) {
+			parent.node.links[parent.index+direction].warm()
+		}
+		at.node.Warm()
+	}
 	if moved && bytes.Compare(at.node.Key(at.index), left) != direction {
 		return false, pager.Damaged("blocks are out of order")
 	}

@@ -19,6 +19,13 @@ type Editor struct {
 	// LeafSize gives the block size for the keys that start with a byte, their space.
 	LeafSize func(space byte) int
 
+	// Loose splits a full block without trying to spill, which is faster and
+	// takes more room.
+	Loose bool
+
+	// NewArea is given to the blocks that the editor changes.
+	NewArea func(n int) []byte
+
 	// Replaced, if set, is told of each stored node that the new version no
 	// longer uses, parents first.
 	Replaced func(pager.Ptr, *Node) error
@@ -26,7 +33,12 @@ type Editor struct {
 	// Dirty estimates the bytes of the nodes made since the last Flush.
 	Dirty int
 
-	owner   *owner
+	owner *owner
+	*workspace
+}
+
+// A workspace is made by the first edit, since most editors only read.
+type workspace struct {
 	scratch [3]path
 	jobs    []job
 }
@@ -79,13 +91,16 @@ func (e *Editor) newNode(level int) *Node {
 	if e.owner == nil {
 		e.owner = new(owner)
 	}
-	return &Node{Level: level, owner: e.owner}
+	return &Node{Block: block.Block{NewArea: e.NewArea}, Level: level, owner: e.owner}
 }
 
 func (e *Editor) owns(n *Node) bool { return n.owner == e.owner && n.owner != nil }
 
 // descend returns the path to the node of a level that covers key, all of it owned.
 func (e *Editor) descend(level int, key []byte) (path, error) {
+	if e.workspace == nil {
+		e.workspace = new(workspace)
+	}
 	n, err := e.root(e.Source)
 	p := e.scratch[0][:0]
 	for err == nil && n.Level > level {
@@ -95,6 +110,7 @@ func (e *Editor) descend(level int, key []byte) (path, error) {
 	if err != nil {
 		return nil, err
 	}
+	n.WarmEnd()
 	p = append(p, step{n, -1})
 	e.scratch[0] = p
 	return p, e.own(p)
@@ -119,6 +135,7 @@ func (e *Editor) own(p path) error {
 		}
 		clone := e.newNode(n.Level)
 		clone.Block = n.Clone()
+		clone.NewArea = e.NewArea
 		if n.Level > 0 {
 			clone.kids = make([]*Node, n.Len(), n.Len()+4)
 			copy(clone.kids, n.kids)

@@ -5,6 +5,7 @@ package tree
 
 import (
 	"encoding/binary"
+	"sync/atomic"
 
 	"github.com/cofferfs/coffer/internal/block"
 	"github.com/cofferfs/coffer/internal/pager"
@@ -21,16 +22,24 @@ type Node struct {
 
 	owner *owner  // who may change it; nil once stored
 	kids  []*Node // the children that are not stored yet, beside their entries
+
+	// Once it is stored:
+	links   []Link // to its children
+	link    atomic.Pointer[Link]
+	evicted atomic.Bool
 }
 
 // A Source loads stored nodes.
 type Source interface {
 	Load(pager.Ptr) (*Node, error)
+
+	// CountHit is told when a link has spared a Load.
+	CountHit()
 }
 
 // Decode parses the content of a stored block: its level, its count of entries,
 // and the entries.
-func Decode(content []byte) (Node, error) {
+func Decode(content []byte) (*Node, error) {
 	r := wire.Reader{Rest: content}
 	level, count := int(r.UpTo(maxLevel)), int(r.UpTo(pager.MaxDecoded))
 	b, ok := block.Decode(r.Rest, count)
@@ -38,9 +47,13 @@ func Decode(content []byte) (Node, error) {
 		ok = len(b.Entry(i).Value) == pager.PtrSize
 	}
 	if r.Failed || !ok || count == 0 {
-		return Node{}, pager.Damaged("a block is malformed")
+		return nil, pager.Damaged("a block is malformed")
 	}
-	return Node{Block: b, Level: level}, nil
+	n := &Node{Block: b, Level: level}
+	if level > 0 {
+		n.links = make([]Link, count)
+	}
+	return n, nil
 }
 
 // Encode appends the node's content to dst. An interior node is given the
@@ -62,14 +75,24 @@ func (n *Node) Ptr(i int) pager.Ptr { return pager.DecodePtr(n.Entry(i).Value) }
 
 // Child returns child i, which is one level down: a tree has no cycles.
 func (n *Node) Child(src Source, i int) (*Node, error) {
-	if n.kids != nil && n.kids[i] != nil {
+	if n.links != nil {
+		if child := n.links[i].Follow(src); child != nil {
+			return child, nil
+		}
+		return n.links[i].Load(src, n.Ptr(i), n.Level-1)
+	}
+	if n.kids[i] != nil {
 		return n.kids[i], nil
 	}
-	child, err := src.Load(n.Ptr(i))
-	if err == nil && child.Level != n.Level-1 {
-		return nil, pager.Damaged("the block at offset %d is at the wrong level", n.Ptr(i).Offset)
+	return loadAt(src, n.Ptr(i), n.Level-1)
+}
+
+func loadAt(src Source, ptr pager.Ptr, level int) (*Node, error) {
+	n, err := src.Load(ptr)
+	if err == nil && n.Level != level {
+		return nil, pager.Damaged("the block at offset %d is at the wrong level", ptr.Offset)
 	}
-	return child, err
+	return n, err
 }
 
 // Route returns the index of the child that covers key.

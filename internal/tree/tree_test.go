@@ -17,6 +17,8 @@ type shelf map[int64]*Node
 
 func (s shelf) Load(ptr pager.Ptr) (*Node, error) { return s[ptr.Offset], nil }
 
+func (s shelf) CountHit() {}
+
 func (s shelf) write(nodes []*Node, children [][]pager.Ptr) (ptrs []pager.Ptr, _ error) {
 	for i, n := range nodes {
 		decoded, err := Decode(n.Encode(nil, children[i]))
@@ -24,7 +26,7 @@ func (s shelf) write(nodes []*Node, children [][]pager.Ptr) (ptrs []pager.Ptr, _
 			return nil, err
 		}
 		ptrs = append(ptrs, pager.Ptr{Offset: int64(len(s)), Length: 1})
-		s[int64(len(s))] = &decoded
+		s[int64(len(s))] = decoded
 	}
 	return ptrs, nil
 }
