@@ -73,7 +73,7 @@ func TestMetadataSurvivesReopening(t *testing.T) {
 	defer other.Close()
 	view(t, other, func(tx *Tx) {
 		for i, want := range metas {
-			have := got(got(tx.Entry(fmt.Sprint(i))).Info()).Meta
+			have := got(got(tx.ObjectNoFollow(fmt.Sprint(i))).Info()).Meta
 			if have.ModTime = have.ModTime.UTC(); have != want {
 				t.Errorf("got %+v, want %+v", have, want)
 			}
@@ -190,14 +190,14 @@ func TestKeyLimits(t *testing.T) {
 			wantErr(t, o.Put(make([]byte, limit+1), nil), ErrTooLarge)
 			for i := range keys {
 				must(t, o.Put(key(i), []byte{byte(i)}))
-				got(o.Insert(key(i), uint64(i)))
+				got(o.InsertItem(key(i), uint64(i)))
 			}
 		})
 		view(t, db, func(tx *Tx) {
 			o, seen := got(tx.Object(fmt.Sprint(hashed))), 0
 			for e, err := range o.Cursor().All() {
 				i := int(got(got(e, err).Value())[0])
-				if seen++; !bytes.Equal(e.Key, key(i)) || got(o.Get(e.Key))[0] != byte(i) || got(o.Find(e.Key)) != uint64(i) {
+				if seen++; !bytes.Equal(e.Key, key(i)) || got(o.Get(e.Key))[0] != byte(i) || got(o.FirstItem(e.Key)) != uint64(i) {
 					t.Errorf("hashed %v: key %d came back wrong", hashed, i)
 				}
 			}
@@ -285,7 +285,7 @@ func TestUnregisteredOrder(t *testing.T) {
 		for _, key := range []string{"b", "C", "a", "B"} {
 			must(t, o.Put([]byte(key), nil))
 		}
-		wantErr(t, errOf(o.Insert(nil, 1)), ErrUnknownOrder)
+		wantErr(t, errOf(o.InsertItem(nil, 1)), ErrUnknownOrder)
 	})
 	plain := got(Open(path, nil))
 	defer plain.Close()

@@ -160,7 +160,7 @@ func (c *checker) checkFacets(o *Object) error {
 		var count uint64
 		cursor := &Cursor{o: o, facet: f}
 		for more := cursor.First(); more && c.ctx.Err() == nil; more = cursor.Next() {
-			if f == facetStack && cursor.entry.Name != count {
+			if f == facetStack && cursor.entry.Number != count {
 				return pager.Damaged("its stack has a gap")
 			}
 			count++

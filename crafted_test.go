@@ -31,7 +31,7 @@ var specimen = sync.OnceValue(func() []byte {
 			for k := range 12 {
 				errs = append(errs, o.Put(numbered(k), noise(0, 90*k)))
 			}
-			errs = append(errs, o.Put(make([]byte, 600), make([]byte, 20_000)), errOf(o.Insert([]byte{0}, 1)), errOf(o.AddMember(nil, 2)),
+			errs = append(errs, o.Put(make([]byte, 600), make([]byte, 20_000)), errOf(o.InsertItem([]byte{0}, 1)), errOf(o.AddMember(nil, 2)),
 				o.Push(nil), o.PushItem(3), o.SetAttr("user.a", []byte("b")))
 			got(tx.CreateSnapshot(strings.Repeat("s", i)))
 		}
@@ -90,7 +90,7 @@ func exercise(t *testing.T, image []byte) {
 		},
 		func(tx *Tx) error { return errOf(tx.RestoreSnapshot("2")) },
 		func(tx *Tx) error { return tx.RemoveAll("d") },
-		func(tx *Tx) error { return errOf(tx.PruneSnapshots(1, 0)) },
+		func(tx *Tx) error { return errOf(tx.PruneSnapshots(Retention{Last: 1})) },
 	} {
 		_ = db.Update(change)
 	}

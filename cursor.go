@@ -19,8 +19,8 @@ type Entry struct {
 
 	// Item is that of a dictionary's entry, or of a stack's if IsItem.
 	Item uint64
-	// Name is a member's name, or a position in the stack.
-	Name   uint64
+	// Number is a member's name, or a position in the stack.
+	Number uint64
 	IsItem bool
 
 	o             *Object
@@ -68,7 +68,7 @@ func (e Entry) Open() *File { return &File{o: e.o, entry: e.entry, readOnly: tru
 // place when entries, even its own, are added or deleted.
 //
 // Each move reports whether there is an entry. After false, see Err, and start
-// again with First, Last, Seek or Return.
+// again with First, Last, Seek or SeekMark.
 type Cursor struct {
 	o     *Object
 	facet facet
@@ -123,8 +123,8 @@ func (c *Cursor) Mark() Mark {
 	return Mark(c.entry.entry[len(c.prefix):])
 }
 
-// Return moves to the marked entry, or to the one after it if it is gone.
-func (c *Cursor) Return(m Mark) bool {
+// SeekMark moves to the marked entry, or to the one after it if it is gone.
+func (c *Cursor) SeekMark(m Mark) bool {
 	return c.start() != nil && c.land(c.at.Seek(append(bytes.Clone(c.prefix), m...)))
 }
 
@@ -209,14 +209,14 @@ func (c *Cursor) decode() error {
 	switch c.facet {
 	case facetStack:
 		r := wire.Reader{Rest: e.Key}
-		e.Key, e.Name = nil, r.Ordered()
+		e.Key, e.Number = nil, r.Ordered()
 		whole = r.Done()
 	case facetDictionary, facetMembers:
 		var rest []byte
 		if e.Key, rest, _ = cutEscaped(e.Key); len(rest) < 8 {
 			whole = false
 		} else if n := binary.BigEndian.Uint64(rest[len(rest)-8:]); c.facet == facetMembers {
-			e.Name = n
+			e.Number = n
 		} else {
 			e.Item, e.IsItem = n, true
 		}

@@ -10,7 +10,7 @@ import (
 )
 
 // The dictionary maps keys to 64-bit items, with CFF's two kinds of duplicate.
-// Items from Insert are a set under their key, in item order. Members from
+// Items from InsertItem are a set under their key, in item order. Members from
 // AddMember each get a name, and stay in the order they came. The two do not mix.
 
 // itemKey returns the entry key of an item, or of a member's name.
@@ -50,8 +50,8 @@ func (o *Object) deleteItem(f facet, key []byte, n uint64) error {
 	})
 }
 
-// Insert adds an item to those under a key, and reports whether it is new there.
-func (o *Object) Insert(key []byte, item uint64) (added bool, err error) {
+// InsertItem adds an item to those under a key, and reports whether it is new there.
+func (o *Object) InsertItem(key []byte, item uint64) (added bool, err error) {
 	err = o.write("insert", func(r *record) error {
 		entry, spelled, err := o.itemKey(r, facetDictionary, key, item)
 		if err == nil {
@@ -71,8 +71,8 @@ func (o *Object) HasItem(key []byte, item uint64) (bool, error) {
 	return err == nil, o.wrap("find", err)
 }
 
-// Find returns the first item under a key.
-func (o *Object) Find(key []byte) (uint64, error) {
+// FirstItem returns the first item under a key.
+func (o *Object) FirstItem(key []byte) (uint64, error) {
 	c := &Cursor{o: o, facet: facetDictionary, only: key, narrowed: true, watched: true}
 	if !c.First() {
 		return 0, cmp.Or(c.Err(), o.wrap("find", errNoKey))

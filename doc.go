@@ -10,7 +10,7 @@
 //   - a directory of further objects ([Object.Child], [Object.Children]);
 //   - a file ([Object.File]), with a mode, an owner, a time and attributes;
 //   - a repository from keys to bytes ([Object.Put], [Object.Cursor]);
-//   - a dictionary from keys to 64-bit items ([Object.Insert], [Object.AddMember]);
+//   - a dictionary from keys to 64-bit items ([Object.InsertItem], [Object.AddMember]);
 //   - a stack ([Object.Push]);
 //   - the history of its text, line by line ([Object.History]).
 //

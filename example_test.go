@@ -122,7 +122,7 @@ func ExampleCursor() {
 		check(o.Delete([]byte("banana")))
 		c.Prev()
 		fmt.Printf("%s\n", c.Entry().Key)
-		c.Return(mark)
+		c.SeekMark(mark)
 		fmt.Printf("%s\n", c.Entry().Key)
 	})
 	// Output:
@@ -132,11 +132,11 @@ func ExampleCursor() {
 	// cherry
 }
 
-func ExampleObject_Insert() {
+func ExampleObject_InsertItem() {
 	inMemory(nil, func(tx *coffer.Tx) {
 		index := must(tx.Create("index", nil))
 		for _, page := range []uint64{31, 7, 31, 12} {
-			must(index.Insert([]byte("gopher"), page))
+			must(index.InsertItem([]byte("gopher"), page))
 		}
 		for e, err := range index.Items([]byte("gopher")) {
 			check(err)
@@ -158,7 +158,7 @@ func ExampleObject_AddMember() {
 		check(readings.DeleteMember([]byte("kitchen"), 2))
 		for e, err := range readings.Members([]byte("kitchen")) {
 			check(err)
-			fmt.Println(e.Name, e.Item)
+			fmt.Println(e.Number, e.Item)
 		}
 	})
 	// Output:

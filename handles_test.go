@@ -174,7 +174,7 @@ func TestRefusalsChangeNothing(t *testing.T) {
 		for e, err := range o.StackCursor().All() {
 			wantErr(t, errOf(got(e, err).Open().Write([]byte("x"))), ErrReadOnly)
 		}
-		wantErr(t, errOf(o.Find(make([]byte, MaxSortedKeySize+1))), ErrTooLarge)
+		wantErr(t, errOf(o.FirstItem(make([]byte, MaxSortedKeySize+1))), ErrTooLarge)
 		wantErr(t, tx.WriteFile("a/b/../../../x", nil, 0o644), fs.ErrNotExist)
 		wantErr(t, errOf(tx.Object("a")), fs.ErrNotExist)
 	})

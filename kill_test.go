@@ -77,7 +77,7 @@ func transfer(t *testing.T, db *DB) (transfers int64) {
 		must(t, bank.PushItem(amount))
 		if transfers = got(bank.Info()).Depth; transfers%50 == 0 {
 			got(tx.CreateSnapshot(""))
-			got(tx.PruneSnapshots(2, 0))
+			got(tx.PruneSnapshots(Retention{Last: 2}))
 		}
 	})
 	return transfers

@@ -83,11 +83,11 @@ func (s state) read(o *Object) {
 			case facet == "item":
 				key += "#" + strconv.FormatUint(e.Item, 10)
 			case facet == "member":
-				key, value = key+"#"+strconv.FormatUint(e.Name, 10), strconv.FormatUint(e.Item, 10)
+				key, value = key+"#"+strconv.FormatUint(e.Number, 10), strconv.FormatUint(e.Item, 10)
 			case facet == "stack" && e.IsItem:
-				key, value = strconv.FormatUint(e.Name, 10), "#"+strconv.FormatUint(e.Item, 10)
+				key, value = strconv.FormatUint(e.Number, 10), "#"+strconv.FormatUint(e.Item, 10)
 			case facet == "stack":
-				key = strconv.FormatUint(e.Name, 10)
+				key = strconv.FormatUint(e.Number, 10)
 			}
 			s[fact{o.Path(), facet, key}] = value
 			counts[facet]--
@@ -348,7 +348,7 @@ func (p *player) playCursor() {
 		case 0:
 			mark := c.Mark()
 			c = o.Cursor()
-			moved = c.Return(mark)
+			moved = c.SeekMark(mark)
 		default:
 			moved = c.Next()
 		}
@@ -393,7 +393,7 @@ func (p *player) playDictionary() {
 				delete(s, at("member", members[0]))
 			}
 		default:
-			p.expect("item is new", got(o.Insert(key, item)), !had)
+			p.expect("item is new", got(o.InsertItem(key, item)), !had)
 			s[at("item", item)] = ""
 		}
 	}
@@ -402,9 +402,9 @@ func (p *player) playDictionary() {
 		items = append(items, got(e, err).Item)
 	}
 	for e, err := range o.Members(key) {
-		members = append(members, got(e, err).Name)
+		members = append(members, got(e, err).Number)
 	}
-	if first, err := o.Find(key); p.outcome(err, len(items) > 0, fs.ErrNotExist) {
+	if first, err := o.FirstItem(key); p.outcome(err, len(items) > 0, fs.ErrNotExist) {
 		p.expect("first item", first, items[0])
 	}
 	if got(o.Info()).Options.ItemOrder != "" {

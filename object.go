@@ -115,7 +115,7 @@ type Info struct {
 	Children int64
 	Attrs    int64
 	Keys     int64 // in the repository
-	Items    int64 // in the dictionary, from Insert
+	Items    int64 // in the dictionary, from InsertItem
 	Members  int64 // in the dictionary, from AddMember
 	Depth    int64 // of the stack
 

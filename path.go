@@ -158,8 +158,8 @@ func (o *Object) Object(path string) (*Object, error) {
 	return below, nil
 }
 
-// Entry is Object, but returns a symbolic link at the end of the path itself.
-func (tx *Tx) Entry(path string) (*Object, error) {
+// ObjectNoFollow is Object, but returns a symbolic link at the end of the path itself.
+func (tx *Tx) ObjectNoFollow(path string) (*Object, error) {
 	o, err := tx.walk(rootID, ".", path, keepLastLink, 0)
 	return o, pathError("open", path, err)
 }
@@ -223,7 +223,7 @@ func (tx *Tx) Symlink(target, path string) error {
 
 // Link makes newPath, whose directory exists, a hard link to the file at oldPath.
 func (tx *Tx) Link(oldPath, newPath string) error {
-	target, err := tx.Entry(oldPath)
+	target, err := tx.ObjectNoFollow(oldPath)
 	if err != nil {
 		return err
 	}

@@ -266,7 +266,7 @@ func failingStep(tx *Tx, step int, key string, value []byte) error {
 	err := tx.WriteFile(key, value, 0o644)
 	if err == nil && step%5 == 4 {
 		if _, err = tx.CreateSnapshot(""); err == nil {
-			_, err = tx.PruneSnapshots(1, 0)
+			_, err = tx.PruneSnapshots(Retention{Last: 1})
 		}
 	}
 	return err

@@ -159,16 +159,22 @@ func (tx *Tx) DeleteSnapshot(ref string) error {
 	}))
 }
 
-// PruneSnapshots deletes every snapshot that is neither among the last keepLast
-// nor younger than keepWithin, and returns them.
-func (tx *Tx) PruneSnapshots(keepLast int, keepWithin time.Duration) (deleted []Snapshot, _ error) {
+// A Retention says which snapshots to keep: those that either field does.
+type Retention struct {
+	Last   int           // the last so many
+	Within time.Duration // those that are younger
+}
+
+// PruneSnapshots deletes the snapshots that are not to be kept, and returns them.
+// It refuses to keep none, which is more often a mistake than a wish.
+func (tx *Tx) PruneSnapshots(keep Retention) (deleted []Snapshot, _ error) {
 	err := tx.write(func() error {
-		if keepLast < 0 || keepWithin < 0 {
-			return refuse(fs.ErrInvalid, "the number and the age of snapshots to keep cannot be negative")
+		if keep.Last < 0 || keep.Within < 0 || keep == (Retention{}) {
+			return refuse(fs.ErrInvalid, "pruning needs a number or an age, above 0, of snapshots to keep; to delete all, name them")
 		}
 		all, err := tx.base.Snapshots()
-		for _, s := range all[:max(len(all)-keepLast, 0)] {
-			if err == nil && (keepWithin == 0 || time.Since(s.Time) >= keepWithin) {
+		for _, s := range all[:max(len(all)-keep.Last, 0)] {
+			if err == nil && (keep.Within == 0 || time.Since(s.Time) >= keep.Within) {
 				deleted, err = append(deleted, snapshotOf(s)), tx.base.DeleteSnapshot(s)
 			}
 		}

@@ -4,10 +4,12 @@ import (
 	"bytes"
 	"context"
 	"fmt"
+	"io/fs"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"testing"
+	"time"
 )
 
 func TestContentIsDeduplicatedAndCompressed(t *testing.T) {
@@ -135,7 +137,7 @@ func TestFreedSpaceIsReusedAndGivenBack(t *testing.T) {
 			must(t, tx.WriteFile("small", noise(i, 500), 0o644))
 			must(t, tx.WriteFile(fmt.Sprint("neighbour", i), noise(100+i, 500), 0o644))
 			got(tx.CreateSnapshot(""))
-			got(tx.PruneSnapshots(2, 0))
+			got(tx.PruneSnapshots(Retention{Last: 2}))
 		})
 	}
 	if fileSize(path) > 3*size+size/2 {
@@ -147,7 +149,8 @@ func TestFreedSpaceIsReusedAndGivenBack(t *testing.T) {
 	defer reader.end()
 	must(t, os.Chmod(path, 0o640))
 	update(t, db, func(tx *Tx) {
-		got(tx.PruneSnapshots(0, 0))
+		wantErr(t, errOf(tx.PruneSnapshots(Retention{})), fs.ErrInvalid)
+		got(tx.PruneSnapshots(Retention{Within: time.Nanosecond}))
 		must(t, tx.Remove("f"))
 	})
 	must(t, db.Compact(context.Background(), nil))

@@ -91,5 +91,5 @@ func (o *Object) top(wantItem bool) (value, error) {
 }
 
 // StackCursor returns a cursor over the stack, whose first entry is the bottom.
-// Its entries have no keys; their Name is their position, from 0.
+// Its entries have no keys; their Number is their position, from 0.
 func (o *Object) StackCursor() *Cursor { return &Cursor{o: o, facet: facetStack} }

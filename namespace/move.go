@@ -114,7 +114,7 @@ func (p objectPlace) renameFrom(tx *coffer.Tx, src objectPlace, j *job) error {
 	if destIsDir || j.destIsDir && !moved.Mode.IsDir() {
 		newPath += "/" + j.name
 	}
-	if old, err := tx.Entry(newPath); err == nil {
+	if old, err := tx.ObjectNoFollow(newPath); err == nil {
 		if moved.Target != "" && leadsTo(src.inner, old) {
 			return &fs.PathError{Op: "move to", Path: old.Path(), Err: errOverTarget}
 		}

@@ -65,7 +65,7 @@ func (p objectPlace) find(tx *coffer.Tx, follow bool) (o *coffer.Object, err err
 	if follow {
 		o, err = tx.Object(p.inner)
 	} else {
-		o, err = tx.Entry(p.inner)
+		o, err = tx.ObjectNoFollow(p.inner)
 	}
 	return o, p.qualify(err)
 }

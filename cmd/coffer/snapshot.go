@@ -162,7 +162,7 @@ func newSnapshotPruneCommand(a *app) *cobra.Command {
 		}
 		var deleted []coffer.Snapshot
 		if err := a.updateCoffer(args[0], func(tx *coffer.Tx) (err error) {
-			deleted, err = tx.PruneSnapshots(keepLast, age)
+			deleted, err = tx.PruneSnapshots(coffer.Retention{Last: keepLast, Within: age})
 			return err
 		}); err != nil {
 			return err

@@ -153,7 +153,7 @@ func index(all, file *coffer.Object, text []byte) error {
 		return err
 	}
 	for word := range words(text) {
-		if _, err := all.Insert([]byte(word), info.ID); err != nil {
+		if _, err := all.InsertItem([]byte(word), info.ID); err != nil {
 			return err
 		}
 	}

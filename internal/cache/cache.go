@@ -41,8 +41,8 @@ func (t *table[V]) link(e *entry[V]) {
 	bucket.Store(e)
 }
 
-// A Value may be reachable by shortcuts that the cache does not see.
-type Value interface {
+// Linked is for values that may be reachable by shortcuts that the cache does not see.
+type Linked interface {
 	// Unlink cuts them, so that the next use goes through Get. It reports
 	// whether there were any, which counts as a use.
 	Unlink() bool
@@ -50,8 +50,19 @@ type Value interface {
 	Evict()
 }
 
+func (e *entry[V]) unlink() bool {
+	value, ok := any(&e.value).(Linked)
+	return ok && value.Unlink()
+}
+
+func (e *entry[V]) evict() {
+	if value, ok := any(&e.value).(Linked); ok {
+		value.Evict()
+	}
+}
+
 // A Cache is safe for concurrent use.
-type Cache[V Value] struct {
+type Cache[V any] struct {
 	table  atomic.Pointer[table[V]]
 	budget atomic.Int64
 
@@ -62,7 +73,7 @@ type Cache[V Value] struct {
 }
 
 // New returns a cache that holds up to budget bytes.
-func New[V Value](budget int64) *Cache[V] {
+func New[V any](budget int64) *Cache[V] {
 	c := new(Cache[V])
 	c.budget.Store(budget)
 	c.rehash(256)
@@ -89,7 +100,7 @@ func (c *Cache[V]) Add(key Key, value V, cost int64) *V {
 	defer c.mu.Unlock()
 	c.remove(key)
 	if cost > c.Budget() {
-		value.Evict()
+		e.evict()
 		return &e.value
 	}
 	c.evict(c.Budget() - cost)
@@ -137,7 +148,7 @@ func (c *Cache[V]) Used() int64 {
 func (c *Cache[V]) evict(target int64) {
 	for spared := 0; c.hand != nil && c.cost > target; {
 		// Readers mark entries all the while, so sparing must have an end.
-		if linked := c.hand.value.Unlink(); (c.hand.used.Swap(false) || linked) && spared < c.count {
+		if linked := c.hand.unlink(); (c.hand.used.Swap(false) || linked) && spared < c.count {
 			c.hand, spared = c.hand.next, spared+1
 		} else {
 			c.remove(c.hand.key)
@@ -164,7 +175,7 @@ func (c *Cache[V]) remove(key Key) {
 	}
 	e.prev, e.next = nil, nil
 	c.cost -= e.cost
-	e.value.Evict()
+	e.evict()
 }
 
 func (c *Cache[V]) rehash(size int) {

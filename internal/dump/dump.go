@@ -132,7 +132,7 @@ func (d *dumper) entry(kind string, e coffer.Entry) error {
 		l.Bytes("key", e.Key)
 	}
 	if kind == "member" {
-		l.Add("name", e.Name)
+		l.Add("name", e.Number)
 	}
 	if e.IsItem {
 		// Most readers of JSON round a number above 2^53.

@@ -136,7 +136,7 @@ func loadEntry(o *coffer.Object, ln *line) (err error) {
 			_, err = f.WriteAt(value, ln.Offset)
 		}
 	case kind == "item":
-		_, err = o.Insert(key, item)
+		_, err = o.InsertItem(key, item)
 	case kind == "member" && ln.Name == 0:
 		_, err = o.AddMember(key, item)
 	case kind == "member":

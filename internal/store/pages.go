@@ -17,9 +17,11 @@ type page struct {
 	hashed *hashedMap
 }
 
-func (p page) Unlink() bool { return p.node != nil && p.node.Unlink() }
+var _ cache.Linked = (*page)(nil)
 
-func (p page) Evict() {
+func (p *page) Unlink() bool { return p.node != nil && p.node.Unlink() }
+
+func (p *page) Evict() {
 	if p.node != nil {
 		p.node.Evict()
 	}

@@ -85,7 +85,7 @@ func (q *request) content() (content, error) {
 	case q.query.Has("entry"):
 		var e coffer.Entry
 		e, err = q.markedEntry(n.Object)
-		c.name, file = cmp.Or(string(e.Key), fmt.Sprint(c.name, "-", e.Name)), e.Open()
+		c.name, file = cmp.Or(string(e.Key), fmt.Sprint(c.name, "-", e.Number)), e.Open()
 	case q.query.Has("changes"):
 		c.SectionReader, err = q.viewContent(n)
 		return c, err
@@ -124,7 +124,7 @@ func (q *request) markedEntry(o *coffer.Object) (coffer.Entry, error) {
 	if err != nil {
 		return coffer.Entry{}, err
 	}
-	if mark == "" || !c.Return(coffer.Mark(mark[1:])) || string(c.Mark()) != mark[1:] || c.Entry().IsItem {
+	if mark == "" || !c.SeekMark(coffer.Mark(mark[1:])) || string(c.Mark()) != mark[1:] || c.Entry().IsItem {
 		return coffer.Entry{}, cmp.Or(c.Err(), fmt.Errorf("%s no longer has that value: %w", o.Path(), fs.ErrNotExist))
 	}
 	return c.Entry(), nil

@@ -165,7 +165,7 @@ func (l *listing) entries(c *coffer.Cursor, isStack, inByteOrder bool) error {
 	switch {
 	case l.after != "":
 		mark := coffer.Mark(l.after[1:])
-		if more = c.Return(mark); more && (isStack || c.Mark() == mark) {
+		if more = c.SeekMark(mark); more && (isStack || c.Mark() == mark) {
 			more = step()
 		} else if isStack && c.Err() == nil {
 			more = c.Last() // the marked entry has been popped
@@ -245,7 +245,7 @@ func smallValue(e coffer.Entry) ([]byte, error) {
 }
 
 func entryRow(e coffer.Entry, value []byte, err error) row {
-	r := row{Key: escape(clip(e.Key, maxExcerpt)), KeyCut: len(e.Key) > maxExcerpt, Value: escape(clip(value, maxExcerpt)), Size: e.Size(), Name: e.Name}
+	r := row{Key: escape(clip(e.Key, maxExcerpt)), KeyCut: len(e.Key) > maxExcerpt, Value: escape(clip(value, maxExcerpt)), Size: e.Size(), Name: e.Number}
 	if e.IsItem {
 		r.Item = strconv.FormatUint(e.Item, 10)
 	}

@@ -34,7 +34,7 @@ func TestListingsMatchAModel(t *testing.T) {
 			for _, name := range names {
 				write(tx, path+"/"+name, "")
 				must(o.Put([]byte(name), nil))
-				must1(o.Insert([]byte(name), 7777))
+				must1(o.InsertItem([]byte(name), 7777))
 				must1(o.AddMember([]byte(name), 7777))
 				must(o.Push([]byte(name)))
 			}

@@ -96,7 +96,7 @@ func (q *request) state(parameter string) (*coffer.Tx, error) {
 // node returns what is at the request's path in the state that a parameter
 // names. It does not follow a symbolic link at the end.
 func (q *request) node(parameter string) (*vfs.ObjectNode, error) {
-	return q.find(parameter, (*coffer.Tx).Entry)
+	return q.find(parameter, (*coffer.Tx).ObjectNoFollow)
 }
 
 // target is node for the parameter "at", but follows links.
