@@ -76,7 +76,7 @@ func (tx *Tx) At(ref string) (*Tx, error) {
 
 func (tx *Tx) at(s store.Snapshot) *Tx {
 	m := tx.base.At(s)
-	return &Tx{session: tx.session, m: m, streams: content.New(m)}
+	return &Tx{scope: tx.scope, m: m, streams: content.New(m)}
 }
 
 // CreateSnapshot keeps the coffer as the transaction has it now, in a time that

@@ -16,14 +16,14 @@ import (
 // nothing. A write that fails midway, on a full disk say, spoils the
 // transaction: it can then only be rolled back, wholly or to a [Savepoint].
 type Tx struct {
-	*session
+	*scope
 	m       *store.Map
 	streams content.Streams
 	edits   *edits // nil if it only reads
 }
 
-// A session is what a transaction shares with its views of snapshots.
-type session struct {
+// A scope is what a transaction shares with its views of snapshots.
+type scope struct {
 	db      *DB
 	base    *store.Tx
 	owner   *Tx
@@ -55,10 +55,10 @@ type edits struct {
 func newTx(db *DB, base *store.Tx) *Tx {
 	both := &struct {
 		Tx
-		session
+		scope
 	}{}
 	tx := &both.Tx
-	tx.session, tx.m, tx.streams = &both.session, &base.Main, content.New(&base.Main)
+	tx.scope, tx.m, tx.streams = &both.scope, &base.Main, content.New(&base.Main)
 	tx.db, tx.base, tx.owner = db, base, tx
 	if base.Writes() {
 		tx.edits = &edits{records: map[uint64]*record{}, lastID: rootID}

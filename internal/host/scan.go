@@ -91,10 +91,12 @@ func (s *scan) directory(path string, n, parent *Node) {
 // that the walk has passed over.
 func (s *scan) children(n *Node, yield func(vfs.Node, error) bool) {
 	for {
-		for more := true; len(s.pending) == 0; {
-			if s.pending, more = <-s.batches; !more {
+		for len(s.pending) == 0 {
+			batch, more := <-s.batches
+			if !more {
 				return
 			}
+			s.pending = batch
 		}
 		e := s.pending[0]
 		if s.pending = s.pending[1:]; e.end {
