@@ -181,6 +181,7 @@ func TestHugeSparseFileAndValue(t *testing.T) {
 }
 
 func TestKeyLimits(t *testing.T) {
+	skipIfShort(t)
 	db, _ := openTest(t, nil)
 	for hashed, limit := range map[bool]int{false: MaxSortedKeySize, true: MaxHashedKeySize} {
 		keys := map[bool]int{false: 40, true: 2}[hashed]

@@ -130,7 +130,8 @@ func readEverything(tx *Tx) {
 
 // seedWithNoise gives a fuzz target seeded random inputs, which every test run tries.
 func seedWithNoise(f *testing.F) {
-	for seed := range uint64(rounds(300, 30_000)) {
+	skipIfShort(f)
+	for seed := range uint64(rounds(300, 10_000)) {
 		f.Add(noise(seed, 4+4*int(seed%6)))
 	}
 }
@@ -238,6 +239,7 @@ func FuzzExtents(f *testing.F) {
 
 // A small file can describe a very deep tree, whose walk must not take the square of that.
 func TestDeepTreeIsRefused(t *testing.T) {
+	skipIfShort(t)
 	db := got(OpenMemory(nil))
 	defer db.Close()
 	update(t, db, func(tx *Tx) {

@@ -79,3 +79,10 @@ func rounds(quick, long int) int {
 	}
 	return quick
 }
+
+// skipIfShort keeps most of the seeded campaigns out of the race detector's run.
+func skipIfShort(t testing.TB) {
+	if testing.Short() {
+		t.Skip("a long campaign")
+	}
+}

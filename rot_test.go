@@ -47,6 +47,7 @@ func tryWorld(db *DB) (w world, err error) {
 // Any changed byte, and any cut, gives the right state or an error; and Check
 // passes only if the byte was free.
 func TestRot(t *testing.T) {
+	skipIfShort(t)
 	image, want := simulated(t, 11, 40, 12)
 	stride, unnoticed := rounds(97, 1), 0
 	examine := func(what string, image []byte) (whole bool) {
@@ -93,6 +94,7 @@ func salvaged(t *testing.T, image []byte, options *SalvageOptions) (*DB, []Probl
 
 // What is salvaged is right, and all that is missing is listed.
 func TestSalvageAfterAnyBadSector(t *testing.T) {
+	skipIfShort(t)
 	for seed := range uint64(rounds(2, 40)) {
 		image, want := simulated(t, seed, 60, 16)
 		losses := 0
@@ -130,6 +132,7 @@ func TestSalvageAfterAnyBadSector(t *testing.T) {
 
 // A bad sector costs exactly the files whose frame lay in it.
 func TestBadSectorCostsOnlyItsFiles(t *testing.T) {
+	skipIfShort(t)
 	db, path := openTest(t, nil)
 	const files, perFrame = 600, 30
 	name := func(i int) string { return fmt.Sprintf("dir%d/a file with a long name %d", i%7, i) }

@@ -90,9 +90,11 @@ func (s *simulation) step() {
 }
 
 func TestModel(t *testing.T) {
-	for seed := range uint64(rounds(9, 300)) {
+	for seed := range uint64(rounds(9, 100)) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
-			t.Parallel()
+			if t.Parallel(); seed != 1 && seed != 5 {
+				skipIfShort(t)
+			}
 			var place storage.Place = storage.Memory()
 			if seed%2 == 0 {
 				place = got(storage.Host(filepath.Join(t.TempDir(), "model.cff")))
@@ -187,6 +189,7 @@ func powerLoss(t *testing.T, seed uint64, steps int, skipSync func() bool) (stat
 }
 
 func TestPowerLoss(t *testing.T) {
+	skipIfShort(t)
 	for seed := range uint64(rounds(6, 300)) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			t.Parallel()

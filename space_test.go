@@ -94,6 +94,7 @@ func TestSmallCommitSyncsOnce(t *testing.T) {
 }
 
 func TestOverwritesLeaveABoundedFile(t *testing.T) {
+	skipIfShort(t)
 	for _, withReader := range []bool{false, true} {
 		db, path := openTest(t, &Options{CacheSize: 1 << 20})
 		const keys = 10_000

@@ -24,6 +24,9 @@ func revOutput(t *testing.T, args ...string) []byte {
 
 // cloneTZ clones the history of the time zone database, and returns a way to run git there.
 func cloneTZ(t *testing.T) (repo string, git func(args ...string) string) {
+	if testing.Short() {
+		t.Skip("imports a real history")
+	}
 	bundle, _ := filepath.Abs(filepath.Join(os.Getenv("COFFER_TESTDATA"), "tz.bundle"))
 	if _, err := os.Stat(bundle); err != nil {
 		t.Skip("needs tz.bundle in $COFFER_TESTDATA")

@@ -22,7 +22,7 @@ const (
 	recordHeaderSize = markSize + 4 + hashSize
 
 	// MaxLog bounds the log's records, and so what opening has to replay.
-	MaxLog = 96 << 20
+	MaxLog = 128 << 20
 
 	maxLogSpace = 2 * MaxLog
 

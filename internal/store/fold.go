@@ -168,6 +168,9 @@ func (tx *Tx) writeNodes(nodes []*tree.Node, children [][]pager.Ptr) ([]pager.Pt
 	if err != nil {
 		return nil, err
 	}
+	if tx.store.closing {
+		return ptrs, nil
+	}
 	// A block that fails to decode here fails again when it is loaded.
 	inParallel(len(nodes), func(i int) { _, _ = tx.cacheNode(ptrs[i], contents[i]) })
 	return ptrs, nil

@@ -36,6 +36,7 @@ type Store struct {
 	wrote    bool          // and one has committed
 	named    *pager.Pager  // the file whose name is known to be durable
 	spareLog []byte
+	closing  bool // so nothing more is worth caching
 
 	refreshing sync.Mutex
 	locked     atomic.Bool // the write lock is ours, so nobody else commits
@@ -268,7 +269,8 @@ func (s *Store) Close() error {
 	defer func() { <-s.turn }()
 	var err error
 	if s.began {
-		s.began, err = false, s.tidy()
+		s.began, s.closing = false, true
+		err = s.tidy()
 	}
 	s.refreshing.Lock()
 	defer s.refreshing.Unlock()
