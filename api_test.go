@@ -119,7 +119,7 @@ func TestLinksAndRenames(t *testing.T) {
 }
 
 func TestListingResumes(t *testing.T) {
-	db, _ := openTest(t, &Options{CacheSize: 4 << 20})
+	db, _ := openTest(t, &Options{CacheSize: int64(rounds(4<<20, 256<<20))})
 	count := rounds(30_000, 3_000_000)
 	update(t, db, func(tx *Tx) {
 		dir := got(tx.Create("dir", nil))

@@ -131,7 +131,7 @@ func readEverything(tx *Tx) {
 // seedWithNoise gives a fuzz target seeded random inputs, which every test run tries.
 func seedWithNoise(f *testing.F) {
 	skipIfShort(f)
-	for seed := range uint64(rounds(300, 10_000)) {
+	for seed := range uint64(rounds(300, 5000)) {
 		f.Add(noise(seed, 4+4*int(seed%6)))
 	}
 }

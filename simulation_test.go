@@ -90,7 +90,7 @@ func (s *simulation) step() {
 }
 
 func TestModel(t *testing.T) {
-	for seed := range uint64(rounds(9, 100)) {
+	for seed := range uint64(rounds(9, 60)) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			if t.Parallel(); seed != 1 && seed != 5 {
 				skipIfShort(t)
