@@ -12,6 +12,7 @@ import (
 
 	"github.com/cofferfs/coffer/internal/block"
 	"github.com/cofferfs/coffer/internal/pager"
+	"github.com/cofferfs/coffer/internal/posix"
 	"github.com/cofferfs/coffer/internal/wire"
 )
 
@@ -67,13 +68,6 @@ func (tx *Tx) lookup(dir uint64, name string) (link, bool, error) {
 	return l, err == nil, err
 }
 
-func join(dir, name string) string {
-	if dir == "." {
-		return name
-	}
-	return dir + "/" + name
-}
-
 // follow opens the object of an entry of dir. An object with children must name
 // dir as its parent, so that even in a crafted file every walk is of a tree.
 func (tx *Tx) follow(dir uint64, l link, path string) (*Object, error) {
@@ -95,7 +89,7 @@ func (o *Object) Child(name string) (*Object, error) {
 		err = errNoObject
 	}
 	if err != nil {
-		return nil, pathError("open", join(o.path, name), err)
+		return nil, pathError("open", posix.Join(o.path, name), err)
 	}
 	return child, nil
 }
@@ -109,7 +103,7 @@ func (o *Object) child(name string) (*Object, error) {
 	if !found {
 		return nil, err
 	}
-	return o.tx.follow(o.id, l, join(o.path, name))
+	return o.tx.follow(o.id, l, posix.Join(o.path, name))
 }
 
 // Children lists the children whose names sort after a name, in byte order.
@@ -136,7 +130,7 @@ func (o *Object) children(after string) iter.Seq2[*Object, error] {
 		for more := r.counts[facetChildren] > 0 && c.Seek(append(childKey(nil, o.id, after), 0)); more; more = c.Next() {
 			name := string(c.Entry.Key[len(prefix):])
 			child, err := o.listed(name, c.Entry.Value)
-			if err != nil && !fail(join(o.path, name), err) || err == nil && !yield(child, nil) {
+			if err != nil && !fail(posix.Join(o.path, name), err) || err == nil && !yield(child, nil) {
 				return
 			}
 			if err := o.tx.readable(); err != nil {
@@ -161,7 +155,7 @@ func (o *Object) listed(name string, value []byte) (*Object, error) {
 	if len(o.path)+len(name) >= MaxPathSize {
 		return nil, errTooDeep
 	}
-	return o.tx.follow(o.id, l, join(o.path, name))
+	return o.tx.follow(o.id, l, posix.Join(o.path, name))
 }
 
 // mayAdopt checks that the object can be given a child with a name.
@@ -175,7 +169,7 @@ func (o *Object) mayAdopt(name string) error {
 	case r.parent == 0 && o.id != rootID:
 		return refuse(fs.ErrInvalid, "a file that has been hard-linked cannot have children")
 	}
-	return cmp.Or(checkName(name), checkPathSize(join(o.path, name)))
+	return cmp.Or(checkName(name), checkPathSize(posix.Join(o.path, name)))
 }
 
 func checkPathSize(path string) error {
@@ -224,7 +218,7 @@ func (o *Object) removeEntry(name string) error {
 // writeChild is [Object.write] for a change whose errors name a child.
 func (o *Object) writeChild(op, name string, change func() error) error {
 	if err := o.tx.write(change); err != nil {
-		return pathError(op, join(o.path, name), err)
+		return pathError(op, posix.Join(o.path, name), err)
 	}
 	return nil
 }
@@ -256,7 +250,7 @@ func (o *Object) newChild(name string, m Meta) (*Object, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Object{tx: o.tx, id: r.id, path: join(o.path, name), rec: r, epoch: o.tx.edits.epoch}, nil
+	return &Object{tx: o.tx, id: r.id, path: posix.Join(o.path, name), rec: r, epoch: o.tx.edits.epoch}, nil
 }
 
 // LinkChild makes a child that is a hard link to target, which is no directory.

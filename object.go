@@ -8,6 +8,8 @@ import (
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/cofferfs/coffer/internal/posix"
 )
 
 // An Object is a place in a coffer's tree, as one transaction sees it.
@@ -151,16 +153,8 @@ var kindModes = [kindCount]fs.FileMode{
 	kindCharDevice: fs.ModeDevice | fs.ModeCharDevice, kindBlockDevice: fs.ModeDevice, kindSocket: fs.ModeSocket,
 }
 
-// specialBits are the modes of POSIX's 01000, 02000 and 04000.
-var specialBits = [...]fs.FileMode{fs.ModeSticky, fs.ModeSetgid, fs.ModeSetuid}
-
 func (r *record) meta() Meta {
-	mode := kindModes[r.kind] | fs.FileMode(r.permissions)&fs.ModePerm
-	for i, bit := range specialBits {
-		if r.permissions&(0o1000<<i) != 0 {
-			mode |= bit
-		}
-	}
+	mode := kindModes[r.kind] | posix.FromPermissions(uint32(r.permissions))
 	switch hasChildren := r.counts[facetChildren] > 0; {
 	case r.kind == kindFile && hasChildren:
 		mode |= fs.ModeDir | mode&0o444>>2
@@ -181,12 +175,7 @@ func (r *record) setMeta(m Meta) error {
 	case len(m.Target) > maxTarget:
 		return refuse(ErrTooLarge, "the link's target is longer than %d bytes", maxTarget)
 	}
-	r.kind, r.permissions = uint64(kind), uint64(m.Mode.Perm())
-	for i, bit := range specialBits {
-		if m.Mode&bit != 0 {
-			r.permissions |= 0o1000 << i
-		}
-	}
+	r.kind, r.permissions = uint64(kind), uint64(posix.Permissions(m.Mode))
 	r.uid, r.gid, r.target, r.device = uint64(m.UID), uint64(m.GID), m.Target, m.Device
 	r.setTime(m.ModTime)
 	return nil

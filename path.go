@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/cofferfs/coffer/internal/pager"
+	"github.com/cofferfs/coffer/internal/posix"
 )
 
 // Paths are names joined by slashes, from the root or from an object. Empty
@@ -78,7 +79,7 @@ func (tx *Tx) walk(start uint64, startPath, path string, how walkMode, mode fs.F
 	}
 	o := &Object{tx: tx, id: trail[len(trail)-1], path: startPath}
 	if path = strings.Trim(path, "/"); path != "" && path != "." {
-		o.path = join(startPath, path)
+		o.path = posix.Join(startPath, path)
 	}
 	_, err := o.record()
 	if errors.Is(err, errNoObject) && len(trail) > 1 {
@@ -153,7 +154,7 @@ func (tx *Tx) Object(path string) (*Object, error) {
 func (o *Object) Object(path string) (*Object, error) {
 	below, err := o.tx.walk(o.id, o.path, path, 0, 0)
 	if err != nil {
-		return nil, pathError("open", join(o.path, path), err)
+		return nil, pathError("open", posix.Join(o.path, path), err)
 	}
 	return below, nil
 }
@@ -179,7 +180,7 @@ func (o *Object) Create(path string, options *ObjectOptions) (*Object, error) {
 		made, err = o.tx.make(o.id, o.path, path, fs.ModeDir|0o755)
 	}
 	if err != nil {
-		return nil, pathError("create", join(o.path, path), err)
+		return nil, pathError("create", posix.Join(o.path, path), err)
 	}
 	if err := made.configure(options); err != nil {
 		return nil, err

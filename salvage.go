@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 
+	"github.com/cofferfs/coffer/internal/posix"
 	"github.com/cofferfs/coffer/internal/storage"
 	"github.com/cofferfs/coffer/internal/store"
 )
@@ -243,7 +244,7 @@ func (s *salvager) children(src *Object) (count uint64, _ error) {
 			path := src.path
 			var child *Object
 			if err == nil {
-				path = join(src.path, string(e.Key[len(prefix):]))
+				path = posix.Join(src.path, string(e.Key[len(prefix):]))
 				child, err = src.listed(string(e.Key[len(prefix):]), e.Value)
 			}
 			var kept bool

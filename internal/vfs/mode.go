@@ -1,6 +1,10 @@
 package vfs
 
-import "io/fs"
+import (
+	"io/fs"
+
+	"github.com/cofferfs/coffer/internal/posix"
+)
 
 var kinds = map[fs.FileMode]string{
 	0: "file", fs.ModeDir: "directory", fs.ModeSymlink: "symlink", fs.ModeNamedPipe: "fifo", fs.ModeSocket: "socket",
@@ -20,26 +24,8 @@ func ParseKind(name string) (fs.FileMode, bool) {
 	return 0, false
 }
 
-var specialBits = [...]fs.FileMode{fs.ModeSticky, fs.ModeSetgid, fs.ModeSetuid}
-
 // Permissions returns a mode's twelve bits as POSIX numbers them.
-func Permissions(mode fs.FileMode) uint32 {
-	bits := uint32(mode.Perm())
-	for i, special := range specialBits {
-		if mode&special != 0 {
-			bits |= 0o1000 << i
-		}
-	}
-	return bits
-}
+func Permissions(mode fs.FileMode) uint32 { return posix.Permissions(mode) }
 
 // FromPermissions undoes Permissions.
-func FromPermissions(bits uint32) fs.FileMode {
-	mode := fs.FileMode(bits) & fs.ModePerm
-	for i, special := range specialBits {
-		if bits&(0o1000<<i) != 0 {
-			mode |= special
-		}
-	}
-	return mode
-}
+func FromPermissions(bits uint32) fs.FileMode { return posix.FromPermissions(bits) }

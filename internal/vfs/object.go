@@ -1,14 +1,12 @@
 package vfs
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
 	"iter"
 	"path"
-	"strings"
 
 	"github.com/cofferfs/coffer"
 )
@@ -27,22 +25,6 @@ func FromObject(cofferName string, o *coffer.Object) (*ObjectNode, error) {
 		return nil, Qualify(cofferName, err)
 	}
 	return &ObjectNode{o, info, cofferName}, nil
-}
-
-// Qualify puts a coffer's name in front of the path within it that err names.
-func Qualify(cofferName string, err error) error {
-	named, ok := err.(*fs.PathError) //nolint:errorlint // only the outermost name is rewritten
-	if !ok || named.Path == cofferName || strings.HasPrefix(named.Path, cofferName+"/") {
-		return err
-	}
-	return &fs.PathError{Op: named.Op, Path: qualified(cofferName, named.Path), Err: named.Err}
-}
-
-func qualified(cofferName, inner string) string {
-	if inner == "." || inner == "" || cofferName == "" {
-		return cmp.Or(cofferName, inner)
-	}
-	return cofferName + "/" + inner
 }
 
 // Info implements [Node].

@@ -9,6 +9,7 @@ import (
 	"iter"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/posix"
 )
 
 // A Node is a file, directory or link. Unless they belong to a write
@@ -54,15 +55,6 @@ type Attr struct {
 	Value []byte
 }
 
-// A ChildError is the failure to describe one child of a directory.
-type ChildError struct {
-	Name string
-	Err  error
-}
-
-func (e *ChildError) Error() string { return e.Err.Error() }
-func (e *ChildError) Unwrap() error { return e.Err }
-
 // Whole returns the extents of content that has no holes.
 func Whole(size int64) iter.Seq2[coffer.Extent, error] {
 	return func(yield func(coffer.Extent, error) bool) {
@@ -98,12 +90,7 @@ func WriteTo(w io.Writer, n Node) (int64, error) {
 }
 
 // Join returns the path of a child, given that of its directory relative to a top, which is ".".
-func Join(dir, name string) string {
-	if dir == "." {
-		return name
-	}
-	return dir + "/" + name
-}
+func Join(dir, name string) string { return posix.Join(dir, name) }
 
 // Walk calls visit for top, under the path ".", and then for all below it in
 // order. Returning fs.SkipDir skips a directory's children. What cannot be
