@@ -59,21 +59,19 @@ func Into(ctx context.Context, path string, src vfs.Node, options Options) (rena
 }
 
 // unlockTop makes the top writable for now, and has it keep all but its time.
-func (x *extraction) unlockTop(top *directory, modified time.Time) error {
-	info, err := top.file.Stat()
+func (x *extraction) unlockTop(dir *directory, modified time.Time) error {
+	own, err := describePath(x.path, true)
 	if err != nil {
 		return err
 	}
-	own := &Node{tree: &tree{path: x.path}, hostPath: "."}
-	own.describe(".", info)
 	if own.info.ModTime = modified; !superuser && int(own.info.UID) != os.Geteuid() {
 		return nil
 	}
 	x.later.directories = append(x.later.directories, pending{item: item{node: own, name: "."}, hostPath: "."})
-	if info.Mode()&0o700 == 0o700 {
+	if own.info.Mode&0o700 == 0o700 {
 		return nil
 	}
-	return top.file.Chmod(info.Mode() | 0o700)
+	return dir.file.Chmod(own.info.Mode | 0o700)
 }
 
 // As writes src into the existing directory at path, under a name. If exact is
@@ -132,7 +130,7 @@ func extract(ctx context.Context, path string, options Options, start func(*extr
 		})
 	}
 	if err := start(x, top); err != nil {
-		x.cancel(renamed("write to", path, err))
+		x.cancel(vfs.PathError("write to", path, err))
 	}
 	close(x.work)
 	workers.Wait()
@@ -158,7 +156,7 @@ func (x *extraction) warnOnce(what, path string, err error) {
 		return
 	}
 	if _, repeated := x.warned.LoadOrStore(what, true); !repeated {
-		x.Warn(fmt.Errorf("the host does not keep %s: %w (later cases are not listed)", what, renamed("first at", path, err)))
+		x.Warn(fmt.Errorf("the host does not keep %s: %w (later cases are not listed)", what, vfs.PathError("first at", path, err)))
 	}
 }
 
@@ -309,7 +307,7 @@ func (x *extraction) subdirectory(parent *directory, it item) error {
 	if err == nil {
 		err = x.children(dir, it.node, existing)
 	}
-	return renamed("write to", hostJoin(x.path, hostPath), err)
+	return vfs.PathError("write to", hostJoin(x.path, hostPath), err)
 }
 
 // makeDirectory leaves the directory writable. It gets its own mode last.
@@ -348,5 +346,5 @@ func (x *extraction) creationError(hostPath string, err error) error {
 	if errors.Is(err, fs.ErrExist) && !errors.Is(err, errExists) {
 		err = fmt.Errorf("%w under this or an equivalent name; if the host ignores case or accents, use --host auto", fs.ErrExist)
 	}
-	return renamed("create", hostJoin(x.path, hostPath), err)
+	return vfs.PathError("create", hostJoin(x.path, hostPath), err)
 }

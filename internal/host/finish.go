@@ -147,7 +147,7 @@ func (w *worker) hardLink(dir *directory, p pending, target string) error {
 func (x *extraction) closeDirectory(parent *directory, p pending) (err error) {
 	e := x.entry(parent, p.name)
 	if e.file, err = parent.root.OpenFile(p.name, openFlags, 0); err != nil {
-		return renamed("open", e.path, err)
+		return vfs.PathError("open", e.path, err)
 	}
 	defer e.file.Close()
 	x.setMeta(e, p.node.Info().Meta, p.attrs)

@@ -12,10 +12,19 @@ import (
 
 type mappedName struct{ actual, host string }
 
-// trueNames puts the listing of a directory in order of the true names. With [vfn.ErrDamaged]
-// the list is still valid, and has the host's names.
-func trueNames(dir *os.Root, hosts []string) ([]mappedName, error) {
-	actual, err := vfn.TrueNames(dir, ".", hosts)
+func list(dir *os.Root) ([]string, error) {
+	f, err := dir.OpenFile(".", os.O_RDONLY|openFlags, 0)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	return f.Readdirnames(-1)
+}
+
+// trueNames puts the listing of a directory below root in order of the true names.
+// With [vfn.ErrDamaged] the list is still valid, and has the host's names.
+func trueNames(root *os.Root, dir string, hosts []string) ([]mappedName, error) {
+	actual, err := vfn.TrueNames(root, dir, hosts)
 	if err != nil && !errors.Is(err, vfn.ErrDamaged) {
 		return nil, err
 	}
@@ -46,7 +55,7 @@ func mappedNames(dir string) (names []mappedName) {
 	if root := openMapped(dir); root != nil {
 		defer root.Close()
 		if hosts, err := list(root); err == nil {
-			names, _ = trueNames(root, hosts)
+			names, _ = trueNames(root, ".", hosts)
 		}
 	}
 	return names

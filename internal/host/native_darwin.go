@@ -1,15 +1,8 @@
 package host
 
-import (
-	"syscall"
-	"time"
-
-	"golang.org/x/sys/unix"
-)
+import "golang.org/x/sys/unix"
 
 const errNoAttr = unix.ENOATTR
-
-func changeTime(stat *syscall.Stat_t) time.Time { return time.Unix(stat.Ctimespec.Unix()) }
 
 func keepsChangeTime(filesystem *unix.Statfs_t) bool {
 	kind := unix.ByteSliceToString(filesystem.Fstypename[:])

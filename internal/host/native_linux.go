@@ -1,15 +1,8 @@
 package host
 
-import (
-	"syscall"
-	"time"
-
-	"golang.org/x/sys/unix"
-)
+import "golang.org/x/sys/unix"
 
 const errNoAttr = unix.ENODATA
-
-func changeTime(stat *syscall.Stat_t) time.Time { return time.Unix(stat.Ctim.Unix()) }
 
 func keepsChangeTime(filesystem *unix.Statfs_t) bool {
 	kind := uint32(filesystem.Type)

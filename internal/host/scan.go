@@ -1,35 +1,38 @@
 package host
 
 import (
-	"context"
-	"os"
+	"runtime"
+	"sync"
 
 	"github.com/cofferfs/coffer/internal/vfs"
 )
 
-// A batch is handed over once it has this many events, or this many open directories.
-const batchEvents, batchDirectories = 256, 16
+const (
+	// maxAhead bounds the batches, and so the open directories, that wait for the
+	// walk. Linux pauses a process for milliseconds when it passes 64 descriptors.
+	maxAhead = 32
 
-// A scan lists and describes a tree on a goroutine of its own, ahead of the one
-// walk that reads it, depth first.
+	maxScanners = 8
+)
+
+// A scan loads the batches of a tree on all cores, ahead of the one walk that
+// reads them. Where the walk would have to wait, it loads one itself.
 type scan struct {
-	batches chan []event
-	pending []event // received, and not yet taken
+	exclude func(path string, n vfs.Node) bool
 
-	// The scanner's own.
-	ctx         context.Context
-	exclude     func(path string, n vfs.Node) bool
-	batch       []event
-	directories int
+	mu      sync.Mutex
+	loaded  sync.Cond // wakes the walk
+	wanted  sync.Cond // wakes the scanners
+	queue   *batch    // those that are known and not yet taken, in the order of the walk
+	ahead   int       // how many of them have been started
+	stopped bool
 }
 
-// An event is one result of listing a directory, or the end of that.
-type event struct {
-	parent *Node
-	child  vfs.Node
-	err    error
-	end    bool
-	dir    *os.Root // at the end: to be closed once its files have been read
+// A task is a batch's place in a scan.
+type task struct {
+	scan                 *scan
+	following            *batch
+	started, done, taken bool
 }
 
 // ScanAhead implements [vfs.Scanner].
@@ -37,73 +40,113 @@ func (n *Node) ScanAhead(exclude func(path string, n vfs.Node) bool) (stop func(
 	if !n.info.Mode.IsDir() {
 		return func() {}
 	}
-	ctx, cancel := context.WithCancel(context.Background())
-	s := &scan{batches: make(chan []event, 4), ctx: ctx, exclude: exclude}
-	n.tree.scan = s
-	go func() {
-		defer close(s.batches)
-		s.directory(".", n, nil)
-		s.batches <- s.batch
-	}()
+	s := &scan{exclude: exclude, queue: n.newListing(".")}
+	s.loaded.L, s.wanted.L = &s.mu, &s.mu
+	s.queue.scan, n.ahead = s, s.queue
+	var scanners sync.WaitGroup
+	for range min(max(runtime.GOMAXPROCS(0)-1, 1), maxScanners) {
+		scanners.Go(s.run)
+	}
 	return func() {
-		cancel()
-		s.children(nil, nil)
-		n.tree.scan = nil
-	}
-}
-
-func (s *scan) emit(e event) {
-	if s.batch = append(s.batch, e); e.dir != nil {
-		s.directories++
-	}
-	if len(s.batch) == batchEvents || s.directories == batchDirectories {
-		s.batches <- s.batch
-		s.batch, s.directories = make([]event, 0, batchEvents), 0
-	}
-}
-
-// directory emits n as a child of parent, if it has one, and then all below n.
-func (s *scan) directory(path string, n, parent *Node) {
-	dir, names, err := n.openListing(parent != nil)
-	if parent != nil {
-		s.emit(event{parent: parent, child: n})
-	}
-	if err != nil {
-		s.emit(event{parent: n, err: err})
-	}
-	for _, name := range names {
-		if s.ctx.Err() != nil {
-			break
+		s.mu.Lock()
+		s.stopped = true
+		s.wanted.Broadcast()
+		s.mu.Unlock()
+		scanners.Wait()
+		for b := s.queue; b != nil; b = b.following {
+			b.abandon()
 		}
-		child, err := n.child(dir, name)
-		if err == nil && child.(*Node).info.Mode.IsDir() {
-			if below := vfs.Join(path, name.actual); s.exclude == nil || !s.exclude(below, child) {
-				s.directory(below, child.(*Node), n)
-				continue
+	}
+}
+
+func (s *scan) run() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for !s.stopped {
+		if !s.loadEarliest() {
+			s.wanted.Wait()
+		}
+	}
+}
+
+// take returns b once it is loaded, and drops what the walk has passed over to get there.
+func (b *batch) take() *batch {
+	s := b.scan
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for !b.taken {
+		switch first := s.queue; {
+		case first.done || !first.started && first != b:
+			s.pop()
+			if first != b {
+				first.abandon()
+			}
+		case !first.started:
+			s.load(first)
+		case !s.loadEarliest():
+			s.loaded.Wait()
+		}
+	}
+	return b
+}
+
+// abandon leaves the batch's directory as if no scan had seen it.
+func (b *batch) abandon() {
+	b.close()
+	b.node.ahead = nil
+}
+
+func (s *scan) pop() {
+	b := s.queue
+	s.queue, b.following, b.taken = b.following, nil, true
+	if !b.started {
+		return
+	}
+	// Waking the scanners for each batch would cost more than it gains.
+	if s.ahead--; s.ahead == maxAhead/2 {
+		s.wanted.Broadcast()
+	}
+}
+
+// loadEarliest reports whether there was a batch to load, and room for it.
+func (s *scan) loadEarliest() bool {
+	for b := s.queue; b != nil && s.ahead < maxAhead; b = b.following {
+		if !b.started {
+			s.load(b)
+			return true
+		}
+	}
+	return false
+}
+
+// load loads b, with the lock released, and queues what that makes known right
+// after it: its subdirectories, and then the rest of a listing that it began.
+func (s *scan) load(b *batch) {
+	b.started = true
+	s.ahead++
+	s.mu.Unlock()
+	begins := b.dir == nil
+	var found []*batch
+	for _, child := range b.load().children {
+		if n := child.node; n != nil && n.info.Mode.IsDir() {
+			if path := vfs.Join(b.path, n.info.Name); s.exclude == nil || !s.exclude(path, n) {
+				n.ahead = n.newListing(path)
+				found = append(found, n.ahead)
 			}
 		}
-		s.emit(event{parent: n, child: child, err: err})
 	}
-	s.emit(event{parent: n, end: true, dir: dir})
-}
-
-// children yields the events of one directory, and drops those of directories
-// that the walk has passed over.
-func (s *scan) children(n *Node, yield func(vfs.Node, error) bool) {
-	for {
-		for len(s.pending) == 0 {
-			batch, more := <-s.batches
-			if !more {
-				return
-			}
-			s.pending = batch
-		}
-		e := s.pending[0]
-		if s.pending = s.pending[1:]; e.end {
-			e.parent.closeListing(e.dir)
-		}
-		if e.parent == n && (e.end || !yield(e.child, e.err)) {
-			return
-		}
+	for rest := b.next; begins && rest != nil; rest = rest.next {
+		found = append(found, rest)
+	}
+	s.mu.Lock()
+	last := b
+	for _, next := range found {
+		next.scan, next.following = s, last.following
+		last.following, last = next, next
+	}
+	b.done = true
+	s.loaded.Signal()
+	if len(found) > 0 && s.ahead < maxAhead {
+		s.wanted.Broadcast()
 	}
 }

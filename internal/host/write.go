@@ -139,7 +139,7 @@ func (w *worker) copyContent(f *os.File, src vfs.Node) error {
 			part := w.buffer[:min(end-off, int64(len(w.buffer)))]
 			if n, err := content.ReadAt(part, off); err != nil && (n < len(part) || !errors.Is(err, io.EOF)) {
 				if errors.Is(err, io.EOF) {
-					err = renamed("read", src.Path(), io.ErrUnexpectedEOF)
+					err = vfs.PathError("read", src.Path(), io.ErrUnexpectedEOF)
 				}
 				return sourceError{err}
 			}

@@ -1,0 +1,83 @@
+//go:build linux || darwin
+
+package host
+
+import (
+	"encoding/binary"
+	"io/fs"
+	"syscall"
+	"time"
+
+	"github.com/zeebo/xxh3"
+	"golang.org/x/sys/unix"
+
+	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/vfs"
+)
+
+// fileTypes holds the modes of the types, by the top four bits of the host's mode.
+var fileTypes = [16]fs.FileMode{
+	unix.S_IFDIR >> 12: fs.ModeDir, unix.S_IFLNK >> 12: fs.ModeSymlink,
+	unix.S_IFIFO >> 12: fs.ModeNamedPipe, unix.S_IFSOCK >> 12: fs.ModeSocket,
+	unix.S_IFBLK >> 12: fs.ModeDevice, unix.S_IFCHR >> 12: fs.ModeDevice | fs.ModeCharDevice,
+}
+
+func modeOf(stat unix.Stat_t) fs.FileMode {
+	return fileTypes[stat.Mode>>12&15] | vfs.FromPermissions(uint32(stat.Mode&0o7777)) //nolint:unconvert // its type differs between systems
+}
+
+func hashNumbers(numbers ...uint64) uint64 {
+	var buf [48]byte
+	for i, n := range numbers {
+		binary.LittleEndian.PutUint64(buf[8*i:], n)
+	}
+	return xxh3.Hash(buf[:]) | 1
+}
+
+func identity[Device int32 | uint32 | uint64](device Device, inode uint64) uint64 {
+	return hashNumbers(uint64(device), inode)
+}
+
+func (n *Node) is(info fs.FileInfo) bool {
+	stat := info.Sys().(*syscall.Stat_t)
+	return n.info.ID == identity(stat.Dev, stat.Ino)
+}
+
+// describe takes a status that was read no earlier than now.
+func (n *Node) describe(stat unix.Stat_t, now time.Time) {
+	meta := coffer.Meta{Mode: modeOf(stat), ModTime: time.Unix(stat.Mtim.Unix()), UID: stat.Uid, GID: stat.Gid}
+	n.info = coffer.Info{Name: n.info.Name, Meta: meta, ID: identity(stat.Dev, stat.Ino), Links: 1}
+	if !meta.Mode.IsDir() {
+		n.info.Links = int64(stat.Nlink)
+	}
+	if device := uint64(stat.Rdev); meta.Mode&fs.ModeDevice != 0 { //nolint:unconvert // its type differs between systems
+		n.info.Device = uint64(unix.Major(device))<<32 | uint64(unix.Minor(device))
+	}
+	if !meta.Mode.IsRegular() {
+		return
+	}
+	n.info.Size, n.sparse = stat.Size, stat.Blocks*512 < stat.Size
+	if changed := time.Unix(stat.Ctim.Unix()); n.trusts(&stat, changed, now) {
+		n.info.Fingerprint = hashNumbers(stat.Ino, uint64(stat.Size), uint64(changed.UnixNano()), uint64(meta.ModTime.UnixNano()))
+	}
+}
+
+// trusts reports whether any further edit would move a file's change time,
+// which no program can set. It would not within the same tick of the
+// filesystem's clock, nor where it merely repeats the modification time, as on FAT.
+func (n *Node) trusts(stat *unix.Stat_t, changed, now time.Time) bool {
+	tick := 25 * time.Millisecond
+	if changed.Nanosecond()%1e7 == 0 {
+		tick = 3 * time.Second
+	}
+	if settled := now.Sub(changed) >= tick; !settled || stat.Ctim != stat.Mtim {
+		return settled
+	}
+	keeps, known := n.tree.keepsChangeTime.Load(stat.Dev)
+	if !known {
+		var filesystem unix.Statfs_t
+		keeps = unix.Statfs(n.Path(), &filesystem) == nil && keepsChangeTime(&filesystem)
+		n.tree.keepsChangeTime.Store(stat.Dev, keeps)
+	}
+	return keeps.(bool)
+}
