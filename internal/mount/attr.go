@@ -11,50 +11,36 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/vfs"
 )
 
 // ioSize is the size of the reads and writes that we ask programs for.
 const ioSize = 128 << 10
 
-type modePair struct {
+var fileTypes = [...]struct {
 	stored fs.FileMode
 	host   uint32
+}{
+	{0, syscall.S_IFREG}, {fs.ModeDir, syscall.S_IFDIR}, {fs.ModeSymlink, syscall.S_IFLNK},
+	{fs.ModeNamedPipe, syscall.S_IFIFO}, {fs.ModeSocket, syscall.S_IFSOCK},
+	{fs.ModeDevice, syscall.S_IFBLK}, {fs.ModeDevice | fs.ModeCharDevice, syscall.S_IFCHR},
 }
 
-var (
-	fileTypes = [...]modePair{
-		{0, syscall.S_IFREG}, {fs.ModeDir, syscall.S_IFDIR}, {fs.ModeSymlink, syscall.S_IFLNK},
-		{fs.ModeNamedPipe, syscall.S_IFIFO}, {fs.ModeSocket, syscall.S_IFSOCK},
-		{fs.ModeDevice, syscall.S_IFBLK}, {fs.ModeDevice | fs.ModeCharDevice, syscall.S_IFCHR},
-	}
-	specialBits = [...]modePair{{fs.ModeSetuid, syscall.S_ISUID}, {fs.ModeSetgid, syscall.S_ISGID}, {fs.ModeSticky, syscall.S_ISVTX}}
-)
-
 func hostMode(stored fs.FileMode) uint32 {
-	host := uint32(stored.Perm())
+	host := vfs.Permissions(stored)
 	for _, t := range fileTypes {
 		if stored.Type() == t.stored {
 			host |= t.host
-		}
-	}
-	for _, bit := range specialBits {
-		if stored&bit.stored != 0 {
-			host |= bit.host
 		}
 	}
 	return host
 }
 
 func storedMode(host uint32) fs.FileMode {
-	stored := fs.FileMode(host).Perm()
+	stored := vfs.FromPermissions(host)
 	for _, t := range fileTypes {
 		if sameType(host, t.host) {
 			stored |= t.stored
-		}
-	}
-	for _, bit := range specialBits {
-		if host&bit.host != 0 {
-			stored |= bit.stored
 		}
 	}
 	return stored
@@ -79,27 +65,6 @@ func (f *fileSystem) describe(n *node, info *coffer.Info) {
 	a.Blocks = (f.allocation(n) + 511) / 512
 }
 
-// allocation returns the bytes of a file that are not holes, from which
-// programs tell that it is sparse. Measuring takes a pass over its pieces, so
-// one that is being written gets an estimate.
-func (f *fileSystem) allocation(n *node) uint64 {
-	if n.attr.Size <= blockSize || !n.attr.IsRegular() {
-		n.allocated = n.attr.Size
-		return n.allocated
-	}
-	if n.measured != f.generation && n.writers == 0 && !f.pending(n.key) {
-		extents, err := f.committedExtents(n)
-		if err != nil {
-			return n.attr.Size // reading the file will report it
-		}
-		n.allocated, n.measured = 0, f.generation
-		for _, e := range extents {
-			n.allocated += uint64(e.Length)
-		}
-	}
-	return min(n.allocated, n.attr.Size)
-}
-
 // stat brings a node's attributes up to date.
 func (f *fileSystem) stat(n *node) error {
 	if n.isLost {
@@ -116,7 +81,7 @@ func (f *fileSystem) stat(n *node) error {
 	if err != nil {
 		return err
 	}
-	if !sameType(n.attr.Mode, hostMode(info.Mode)) {
+	if !n.canBe(&info) {
 		return syscall.ESTALE
 	}
 	f.describe(n, &info)
@@ -132,6 +97,18 @@ func (f *fileSystem) report(n *node, out *fuse.AttrOut) error {
 
 func (f *fileSystem) GetAttr(_ <-chan struct{}, in *fuse.GetAttrIn, out *fuse.AttrOut) fuse.Status {
 	return f.do(in.NodeId, func(n *node) error { return f.report(n, out) })
+}
+
+// Access is asked only of a read-only mount, which lets its user read everything.
+// Without an answer, the kernel would call every file executable.
+func (f *fileSystem) Access(_ <-chan struct{}, in *fuse.AccessIn) fuse.Status {
+	return f.do(in.NodeId, func(n *node) error {
+		err := f.stat(n)
+		if err == nil && in.Mask&unix.X_OK != 0 && !n.attr.IsDir() && n.attr.Mode&0o111 == 0 {
+			return syscall.EACCES
+		}
+		return err
+	})
 }
 
 func (f *fileSystem) SetAttr(cancel <-chan struct{}, in *fuse.SetAttrIn, out *fuse.AttrOut) fuse.Status {

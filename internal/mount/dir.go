@@ -163,7 +163,7 @@ func (f *fileSystem) remove(cancel <-chan struct{}, in *fuse.InHeader, name stri
 		case info.Children > 0:
 			return syscall.ENOTEMPTY
 		}
-		return f.unlinking(&info, false, func() error { return dir.RemoveChild(name) })
+		return f.unlinking(&info, func() error { return dir.RemoveChild(name) })
 	})
 }
 
@@ -221,6 +221,6 @@ func (f *fileSystem) moveTo(dir *coffer.Object, name string, moved *coffer.Info,
 		if err := f.finishSave(&replaced); err != nil {
 			return false, err
 		}
-		return replaced.Changes > 0, f.unlinking(&replaced, true, rename)
+		return replaced.Changes > 0, f.unlinking(&replaced, rename)
 	}
 }

@@ -3,169 +3,20 @@
 package mount
 
 import (
-	"fmt"
 	"io"
 	"runtime"
-	"sort"
 	"syscall"
 	"time"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
-	"golang.org/x/sys/unix"
 
 	"github.com/cofferfs/coffer"
-)
-
-// A file's handle says only whether it may write.
-const (
-	readHandle = iota
-	writeHandle
-)
-
-// The modes of Linux's fallocate.
-const (
-	fallocKeepSize  = 0x01
-	fallocPunchHole = 0x02
-	fallocZeroRange = 0x10
 )
 
 // content is a file in the coffer, or a private copy of one.
 type content interface {
 	io.WriterAt
 	Truncate(size int64) error
-}
-
-func (f *fileSystem) Open(cancel <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
-	var ahead *preload
-	status := f.do(in.NodeId, func(n *node) error {
-		err := f.refresh()
-		if err == nil && in.Flags&syscall.O_ACCMODE != syscall.O_RDONLY {
-			// The release that ends the last save may still be on its way.
-			if err = f.mayChange(n); err == nil && n.flushed {
-				err = f.saveDraft(cancel, n)
-			}
-		}
-		if err == nil && n.gone && n.private == nil && n.pinned == nil {
-			err = syscall.ENOENT
-		}
-		if err == nil {
-			err = f.stat(n)
-		}
-		if err == nil {
-			ahead = f.planPreload(n, in.Flags)
-			f.opened(n, in.Flags, out)
-		}
-		return err
-	})
-	if ahead != nil {
-		f.preload(ahead)
-	}
-	return status
-}
-
-func (f *fileSystem) opened(n *node, flags uint32, out *fuse.OpenOut) {
-	f.hold(n)
-	n.uses++
-	if flags&syscall.O_ACCMODE == syscall.O_RDONLY {
-		out.Fh, out.OpenFlags = readHandle, fuse.FOPEN_NOFLUSH
-	} else {
-		out.Fh = writeHandle
-		n.writers++
-	}
-	if n.cached == f.generation {
-		out.OpenFlags |= fuse.FOPEN_KEEP_CACHE
-	} else {
-		// New content must not be cut to the old size. Dropping attributes alone sends no request.
-		f.server.InodeNotify(n.id, -1, 0)
-		n.cached = f.generation
-	}
-}
-
-// Flush is a close, but not always the last of its handle.
-func (f *fileSystem) Flush(_ <-chan struct{}, in *fuse.FlushIn) fuse.Status {
-	return f.do(in.NodeId, func(n *node) error {
-		if in.Fh != writeHandle {
-			return nil
-		}
-		if n.flushed = n.hasDraft(); n.flushed && n.draftCost() > f.room() {
-			return syscall.ENOSPC // the release that will find it so has no way to tell
-		}
-		return f.lost
-	})
-}
-
-func (f *fileSystem) Release(_ <-chan struct{}, in *fuse.ReleaseIn) {
-	f.do(in.NodeId, func(n *node) (err error) {
-		if in.Fh == writeHandle {
-			if n.writers--; n.writers == 0 {
-				err = f.endWriting(n)
-			}
-		}
-		if f.letGo(n) {
-			f.unsaved = fmt.Errorf("the last save of %q is lost", n.name)
-			f.failSync = true
-		}
-		return err
-	})
-}
-
-// hold keeps a node, and its draft, until letGo.
-func (f *fileSystem) hold(n *node) {
-	f.open[n] = struct{}{}
-	n.opens++
-}
-
-// letGo reports whether it had to drop a draft that could not be saved.
-func (f *fileSystem) letGo(n *node) (dropped bool) {
-	if n.opens--; n.opens > 0 {
-		return false
-	}
-	delete(f.open, n)
-	if dropped = n.hasDraft(); dropped {
-		n.dropPrivate()
-		n.cached = 0
-	}
-	n.extents = nil
-	f.dropIfUnused(n)
-	return dropped
-}
-
-func (f *fileSystem) endWriting(n *node) error {
-	if n.hasDraft() {
-		n.flushed = true
-		if err := f.saveDraft(nil, n); err != nil {
-			f.options.Warn(fmt.Errorf("%q was not saved: %w", n.name, err))
-		}
-		return nil
-	}
-	if n.gone || !f.pending(n.key) {
-		return nil
-	}
-	o, err := f.object(n)
-	if err != nil {
-		return err
-	}
-	return o.File().Close()
-}
-
-func (f *fileSystem) Fsync(cancel <-chan struct{}, in *fuse.FsyncIn) fuse.Status {
-	return f.do(in.NodeId, func(n *node) error {
-		if err := f.saveDraft(cancel, n); err != nil {
-			return err
-		}
-		if err := f.saveClosedDrafts(cancel); err != nil {
-			return err
-		}
-		if err := f.commit(); err != nil || !f.failSync {
-			return err
-		}
-		f.failSync = false
-		return syscall.EIO
-	})
-}
-
-func (f *fileSystem) FsyncDir(cancel <-chan struct{}, in *fuse.FsyncIn) fuse.Status {
-	return f.Fsync(cancel, in)
 }
 
 // committedView returns the view that has a file's content, unless that is pending or private.
@@ -288,82 +139,4 @@ func (f *fileSystem) truncate(cancel <-chan struct{}, n *node, size int64) error
 	}
 	n.allocated = min(n.allocated, uint64(size))
 	return f.edit(cancel, n, size, 0, func(c content) error { return c.Truncate(size) })
-}
-
-// Fallocate sets no space aside, as nothing is ever written in place.
-func (f *fileSystem) Fallocate(cancel <-chan struct{}, in *fuse.FallocateIn) fuse.Status {
-	if in.Mode&^(fallocKeepSize|fallocPunchHole|fallocZeroRange) != 0 {
-		return fuse.ENOTSUP
-	}
-	return f.do(in.NodeId, func(n *node) error {
-		err := f.stat(n)
-		if err == nil && in.Mode&(fallocPunchHole|fallocZeroRange) != 0 {
-			if n.editsPrivately() {
-				return syscall.ENOTSUP
-			}
-			err = f.edit(cancel, n, whole, 0, func(c content) error {
-				if stored, ok := c.(*coffer.File); ok {
-					return stored.PunchHole(int64(in.Offset), int64(in.Length))
-				}
-				return syscall.ENOTSUP
-			})
-		}
-		if end := in.Offset + in.Length; err == nil && in.Mode&fallocKeepSize == 0 && end > n.attr.Size {
-			err = f.truncate(cancel, n, int64(end))
-		}
-		return err
-	})
-}
-
-// Lseek finds data or a hole; the kernel does all other seeking.
-func (f *fileSystem) Lseek(_ <-chan struct{}, in *fuse.LseekIn, out *fuse.LseekOut) fuse.Status {
-	return f.do(in.NodeId, func(n *node) error {
-		extents, err := f.extents(n)
-		if err != nil {
-			return err
-		}
-		from := int64(in.Offset)
-		i := sort.Search(len(extents), func(i int) bool { return extents[i].Offset+extents[i].Length > from })
-		switch {
-		case in.Offset >= n.attr.Size, in.Whence == unix.SEEK_DATA && i == len(extents):
-			return syscall.ENXIO
-		case in.Whence == unix.SEEK_DATA:
-			from = max(from, extents[i].Offset)
-		case i < len(extents) && extents[i].Offset <= from:
-			from = extents[i].Offset + extents[i].Length
-		}
-		out.Offset = uint64(from)
-		return nil
-	})
-}
-
-// extents returns the ranges of a file that may hold data, and updates its size.
-func (f *fileSystem) extents(n *node) (_ []coffer.Extent, err error) {
-	if n.private != nil {
-		return []coffer.Extent{{Length: int64(n.attr.Size)}}, nil
-	}
-	if f.pending(n.key) {
-		err = f.commit()
-	}
-	if err == nil {
-		err = f.stat(n)
-	}
-	if err == nil && n.extents == nil {
-		n.extents, err = f.committedExtents(n)
-	}
-	return n.extents, err
-}
-
-func (f *fileSystem) committedExtents(n *node) (extents []coffer.Extent, _ error) {
-	o, err := n.in(f.committedView(n).tx)
-	if err != nil {
-		return nil, err
-	}
-	for e, err := range o.File().Extents() {
-		if err != nil {
-			return nil, err
-		}
-		extents = append(extents, e)
-	}
-	return extents, nil
 }

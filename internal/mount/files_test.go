@@ -71,7 +71,7 @@ func TestHoles(t *testing.T) {
 	f := x.open("sparse", os.O_RDWR|os.O_CREATE)
 	must(f.WriteAt([]byte(noise(1, 3*8192)), far))
 	check(t, unix.Fallocate(int(f.Fd()), unix.FALLOC_FL_PUNCH_HOLE|unix.FALLOC_FL_KEEP_SIZE, far+8192, 8192))
-	check(t, unix.Fallocate(int(f.Fd()), 0, 0, 2*far))
+	check(t, unix.Fallocate(int(f.Fd()), 0, 2*far-4096, 4096))
 	equal(t, must(f.Seek(0, unix.SEEK_DATA)), far)
 	equal(t, must(f.Seek(5, unix.SEEK_HOLE)), 5)
 	equal(t, must(f.Seek(far, unix.SEEK_HOLE)), far+8192)

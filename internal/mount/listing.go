@@ -4,6 +4,7 @@ package mount
 
 import (
 	"fmt"
+	"slices"
 	"syscall"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
@@ -17,12 +18,18 @@ const (
 	minPlusEntrySize = minEntrySize + 128
 )
 
-// A listing is an open directory. The kernel resumes by offset, which counts
-// entries, and we by name, which stays right while entries come and go. It may
-// take only part of a reply, so we keep all the names of the last one.
+// A listing is an open directory. The kernel resumes by offset, at any that it has
+// been given, and we by name, which stays right while entries come and go.
 type listing struct {
-	first uint64   // the offset that follows names[0]
-	names []string // "" stands before the first child
+	names []string // all that were listed since the last rewind, in order
+}
+
+// last returns the last of the first count names, or "".
+func (l *listing) last(count uint64) string {
+	if count == 0 {
+		return ""
+	}
+	return l.names[count-1]
 }
 
 // dotEntries is the offset that follows "." and "..".
@@ -80,43 +87,52 @@ func (f *fileSystem) list(dir *node, in *fuse.ReadIn, entrySize int, add func(en
 		return syscall.EBADF
 	}
 	offset := in.Offset
+	if offset == 0 {
+		l.names = nil
+	}
 	for ; offset < dotEntries; offset++ {
 		dot := fuse.DirEntry{Name: ".."[:offset+1], Mode: syscall.S_IFDIR, Ino: dir.attr.Ino}
 		if !add(entry{DirEntry: dot}) {
 			return nil
 		}
 	}
-	after, found, err := f.seek(dir, l, offset)
-	if !found {
+	if found, err := f.listUpTo(dir, l, offset-dotEntries); !found {
 		return err
 	}
-	entries, err := f.entries(dir, after, int(in.Size)/entrySize)
-	if err != nil {
-		return err
-	}
-	l.first, l.names = offset, append(l.names[:0], after)
-	for _, e := range entries {
-		if !add(e) {
-			break
+	for after, added := l.last(offset-dotEntries), false; !added; { // an empty reply would end the listing
+		entries, err := f.entries(dir, after, int(in.Size)/entrySize)
+		if len(entries) == 0 || err != nil {
+			return err
 		}
-		l.names = append(l.names, e.Name)
+		for _, e := range entries {
+			i, known := slices.BinarySearch(l.names, e.Name)
+			if after = e.Name; !known && i < len(l.names) {
+				continue // it was made since, and no offset is free for it
+			}
+			if e.Off = dotEntries + uint64(i) + 1; !add(e) {
+				return nil
+			}
+			if added = true; !known {
+				l.names = append(l.names, e.Name)
+			}
+		}
 	}
 	return nil
 }
 
-// seek returns the name that an offset follows. Only seekdir makes it count.
-func (f *fileSystem) seek(dir *node, l *listing, offset uint64) (after string, found bool, _ error) {
-	if offset > dotEntries && offset >= l.first && offset-l.first < uint64(len(l.names)) {
-		return l.names[offset-l.first], true, nil
-	}
-	for skip := offset - dotEntries; skip > 0; {
-		entries, err := f.entries(dir, after, int(min(skip, 1024)))
+// listUpTo reports whether a listing has count names. It counts up to an offset
+// that a program has kept from an earlier one.
+func (f *fileSystem) listUpTo(dir *node, l *listing, count uint64) (bool, error) {
+	for have := uint64(len(l.names)); have < count; have = uint64(len(l.names)) {
+		entries, err := f.entries(dir, l.last(have), int(min(count-have, 1024)))
 		if len(entries) == 0 || err != nil {
-			return "", false, err
+			return false, err
 		}
-		after, skip = entries[len(entries)-1].Name, skip-uint64(len(entries))
+		for _, e := range entries {
+			l.names = append(l.names, e.Name)
+		}
 	}
-	return after, true, nil
+	return true, nil
 }
 
 // entries returns up to limit entries that follow a name.

@@ -42,7 +42,7 @@ type node struct {
 	measured  uint64          // the generation in which that was exact, or 0
 	extents   []coffer.Extent // kept while a program seeks among them
 
-	// A file that is gone, but open, is read from a view that still has it, or
+	// A file that is gone, but not forgotten, is read from a view that still has it, or
 	// else from a private copy. The private copy of any other file is its draft.
 	gone    bool
 	pinned  *view
@@ -72,15 +72,21 @@ func newNodeTable() nodeTable {
 	return nodeTable{byID: map[uint64]*node{}, byKey: map[key]*node{}, open: map[*node]struct{}{}, leases: map[*node]lease{}, generation: 1}
 }
 
-// nodeFor returns the node of a key. The kernel lets no node change its type.
+// nodeFor returns the node of a key, which it makes if there is none.
 func (t *nodeTable) nodeFor(k key, mode uint32) *node {
 	n := t.byKey[k]
-	if n == nil || !sameType(n.attr.Mode, mode) {
+	if n == nil {
 		t.lastID++
 		n = &node{key: k, id: t.lastID, cached: t.generation, allocated: whole, attr: fuse.Attr{Ino: k.inode(), Mode: mode}}
 		t.byID[n.id], t.byKey[k] = n, n
 	}
 	return n
+}
+
+// canBe reports whether a node can go on standing for its object. The kernel lets
+// no node change its type, and never asks again for a link's target.
+func (n *node) canBe(info *coffer.Info) bool {
+	return sameType(n.attr.Mode, hostMode(info.Mode)) && n.target == info.Target
 }
 
 func sameType(a, b uint32) bool { return (a^b)&syscall.S_IFMT == 0 }
@@ -106,7 +112,11 @@ func (f *fileSystem) enter(snapshot uint64, o *coffer.Object, out *fuse.EntryOut
 	if err != nil {
 		return err
 	}
-	n := f.nodeFor(key{snapshot, info.ID}, hostMode(info.Mode))
+	k := key{snapshot, info.ID}
+	if old := f.byKey[k]; old != nil && !old.canBe(&info) {
+		f.unbind(old)
+	}
+	n := f.nodeFor(k, hostMode(info.Mode))
 	if n.name == "" {
 		n.name = info.Name
 	}

@@ -22,16 +22,16 @@ const (
 
 func (n *node) editsPrivately() bool { return n.gone || n.versioned || n.private != nil }
 
-// unlinking runs a change that takes a link from an object. If that is the
-// last, programs that have the file open keep its content. So do those that are
-// about to open one that is replaced, or the rename would not be atomic.
-func (f *fileSystem) unlinking(info *coffer.Info, replaced bool, change func() error) error {
+// unlinking runs a change that takes a link from an object. If that is the last,
+// the content stays until the kernel forgets the node: a program may have the file
+// open, or be about to open it.
+func (f *fileSystem) unlinking(info *coffer.Info, change func() error) error {
 	n := f.byKey[key{object: info.ID}]
 	if n == nil || info.Links > 1 {
 		return change()
 	}
 	f.describe(n, info)
-	needsContent := (n.opens > 0 || replaced) && n.attr.IsRegular() && n.private == nil
+	needsContent := n.attr.IsRegular() && n.private == nil
 	if needsContent && f.pending(n.key) {
 		if info.Size > maxPendingCopy {
 			return errCommitFirst

@@ -1,0 +1,103 @@
+//go:build linux
+
+package mount
+
+import (
+	"encoding/binary"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"strings"
+	"testing"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/cofferfs/coffer"
+)
+
+// These are the rules of libfuse's fuse_lowlevel.h that ordinary programs seldom lean on.
+
+func TestAReadOnlyMountKnowsWhatIsExecutable(t *testing.T) {
+	x := newFixture(t)
+	x.store("dir/text", "")
+	x.update(func(tx *coffer.Tx) error { return tx.WriteFile("program", nil, 0o700) })
+	x.ReadOnly = true
+	x.mount()
+	fails(t, unix.Access(x.path("dir/text"), unix.X_OK), unix.EACCES)
+	fails(t, unix.Access(x.path("dir/text"), unix.W_OK), unix.EROFS)
+	check(t, unix.Access(x.path("dir/text"), unix.R_OK))
+	check(t, unix.Access(x.path("dir"), unix.X_OK))
+	check(t, unix.Access(x.path("program"), unix.X_OK))
+}
+
+func TestARemovedFileLastsUntilItIsForgotten(t *testing.T) {
+	x := mounted(t)
+	for _, committed := range []bool{false, true} {
+		x.write("file", "text")
+		if committed {
+			x.sync()
+		}
+		reference := x.open("file", unix.O_PATH) // which the mount does not hear of
+		x.sh("rm file")
+		x.sync()
+		equal(t, textOrError(os.ReadFile(fmt.Sprint("/proc/self/fd/", reference.Fd()))), "text")
+	}
+}
+
+func TestALinkFollowsItsTargetBeingChanged(t *testing.T) {
+	x := newFixture(t)
+	x.update(func(tx *coffer.Tx) error { return tx.Symlink("old", "link") })
+	x.mount()
+	target := func() string { text, _ := os.Readlink(x.path("link")); return text }
+	equal(t, target(), "old")
+	x.update(func(tx *coffer.Tx) error {
+		return must(tx.ObjectNoFollow("link")).SetMeta(coffer.Meta{Mode: fs.ModeSymlink | 0o777, Target: "new"})
+	})
+	eventually(t, target, "new")
+}
+
+func TestAnOffsetKeepsItsPlaceWhileEntriesComeAndGo(t *testing.T) {
+	x := newFixture(t)
+	const count = 600
+	name := func(i int) string { return fmt.Sprintf("%04d", i) }
+	x.update(func(tx *coffer.Tx) error {
+		for i := range count {
+			check(t, tx.WriteFile("dir/"+name(i), nil, 0o644))
+		}
+		return nil
+	})
+	dir := x.mount().open("dir", os.O_RDONLY)
+	offsets := map[string]int64{}
+	rest := func() (names []string) {
+		buf := make([]byte, 4096)
+		for size := 1; size > 0; {
+			size = must(unix.Getdents(int(dir.Fd()), buf))
+			for e := buf[:size]; len(e) > 0; e = e[binary.NativeEndian.Uint16(e[16:]):] {
+				names = append(names, unix.ByteSliceToString(e[19:]))
+				offsets[names[len(names)-1]] = int64(binary.NativeEndian.Uint64(e[8:]))
+			}
+		}
+		return names
+	}
+	equal(t, len(rest()), dotEntries+count)
+	x.sh("cd dir; rm 000? 0101; seq -f 0100-%g 300 | xargs touch")
+	for _, after := range []int{100, 500, 20} {
+		var want []string
+		for i := after + 1; i < count; i++ {
+			if i != 101 {
+				want = append(want, name(i))
+			}
+		}
+		must(dir.Seek(offsets[name(after)], io.SeekStart))
+		equal(t, strings.Join(rest(), " "), strings.Join(want, " "))
+	}
+	must(dir.Seek(0, io.SeekStart))
+	equal(t, len(rest()), dotEntries+count-11+300)
+}
+
+func TestFallocateRefusesMoreThanTheDiskHas(t *testing.T) {
+	f := mounted(t).open("file", os.O_RDWR|os.O_CREATE)
+	fails(t, unix.Fallocate(int(f.Fd()), 0, 0, 1<<60), unix.ENOSPC)
+	equal(t, must(f.Stat()).Size(), 0)
+}
