@@ -61,13 +61,13 @@ func refuse(class error, format string, args ...any) error {
 }
 
 var (
-	errNoObject   = refuse(fs.ErrNotExist, "no such file or directory")
-	errNoKey      = refuse(fs.ErrNotExist, "no such key")
-	errEmptyStack = refuse(fs.ErrNotExist, "the stack is empty")
-	errNoHistory  = refuse(ErrNoHistory, "not under history; adding a change starts one")
-	errExists     = refuse(fs.ErrExist, "file exists")
-	errNotEmpty   = refuse(ErrNotEmpty, "directory not empty")
-	errReadOnly   = refuse(ErrReadOnly, "this transaction or snapshot is read-only")
+	errNoObject   error = &refusal{fs.ErrNotExist, "no such file or directory"}
+	errNoKey      error = &refusal{fs.ErrNotExist, "no such key"}
+	errEmptyStack error = &refusal{fs.ErrNotExist, "the stack is empty"}
+	errNoHistory  error = &refusal{ErrNoHistory, "not under history; adding a change starts one"}
+	errExists     error = &refusal{fs.ErrExist, "file exists"}
+	errNotEmpty   error = &refusal{ErrNotEmpty, "directory not empty"}
+	errReadOnly   error = &refusal{ErrReadOnly, "this transaction or snapshot is read-only"}
 )
 
 // pathError names the object that an error concerns, unless it already does.

@@ -54,7 +54,7 @@ func (o *Object) vacate(name string, moving *Object) (same bool, _ error) {
 		return old != nil, err
 	}
 	if isDir := old.rec.meta().Mode.IsDir(); isDir != moving.rec.meta().Mode.IsDir() {
-		return false, refuse(fs.ErrExist, "%s exists, and only one of the two is a directory", old.path)
+		return false, refuse(fs.ErrExist, "%s exists, and only one of the two is a directory; remove it first", old.path)
 	}
 	if err := old.passHistoryTo(moving); err != nil {
 		return false, err
@@ -89,7 +89,7 @@ func (o *Object) Contains(other *Object) (bool, error) {
 func (o *Object) checkOutside(moving *Object) error {
 	inside, err := moving.Contains(o)
 	if inside {
-		return refuse(fs.ErrInvalid, "it cannot be moved into itself")
+		return refuse(fs.ErrInvalid, "it cannot be moved into itself; choose a place outside it")
 	}
 	return err
 }

@@ -41,7 +41,7 @@ func (tx *Tx) findSnapshot(ref string) (store.Snapshot, error) {
 	}
 	s, found, err := tx.base.Snapshot(number)
 	if err == nil && !found {
-		err = refuse(fs.ErrNotExist, "there is no snapshot %q", ref)
+		err = refuse(fs.ErrNotExist, "there is no snapshot %q; 'coffer snapshot list' shows those there are", ref)
 	}
 	return s, err
 }
@@ -101,7 +101,7 @@ func (tx *Tx) checkSnapshotName(name string) error {
 		return nil
 	}
 	if isNumber(name) || len(name) > maxSnapshotName || strings.ContainsAny(name, `@\`) || checkName(name) != nil {
-		return refuse(fs.ErrInvalid, `%q cannot name a snapshot: use up to %d bytes without / \ or @, and not only digits`, name, maxSnapshotName)
+		return refuse(fs.ErrInvalid, `%q cannot name a snapshot; use up to %d bytes without / \ or @, and not only digits`, name, maxSnapshotName)
 	}
 	taken, err := tx.base.SnapshotNumber(name)
 	if taken != 0 {

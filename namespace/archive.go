@@ -3,7 +3,6 @@ package namespace
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io/fs"
 	"os"
 	"path"
@@ -12,7 +11,6 @@ import (
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/archive"
-	"github.com/cofferfs/coffer/internal/host"
 	"github.com/cofferfs/coffer/internal/vfs"
 )
 
@@ -29,14 +27,6 @@ func (ns *Namespace) inArchive(file, rest string) (place, error) {
 		return archivePlace{ns: ns, file: file}.below(filepath.ToSlash(rest))
 	}
 	return nil, nil
-}
-
-// notContainer is the error for a file in which paths were expected.
-func notContainer(file string) error {
-	if hasCofferName(file) {
-		return notCoffer(file)
-	}
-	return &fs.PathError{Op: "open", Path: file, Err: fmt.Errorf("%w, and %w", coffer.ErrNotCoffer, archive.ErrFormat)}
 }
 
 // entered returns the inside of a host file, for calls that have no use for the file itself.
@@ -96,10 +86,7 @@ func (p archivePlace) edit(ctx context.Context, j *job, fn func(*archive.Draft) 
 		}
 		defer func() { _, err = j.outcome(err) }()
 	}
-	own, _ := os.Stat(p.file) // nil if it is missing
-	options := archive.WriteOptions{Reporter: j.Reporter, Exclude: func(path string, n vfs.Node) bool {
-		return j.mirror && j.exclude.Match(path, n.Info().Mode.IsDir()) || own != nil && host.Is(n, own)
-	}}
+	options := archive.WriteOptions{Reporter: j.Reporter, Exclude: j.excluder(p)}
 	if options.CodePage, err = archive.CodePage(p.ns.options.CodePage); err != nil {
 		return err
 	}
@@ -133,7 +120,7 @@ func (p archivePlace) receive(ctx context.Context, src place, j *job) error {
 		return &fs.PathError{Op: "pack into", Path: p.file, Err: errors.New("an archive has no snapshots to name, or to keep what it holds; pack into a new one, or add with cp")}
 	}
 	if from, ok := src.(hostPlace); ok && sameFile(from.path, p.file) {
-		return &fs.PathError{Op: "copy to", Path: p.String(), Err: errIntoItself}
+		return intoItself(p.String())
 	}
 	return p.edit(ctx, j, func(d *archive.Draft) error {
 		return src.read(j.follow, j.Warn, func(n vfs.Node) error {
@@ -205,7 +192,7 @@ func (ns *Namespace) CheckArchive(ctx context.Context, path string, progress cof
 		return nil, notContainer(p.String())
 	}
 	if root.inner != "" {
-		return nil, &fs.PathError{Op: "check", Path: path, Err: errors.New("name the archive itself, not something in it")}
+		return nil, &fs.PathError{Op: "check", Path: path, Err: errors.New("that is in an archive; name the archive itself")}
 	}
 	err = ns.withArchive(root.file, func(a *archive.Archive) (err error) {
 		problems, err = a.Check(ctx, progress)

@@ -33,8 +33,8 @@ type Change struct {
 	Path string
 
 	// Aspects is one of "added", "removed" and "type", or any of "content",
-	// "data", "mode", "attributes", "owner" and "time". Data is the repository,
-	// the dictionary and the stack.
+	// "data", "history", "mode", "attributes", "owner" and "time". Data is the
+	// repository, the dictionary and the stack. Later releases may add others.
 	Aspects []string
 
 	// Before and After are nil on the side that lacks the path.

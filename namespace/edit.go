@@ -48,7 +48,11 @@ func (ns *Namespace) Remove(ctx context.Context, recursive bool, paths ...string
 			if recursive {
 				return os.RemoveAll(p.String())
 			}
-			return os.Remove(p.String())
+			err := os.Remove(p.String())
+			if errors.Is(err, fs.ErrExist) { // as the host calls a directory that is not empty
+				err = &fs.PathError{Op: "remove", Path: p.String(), Err: coffer.ErrNotEmpty}
+			}
+			return err
 		})
 }
 

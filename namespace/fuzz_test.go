@@ -27,16 +27,15 @@ func FuzzPaths(f *testing.F) {
 		ns := New(options)
 		defer ns.Close()
 		defined := ns.Define(t.Context(), Process, name, target) == nil
-		chain, err := ns.Resolve(path)
+		last, err := ns.Resolve(path)
 		if err != nil {
 			if !defined || !errors.Is(err, ErrLoop) {
 				t.Fatal(err)
 			}
 			return
 		}
-		last := chain[len(chain)-1]
-		if again, err := ns.Resolve(last); chain[0] != path || err != nil || !slices.Equal(again, []string{last}) {
-			t.Fatalf("%q became %q, and then %q, %v", path, chain, again, err)
+		if again, err := ns.Resolve(last); err != nil || again != last {
+			t.Fatalf("%q became %q, and then %q, %v", path, last, again, err)
 		}
 		if strings.Contains(last, ":") || !filepath.IsLocal(last) {
 			return

@@ -128,18 +128,25 @@ func (h *Handle) Update(ctx context.Context, options *coffer.ObjectOptions, fn f
 // A Location is where an object is.
 type Location struct {
 	// DB belongs to the namespace, which closes it.
-	DB       *coffer.DB
+	DB *coffer.DB
+
+	Name     string // of the coffer, as the path has it, less a URL's user and query
+	File     string // its absolute path; empty if it is on a server or does not last
 	Snapshot string // empty for the current state
 	Path     string // empty for the root
 }
 
 // Location opens the coffer that holds the handle's object. If writable is set,
-// a missing one is made.
+// a missing one is made. If it cannot be opened, all but DB is set even so.
 func (h *Handle) Location(writable bool) (Location, error) {
 	p, err := h.object()
 	if err != nil {
 		return Location{}, err
 	}
-	db, err := p.volume.db(writable)
-	return Location{db, p.snapshot, p.inner}, err
+	l := Location{Name: p.volume.name, Snapshot: p.snapshot, Path: p.inner}
+	if p.volume.onHost {
+		l.File = p.volume.key
+	}
+	l.DB, err = p.volume.db(writable)
+	return l, err
 }

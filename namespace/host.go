@@ -1,6 +1,7 @@
 package namespace
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -8,7 +9,6 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
-	"sync"
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/archive"
@@ -36,6 +36,11 @@ func (p hostPlace) child(name string) string {
 	return p.path + string(filepath.Separator) + name
 }
 
+func (p hostPlace) isDir() bool {
+	info, err := os.Stat(p.path)
+	return err == nil && info.IsDir()
+}
+
 func (p hostPlace) read(follow bool, warn func(error), fn func(vfs.Node) error) error {
 	return host.Read(p.path, follow, warn, fn)
 }
@@ -45,7 +50,7 @@ func (p hostPlace) mkdir(context.Context) error { return os.MkdirAll(p.path, 0o7
 // notObject explains why the place cannot do what only an object can.
 func (p hostPlace) notObject() error {
 	if _, err := os.Lstat(p.path); err != nil && errors.Is(err, fs.ErrNotExist) {
-		return &fs.PathError{Op: "open", Path: p.path, Err: fmt.Errorf("%w, so %w; a new coffer's name must end in .cff", fs.ErrNotExist, coffer.ErrNotCoffer)}
+		return &fs.PathError{Op: "open", Path: p.path, Err: refuse(errors.Join(fs.ErrNotExist, coffer.ErrNotCoffer), "there is no such coffer; check the path, and note that a new one's name must end in .cff")}
 	}
 	return notCoffer(p.path)
 }
@@ -81,8 +86,8 @@ func (p hostPlace) receive(ctx context.Context, src place, j *job) error {
 			if err = os.MkdirAll(p.path, 0o777); err == nil {
 				j.result.Renamed, err = host.As(ctx, p.path, j.name, false, n, options)
 			}
-		case statErr == nil && (isDir || j.contents || !existing.Mode().IsRegular() || descriptor().MatchString(p.path)):
-			err = &fs.PathError{Op: "write", Path: p.path, Err: errors.New("it is of another type, and is left alone")}
+		case statErr == nil && (isDir || j.contents || !existing.Mode().IsRegular() || namesDescriptor(p.path)):
+			err = &fs.PathError{Op: "write", Path: p.path, Err: errors.New("it is of another type, and is left alone; choose another name")}
 		default:
 			// As with cp, a link to a file stands for that file.
 			path := p.path
@@ -90,15 +95,17 @@ func (p hostPlace) receive(ctx context.Context, src place, j *job) error {
 				path = target
 			}
 			dir, name := filepath.Split(path)
-			_, err = host.As(ctx, dir+".", name, true, n, options)
+			_, err = host.As(ctx, cmp.Or(dir, "."), name, true, n, options)
 		}
 		return err
 	})
 }
 
-// descriptor matches the names of open files. To replace what one leads to would
-// cut off its writer, and lose all that it has written.
-var descriptor = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^/(dev/std(in|out|err)|(dev|proc/[^/]+)/fd/\d+)$`) })
+// namesDescriptor recognizes the names of open files. To replace what one leads to
+// would cut off its writer, and lose all that it has written.
+func namesDescriptor(path string) bool {
+	return regexp.MustCompile(`^/(dev/std(in|out|err)|(dev|proc/[^/]+)/fd/\d+)$`).MatchString(path)
+}
 
 // backingFile describes what holds a place on the host, or returns nil.
 func backingFile(p place) (info fs.FileInfo) {
@@ -118,7 +125,7 @@ func backingFile(p place) (info fs.FileInfo) {
 // checkRemovable refuses, as rm does, the paths that are nearly always a slip.
 func (p hostPlace) checkRemovable() error {
 	if name := filepath.Base(p.path); name == "." || name == ".." || os.IsPathSeparator(name[0]) {
-		return &fs.PathError{Op: "remove", Path: p.path, Err: fmt.Errorf("%w: the root, . and .. are never removed; give a directory's own name", fs.ErrInvalid)}
+		return &fs.PathError{Op: "remove", Path: p.path, Err: refuse(fs.ErrInvalid, "the root, . and .. are never removed; give a directory's own name")}
 	}
 	return nil
 }
@@ -127,10 +134,10 @@ func (p hostPlace) checkRemovable() error {
 // replace the coffer or archive that is being read.
 func (p hostPlace) checkNotInto(src place, j *job) error {
 	if object, ok := src.(objectPlace); ok && !j.contents && sameFile(object.volume.key, p.child(j.name)) {
-		return &fs.PathError{Op: "copy to", Path: p.path, Err: errIntoItself}
+		return intoItself(p.path)
 	}
 	if member, ok := src.(archivePlace); ok && (sameFile(member.file, p.path) || !j.contents && sameFile(member.file, p.child(j.name))) {
-		return &fs.PathError{Op: "copy to", Path: p.path, Err: errors.New("that would replace the archive that is being read")}
+		return &fs.PathError{Op: "copy to", Path: p.path, Err: errors.New("that would replace the archive that is being read; choose another name")}
 	}
 	from, ok := src.(hostPlace)
 	if !ok {
@@ -145,7 +152,7 @@ func (p hostPlace) checkNotInto(src place, j *job) error {
 			path = resolved
 		}
 		if sameFile(path, from.path) {
-			return &fs.PathError{Op: "copy to", Path: p.path, Err: errIntoItself}
+			return intoItself(p.path)
 		}
 	}
 	return err

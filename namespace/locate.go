@@ -32,11 +32,10 @@ type place interface {
 
 // locate translates a path and finds its place.
 func (ns *Namespace) locate(path string) (place, error) {
-	chain, err := ns.Resolve(path)
+	path, err := ns.Resolve(path)
 	if err != nil {
 		return nil, err
 	}
-	path = chain[len(chain)-1]
 	if path == "" {
 		return nil, &fs.PathError{Op: "open", Path: `""`, Err: fs.ErrNotExist}
 	}
@@ -140,10 +139,6 @@ func isCoffer(path string) (bool, error) {
 }
 
 func hasCofferName(path string) bool { return strings.EqualFold(filepath.Ext(path), ".cff") }
-
-func notCoffer(path string) error {
-	return &fs.PathError{Op: "open", Path: path, Err: coffer.ErrNotCoffer}
-}
 
 // locateInFile returns nil if the path means the host's file itself.
 func (ns *Namespace) locateInFile(file, rest string) (place, error) {

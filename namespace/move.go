@@ -24,7 +24,7 @@ func (ns *Namespace) Move(ctx context.Context, src, dest string, options *Transf
 		return Result{}, err
 	}
 	if j.contents {
-		return Result{}, &fs.PathError{Op: "move", Path: from.String(), Err: errors.New("name the directory itself, or what is in it")}
+		return Result{}, &fs.PathError{Op: "move", Path: from.String(), Err: errors.New("only a copy takes a directory's contents; name the directory itself, or what is in it")}
 	}
 	if lasts(from) && !lasts(to) {
 		return Result{}, &fs.PathError{Op: "move to", Path: dest, Err: errors.New("what is there does not last; copy it instead")}
@@ -37,8 +37,13 @@ func (ns *Namespace) Move(ctx context.Context, src, dest string, options *Transf
 		return fmt.Errorf("%w: the copy lacks something, so %s is kept", ErrIncomplete, src)
 	}
 	if source, ok := from.(objectPlace); ok && source.isFile() && !endsInSlash(src) {
-		if target, ok := fileAt(to); ok {
-			return Result{}, source.volume.renameTo(target)
+		switch target := to.(type) {
+		case hostPlace:
+			return Result{}, source.volume.renameTo(target, j.destIsDir)
+		case objectPlace:
+			if target.isFile() && target.volume.missing() {
+				return Result{}, source.volume.renameTo(hostPlace{ns, target.volume.hostPath()}, false)
+			}
 		}
 	}
 	switch source := from.(type) {
@@ -52,26 +57,15 @@ func (ns *Namespace) Move(ctx context.Context, src, dest string, options *Transf
 	return j.result, err
 }
 
-// fileAt returns the host path of a place that a whole coffer can be renamed to.
-func fileAt(p place) (string, bool) {
-	if object, ok := p.(objectPlace); ok {
-		return object.volume.name, object.isFile() && object.volume.missing()
-	}
-	_, ok := p.(hostPlace)
-	return p.String(), ok
-}
-
-func (v *volume) renameTo(path string) error {
-	if info, err := os.Stat(path); err == nil && info.IsDir() {
-		path = hostPlace{path: path}.child(filepath.Base(v.key))
-	}
-	if _, err := os.Lstat(path); err == nil {
-		return &fs.PathError{Op: "move to", Path: path, Err: fs.ErrExist}
+func (v *volume) renameTo(to hostPlace, isDir bool) error {
+	path, err := v.vacancyAt("move to", to, isDir)
+	if err != nil {
+		return err
 	}
 	if err := v.release(); err != nil {
 		return err
 	}
-	err := os.Rename(v.key, path)
+	err = os.Rename(v.hostPath(), path)
 	if isCrossDevice(err) {
 		// A writer that has it open would go on with the removed file.
 		return &fs.PathError{Op: "move", Path: v.name, Err: errors.New("a coffer cannot be moved to another filesystem; copy it to a new *.cff there, then delete its file")}
@@ -87,7 +81,7 @@ func lasts(p place) bool {
 func (p objectPlace) moveTo(ctx context.Context, to place, j *job, copyAll func() error) error {
 	target, toObject := to.(objectPlace)
 	if p.inner == "" {
-		return &fs.PathError{Op: "move", Path: p.String(), Err: errors.New("that is a whole coffer, whose snapshots would be lost; copy it instead")}
+		return &fs.PathError{Op: "move", Path: p.String(), Err: errors.New("that is a whole coffer, whose snapshots would be lost; move it to a new *.cff, or copy it")}
 	}
 	if toObject && target.volume == p.volume && p.snapshot == "" {
 		return target.change(ctx, func(tx *coffer.Tx) error { return target.renameFrom(tx, p, j) })
@@ -116,11 +110,11 @@ func (p objectPlace) renameFrom(tx *coffer.Tx, src objectPlace, j *job) error {
 	}
 	if old, err := tx.ObjectNoFollow(newPath); err == nil {
 		if moved.Target != "" && leadsTo(src.inner, old) {
-			return &fs.PathError{Op: "move to", Path: old.Path(), Err: errOverTarget}
+			return overTarget("move to", old.Path())
 		}
 		// A rename takes a directory that has only keys for an empty one.
 		if was, err := old.Info(); err == nil && was.Mode.IsDir() && was.HasData() && !moved.HasData() {
-			return &fs.PathError{Op: "move to", Path: old.Path(), Err: fmt.Errorf("%w, and its keys, items or stack would be lost; remove it first", fs.ErrExist)}
+			return &fs.PathError{Op: "move to", Path: old.Path(), Err: refuse(fs.ErrExist, "it has keys, items or a stack, which would be lost; remove it first")}
 		}
 	}
 	if _, err := tx.Create(path.Dir(newPath), nil); err != nil {
@@ -137,7 +131,7 @@ func (p hostPlace) moveTo(to place, j *job, copyAll func() error) error {
 				return err
 			}
 		}
-		if info, err := os.Stat(target.path); err == nil && info.IsDir() {
+		if target.isDir() {
 			target.path = target.child(filepath.Base(p.path))
 		}
 		if err := target.guard(); err != nil {
@@ -145,7 +139,7 @@ func (p hostPlace) moveTo(to place, j *job, copyAll func() error) error {
 		}
 		if old, err := os.Lstat(target.path); err == nil && !os.SameFile(old, backingFile(p)) {
 			if linked, err := os.Stat(p.path); err == nil && os.SameFile(old, linked) {
-				return &fs.PathError{Op: "move to", Path: target.path, Err: errOverTarget}
+				return overTarget("move to", target.path)
 			}
 		}
 		if err := os.Rename(p.path, target.path); !isCrossDevice(err) {
@@ -153,11 +147,11 @@ func (p hostPlace) moveTo(to place, j *job, copyAll func() error) error {
 		}
 	case objectPlace:
 		if target.volume.onHost && (hostPlace{path: target.volume.key}).checkNotInto(p, &job{contents: true}) != nil {
-			return &fs.PathError{Op: "move", Path: p.path, Err: errors.New("it holds the coffer that it would be moved into")}
+			return &fs.PathError{Op: "move", Path: p.path, Err: errors.New("it holds the coffer that it would be moved into; choose one outside it")}
 		}
 	case archivePlace:
 		if (hostPlace{path: target.file}).checkNotInto(p, &job{contents: true}) != nil {
-			return &fs.PathError{Op: "move", Path: p.path, Err: errors.New("it holds the archive that it would be moved into")}
+			return &fs.PathError{Op: "move", Path: p.path, Err: errors.New("it holds the archive that it would be moved into; choose one outside it")}
 		}
 	}
 	if err := copyAll(); err != nil {

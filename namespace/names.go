@@ -33,9 +33,6 @@ func (l Level) String() string {
 	return [...]string{"process", "application", "system"}[l]
 }
 
-// ErrLoop reports defined names that lead back to one of themselves.
-var ErrLoop = errors.New("the defined names form a loop")
-
 // maxTranslations bounds a chain of names.
 const maxTranslations = 64
 
@@ -62,7 +59,7 @@ func (ns *Namespace) table(level Level) (p objectPlace, err error) {
 	if file == "" {
 		dir, err := os.UserConfigDir()
 		if err != nil {
-			return p, fmt.Errorf("there is no place for persistent names (%w): %w", fs.ErrNotExist, err)
+			return p, refuse(fs.ErrNotExist, "there is no place for persistent names, as %v; name a file with $COFFER_NAMES or Options.SystemFile", err)
 		}
 		file = filepath.Join(dir, "coffer", "names.cff")
 	}
@@ -91,7 +88,7 @@ func (ns *Namespace) readTable(level Level, fn func(*coffer.Object) error) error
 // another name; a relative host path is then taken from the working directory.
 func (ns *Namespace) Define(ctx context.Context, level Level, name, path string) error {
 	if name == "" || name == "." || name == ".." || strings.ContainsAny(name, "/\\$\x00") || isPredefined(name) || path == "" {
-		return fmt.Errorf(`%w: %q cannot be defined: a name has no / \ or $ and is no predefined root, and its path is not empty`, fs.ErrInvalid, name)
+		return refuse(fs.ErrInvalid, `%q cannot be defined; give a name that has no / \ or $ and is no predefined root, and a path for it`, name)
 	}
 	if level == Process {
 		ns.mu.Lock()
@@ -112,7 +109,7 @@ func (ns *Namespace) Define(ctx context.Context, level Level, name, path string)
 // Undefine removes a name from one level.
 func (ns *Namespace) Undefine(ctx context.Context, level Level, name string) error {
 	if _, found, err := ns.lookupAt(level, name); !found {
-		return cmp.Or(err, fmt.Errorf("%w: the name %q is not defined at the %v level", fs.ErrNotExist, name, level))
+		return cmp.Or(err, refuse(fs.ErrNotExist, "%q is not defined at the %v level; 'coffer name list' shows the names and their levels", name, level))
 	}
 	if level == Process {
 		ns.mu.Lock()
@@ -166,12 +163,11 @@ func (ns *Namespace) lookupAt(level Level, name string) (path string, found bool
 	return path, found, err
 }
 
-// Resolve translates the defined names in a path. It returns the path itself,
-// followed by what each translation made of it.
+// Resolve translates the defined names in a path.
 //
 // A first name that has a $ in it is left as it is if the host has a file of
 // that name, or if what precedes the $ is not defined.
-func (ns *Namespace) Resolve(path string) ([]string, error) {
+func (ns *Namespace) Resolve(path string) (string, error) {
 	chain := []string{path}
 	var used []string
 	for {
@@ -179,32 +175,32 @@ func (ns *Namespace) Resolve(path string) ([]string, error) {
 		name, below, logical := strings.Cut(first, "$")
 		if logical {
 			if _, err := os.Lstat(first); err == nil {
-				return chain, nil
+				return path, nil
 			}
 			rest = strings.TrimSuffix("/"+below, "/") + rest
 		}
 		if name == "" || name == "." || name == ".." || len(name) > coffer.MaxSortedKeySize || isPredefined(name) && !logical {
-			return chain, nil
+			return path, nil
 		}
 		target, found := name, isPredefined(name)
 		for level := Process; level <= System && !found; level++ {
 			var err error
 			if target, found, err = ns.lookupAt(level, name); err != nil {
-				return nil, err
+				return "", err
 			}
 		}
 		if !found {
-			return chain, nil
+			return path, nil
 		}
 		if path = target; rest != "" {
 			path = extend(target, rest)
 		}
 		chain = append(chain, path)
 		if slices.Contains(used, name) {
-			return nil, fmt.Errorf("%w: %s; remove or redefine one of them", ErrLoop, strings.Join(chain, " -> "))
+			return "", fmt.Errorf("%w: %s; remove or redefine one of them", ErrLoop, strings.Join(chain, " -> "))
 		}
 		if used = append(used, name); len(used) > maxTranslations {
-			return nil, fmt.Errorf("%w: %s goes through more than %d defined names", coffer.ErrTooLarge, chain[0], maxTranslations)
+			return "", fmt.Errorf("%w: %s goes through more than %d defined names", coffer.ErrTooLarge, chain[0], maxTranslations)
 		}
 	}
 }

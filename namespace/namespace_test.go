@@ -177,7 +177,7 @@ func TestWhatBreaksOtherArchivers(t *testing.T) {
 	s.did(s.Copy(s.ctx, "MEMORY/m", "EXTDMEM/e", options))
 	s.did(s.Copy(s.ctx, "EXTDMEM/e", "PERMFILE/p", options))
 	s.did(s.Copy(s.ctx, "PERMFILE/p", "b.cff", options))
-	s.did(s.Copy(s.ctx, "b.cff", "copied", options))
+	s.did(s.Copy(s.ctx, "b.cff/", "copied", options))
 	s.same("top", "copied")
 }
 

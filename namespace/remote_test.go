@@ -129,7 +129,7 @@ func TestRemotePaths(t *testing.T) {
 func TestRemoteErrors(t *testing.T) {
 	s, ctx := newWebSite(t), t.Context()
 	s.wantError(second(s.read(s.path("notes.cff/absent"))), fs.ErrNotExist, "/notes.cff/absent: no such file")
-	s.wantError(second(s.read(s.path("notes.cff@9/a"))), fs.ErrNotExist, "/notes.cff@9")
+	s.wantError(second(s.read(s.path("notes.cff@9/a"))), fs.ErrNotExist, `/notes.cff: there is no snapshot "9"`)
 	s.wantError(second(s.read(s.path("absent.cff/a"))), fs.ErrNotExist, "/absent.cff: the server answered 404")
 	s.wantError(second(s.read(s.path("pub/absent/a"))), fs.ErrNotExist, "404")
 	s.wantError(second(s.read(s.path("CITATION.cff"))), coffer.ErrNotCoffer, "/CITATION.cff")

@@ -31,27 +31,32 @@ type volume struct {
 }
 
 func (ns *Namespace) hostVolume(path string) (*volume, error) {
-	// The directory is resolved as the host would, before ".." is cleaned away.
-	dir, name := filepath.Split(path)
-	key, err := filepath.EvalSymlinks(dir + ".")
+	key, err := hostKey(path)
 	if err != nil {
-		key = dir
-	}
-	if key, err = filepath.Abs(filepath.Join(key, name)); err != nil {
 		return nil, err
 	}
-	return ns.volume(&volume{name: path, key: key, onHost: true, open: func(options *coffer.Options) (*coffer.DB, error) {
-		db, err := coffer.Open(key, options)
-		return db, rename(err, key, path)
-	}})
+	v := &volume{name: path, key: key, onHost: true}
+	v.open = func(options *coffer.Options) (*coffer.DB, error) { return coffer.Open(v.hostPath(), options) }
+	return ns.volume(v)
 }
 
-// rename replaces the path that an error names.
-func rename(err error, from, to string) error {
-	if named, ok := err.(*fs.PathError); ok && named.Path == from { //nolint:errorlint // only the outermost name is replaced
-		return &fs.PathError{Op: named.Op, Path: to, Err: named.Err}
+// hostKey makes a path absolute. Its directory is resolved as the host would,
+// before ".." is cleaned away.
+func hostKey(path string) (string, error) {
+	dir, name := filepath.Split(path)
+	if resolved, err := filepath.EvalSymlinks(dir + "."); err == nil {
+		dir = resolved
 	}
-	return err
+	return filepath.Abs(filepath.Join(dir, name))
+}
+
+// hostPath returns the path of the coffer's file as the user wrote it, so that
+// errors do too, unless that has come to mean another.
+func (v *volume) hostPath() string {
+	if key, _ := hostKey(v.name); key == v.key {
+		return v.name
+	}
+	return v.key
 }
 
 func (ns *Namespace) privateVolume(name string, open func(*coffer.Options) (*coffer.DB, error)) (*volume, error) {
@@ -100,7 +105,7 @@ func (v *volume) update(ctx context.Context, fn func(*coffer.Tx) error) error {
 	if err != nil {
 		return err
 	}
-	err = rename(db.UpdateContext(ctx, fn), v.key, v.name)
+	err = db.UpdateContext(ctx, fn)
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	if v.created && err != nil && v.writer == db && v.removeIfUnused(db) {

@@ -4,14 +4,12 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"os/signal"
-	"path/filepath"
-	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
 
+	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/mount"
 )
 
@@ -45,10 +43,12 @@ func (a *app) mount(path, dir string, readOnly bool) error {
 		return err
 	}
 	location, err := h.Location(false)
+	isNew := errors.Is(err, fs.ErrNotExist) && location.Path+location.Snapshot == ""
+	if err == nil {
+		err = h.View(wantDirectory)
+	}
 	// A coffer that is elsewhere can only be read, and a missing one is made only for its root.
-	isLocal := err == nil && hostFileOf(h.String(), "") != ""
-	isNew := errors.Is(err, fs.ErrNotExist) && location.Path == ""
-	if !readOnly && location.Snapshot == "" && (isLocal || isNew) {
+	if (err == nil || isNew) && !readOnly && location.File != "" && location.Snapshot == "" {
 		location, err = h.Location(true)
 	}
 	if errors.Is(err, fs.ErrPermission) && !readOnly {
@@ -65,20 +65,16 @@ func (a *app) mount(path, dir string, readOnly bool) error {
 	}
 	return mount.Serve(ctx, location.DB, dir, mount.Options{
 		Path: location.Path, Snapshot: location.Snapshot, ReadOnly: readOnly,
-		HostFile: hostFileOf(h.String(), location.Snapshot),
+		HostFile: location.File,
 		Ready:    func() { a.notef("%s is mounted on %s; press Ctrl-C to unmount", shown(h.String()), shown(dir)) },
 		Warn:     a.report,
 	})
 }
 
-// hostFileOf returns the host's file that a path leads into, or "" if there is none.
-func hostFileOf(path, snapshot string) string {
-	for ; path != filepath.Dir(path); path = filepath.Dir(path) {
-		file := strings.TrimSuffix(path, "@"+snapshot)
-		if info, err := os.Stat(file); err == nil && info.Mode().IsRegular() {
-			file, _ = filepath.Abs(file)
-			return file
-		}
+func wantDirectory(o *coffer.Object) error {
+	info, err := o.Info()
+	if err == nil && !info.Mode.IsDir() {
+		err = &fs.PathError{Op: "mount", Path: o.Path(), Err: errors.New("not a directory; mount the one that holds it")}
 	}
-	return ""
+	return err
 }

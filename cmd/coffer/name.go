@@ -67,7 +67,7 @@ func newNameDefineCommand(a *app) *cobra.Command {
 // anchored makes a path absolute if it is relative to the working directory,
 // rather than to a name that is, or may yet be, defined.
 func (a *app) anchored(path string) string {
-	if chain, err := a.ns.Resolve(path); err != nil || len(chain) > 1 || filepath.IsAbs(path) {
+	if resolved, err := a.ns.Resolve(path); err != nil || resolved != path || filepath.IsAbs(path) {
 		return path
 	}
 	first, _, _ := strings.Cut(filepath.ToSlash(path), "/")
@@ -129,9 +129,9 @@ func newNameResolveCommand(a *app) *cobra.Command {
 		Example: "  coffer name resolve 'docs$report.txt'",
 		Args:    cobra.ExactArgs(1),
 		RunE: a.runs(func(args []string) error {
-			chain, err := a.ns.Resolve(args[0])
+			path, err := a.ns.Resolve(args[0])
 			if err == nil {
-				a.printf("%s\n", shown(chain[len(chain)-1]))
+				a.printf("%s\n", shown(path))
 			}
 			return err
 		}),

@@ -1,6 +1,9 @@
 package main
 
 import (
+	"cmp"
+	"errors"
+
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer"
@@ -21,19 +24,19 @@ lost; NEW is whole and usable even then.`,
   coffer salvage videos.cff rescued.cff --partial`,
 		Args: cobra.ExactArgs(2),
 		RunE: a.runs(func(args []string) error {
-			var paths [2]string
-			for i, path := range args {
-				chain, err := a.ns.Resolve(path)
-				if err != nil {
-					return err
-				}
-				paths[i] = chain[len(chain)-1]
+			file, fileErr := a.ns.Resolve(args[0])
+			rescued, err := a.ns.Resolve(args[1])
+			if err := cmp.Or(fileErr, err); err != nil {
+				return err
 			}
 			options.Progress = a.startProgress("salvaging", a.treeSize(args[0]))
-			lost, err := coffer.Salvage(a.ctx, paths[0], paths[1], &options)
-			if a.endProgress(); err != nil {
+			lost, err := coffer.Salvage(a.ctx, file, rescued, &options)
+			if a.endProgress(); errors.Is(err, coffer.ErrDamaged) {
 				a.report(err) // the usual advice on damage is to salvage
+				a.notef("too little of it is left to salvage; restore it from a backup")
 				return errQuiet
+			} else if err != nil {
+				return err
 			}
 			for _, p := range lost {
 				if err := a.printProblem(args[0], p, asJSON); err != nil {

@@ -8,7 +8,6 @@ import (
 	"os"
 	"path/filepath"
 	"strconv"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -66,8 +65,7 @@ func (a *app) serve(path, address string) error {
 	}
 	defer listener.Close()
 
-	name := strings.TrimSuffix(strings.TrimRight(filepath.ToSlash(h.String()), "/"), "/"+location.Path)
-	name, _, _ = strings.Cut(filepath.Base(strings.TrimSuffix(name, "@"+location.Snapshot)), "?")
+	name := filepath.Base(location.Name)
 	options := web.Options{Name: name, Token: os.Getenv("COFFER_TOKEN"), Warn: a.report}
 	if !web.IsLoopback(listener.Addr().String()) {
 		if options.Token == "" {

@@ -17,7 +17,7 @@ import (
 func TestExportedAPI(t *testing.T) {
 	var api []string
 	must(t, filepath.WalkDir("../..", func(path string, entry fs.DirEntry, err error) error {
-		if err == nil && slices.Contains([]string{"internal", "testdata", ".git"}, entry.Name()) {
+		if err == nil && entry.IsDir() && slices.Contains([]string{"internal", "testdata", ".git"}, entry.Name()) {
 			return fs.SkipDir
 		}
 		if err != nil || filepath.Ext(path) != ".go" || strings.HasSuffix(path, "_test.go") {

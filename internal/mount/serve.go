@@ -103,7 +103,7 @@ func Check(dir string) error {
 	case err != nil:
 		return err
 	case !info.IsDir():
-		return fmt.Errorf("cannot mount on %s: not a directory", dir)
+		return fmt.Errorf("cannot mount on %s: not a directory; name an empty one", dir)
 	}
 	return nil
 }

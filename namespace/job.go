@@ -1,0 +1,152 @@
+package namespace
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"sync"
+
+	"github.com/cofferfs/coffer/internal/host"
+	"github.com/cofferfs/coffer/internal/ignore"
+	"github.com/cofferfs/coffer/internal/vfs"
+	"github.com/cofferfs/coffer/remote"
+	"github.com/cofferfs/coffer/vfn"
+)
+
+// A job is one transfer.
+type job struct {
+	vfs.Reporter
+	profile      *vfn.Profile
+	exclude      ignore.Patterns
+	snapshotName string
+
+	name      string // the source's, for when it goes into a directory
+	follow    bool   // a source that is a link stands for its target
+	contents  bool   // the source's children go into the destination itself
+	destIsDir bool   // the destination was written with a slash at its end
+	mirror    bool
+	overwrite bool
+	moving    bool
+
+	mu       sync.Mutex
+	skips    int
+	skipped  []error
+	warnings int
+	result   Result
+}
+
+func newJob(options *TransferOptions) (j *job, err error) {
+	if options == nil {
+		options = new(TransferOptions)
+	}
+	j = &job{snapshotName: options.Name, overwrite: options.Overwrite}
+	if j.profile, err = vfn.Lookup(cmp.Or(options.Host, "auto")); err != nil {
+		return nil, err
+	}
+	if j.exclude, err = ignore.Parse(options.Exclude); err != nil {
+		return nil, err
+	}
+	j.Progress = func(bytes int64) {
+		if options.Progress != nil {
+			j.mu.Lock()
+			defer j.mu.Unlock()
+			options.Progress(bytes)
+		}
+	}
+	j.Warn = func(err error) {
+		j.mu.Lock()
+		defer j.mu.Unlock()
+		if j.warnings++; options.Warn != nil {
+			options.Warn(err)
+		}
+	}
+	j.Skip = func(err error) {
+		j.mu.Lock()
+		defer j.mu.Unlock()
+		if j.skips++; options.Skipped != nil {
+			options.Skipped(err)
+		} else if len(j.skipped) < 10 {
+			j.skipped = append(j.skipped, err)
+		}
+	}
+	return j, nil
+}
+
+// excluder leaves out what the patterns match, and the file that holds dest.
+func (j *job) excluder(dest place) func(string, vfs.Node) bool {
+	own := backingFile(dest)
+	return func(path string, n vfs.Node) bool {
+		return j.mirror && j.exclude.Match(path, n.Info().Mode.IsDir()) || own != nil && host.Is(n, own)
+	}
+}
+
+func (j *job) outcome(err error) (Result, error) {
+	if err == nil && j.skips > 0 {
+		err = errors.Join(append(j.skipped, fmt.Errorf("%w: %d left out, the rest is done", ErrIncomplete, j.skips))...)
+	} else if err != nil {
+		j.result = Result{Renamed: j.result.Renamed}
+	}
+	return j.result, err
+}
+
+// plan locates both ends of a transfer, and reads what their spelling says.
+func (ns *Namespace) plan(src, dest string, options *TransferOptions) (from, to place, j *job, err error) {
+	if j, err = newJob(options); err != nil {
+		return nil, nil, nil, err
+	}
+	if from, err = ns.locate(src); err != nil {
+		return nil, nil, nil, err
+	}
+	if to, err = ns.locate(dest); err != nil {
+		return nil, nil, nil, err
+	}
+	src, _ = cutQuery(src)
+	j.name, j.destIsDir = baseName(from), endsInSlash(dest)
+	j.contents = filepath.Base(src) == "." || j.name == ".." || j.name == "." || os.IsPathSeparator(j.name[0])
+	j.follow = j.contents || endsInSlash(src)
+	// A missing source must not leave a new coffer or directory behind.
+	return from, to, j, from.read(false, unheard, func(vfs.Node) error { return nil })
+}
+
+func endsInSlash(path string) bool { return path != "" && os.IsPathSeparator(path[len(path)-1]) }
+
+// baseName returns the name under which a place goes into a directory. A
+// coffer's or archive's root loses the extension, since it arrives as a plain directory.
+func baseName(p place) string {
+	if root, ok := p.(archivePlace); ok && root.inner == "" {
+		return root.rootName()
+	}
+	if file, ok := p.(hostPlace); ok {
+		return host.TrueName(file.path)
+	}
+	name := filepath.Base(p.String())
+	if object, ok := p.(objectPlace); ok && object.inner == "" {
+		if name = filepath.Base(object.volume.name); hasCofferName(name) && len(name) > len(".cff") {
+			name = name[:len(name)-len(".cff")]
+		}
+	}
+	return name
+}
+
+// run does a transfer. One whose server fails ends at once, rather than leave out
+// each file that remains.
+func (j *job) run(ctx context.Context, from, to place) (Result, error) {
+	ctx, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
+	skip := j.Skip
+	j.Skip = func(err error) {
+		if errors.Is(err, remote.ErrFetch) {
+			stop(err)
+		} else {
+			skip(err)
+		}
+	}
+	err := to.receive(ctx, from, j)
+	if cause := context.Cause(ctx); errors.Is(cause, remote.ErrFetch) {
+		err = cause
+	}
+	return j.outcome(err)
+}
