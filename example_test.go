@@ -2,6 +2,7 @@ package coffer_test
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -10,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"text/template"
 
 	"github.com/cofferfs/coffer"
 )
@@ -197,6 +199,47 @@ func ExampleTx_CreateSnapshot() {
 		fmt.Printf("%s %s\n", must(must(tx.At("v1")).ReadFile("plan.txt")), must(tx.ReadFile("plan.txt")))
 	})
 	// Output: A B
+}
+
+func ExampleTx_FS() {
+	inMemory(nil, func(tx *coffer.Tx) {
+		check(tx.WriteFile("site/hello.tmpl", []byte("Hello, {{.}}!"), 0o644))
+		check(must(template.ParseFS(tx.FS(), "site/*.tmpl")).Execute(os.Stdout, "gopher"))
+	})
+	// Output: Hello, gopher!
+}
+
+func ExampleHistory() {
+	inMemory(nil, func(tx *coffer.Tx) {
+		list := must(tx.Create("shopping.txt", nil))
+		h := list.History()
+		must(h.Add([]byte("bread\nmilk\n"), nil))
+		must(h.Add([]byte("anchovies\nbread\nmilk\n"), &coffer.ChangeOptions{Message: "For the pizza"}))
+		must(h.Add([]byte("anchovies\nbread\nmilk\ntea\n"), nil))
+
+		check(h.SetCurrent(must(h.ParseSet("^2")))) // all but the second change
+		fmt.Printf("%s", must(list.Content()))
+	})
+	// Output:
+	// bread
+	// milk
+	// tea
+}
+
+// A backup is consistent, and stops no writer.
+func ExampleDB_CopyTo() {
+	dir := must(os.MkdirTemp("", "example"))
+	defer os.RemoveAll(dir)
+	db := must(coffer.Open(filepath.Join(dir, "app.cff"), nil))
+	defer db.Close()
+	check(db.Update(func(tx *coffer.Tx) error { return tx.WriteFile("plan.txt", []byte("A"), 0o644) }))
+
+	check(db.CopyTo(context.Background(), filepath.Join(dir, "backup.cff"), nil))
+
+	backup := must(coffer.Open(filepath.Join(dir, "backup.cff"), &coffer.Options{ReadOnly: true}))
+	defer backup.Close()
+	fmt.Println(len(must(backup.Check(context.Background(), nil))), "problems")
+	// Output: 0 problems
 }
 
 func ExampleTx_Try() {

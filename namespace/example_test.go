@@ -49,3 +49,39 @@ func Example() {
 	}
 	// Output: 555-0100
 }
+
+// A tree is packed twice, and both states can be read and compared.
+func ExampleNamespace_Pack() {
+	ctx := context.Background()
+	tree, err := os.MkdirTemp("", "example")
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer os.RemoveAll(tree)
+	ns := namespace.New(nil)
+	defer ns.Close()
+
+	for _, name := range []string{"first.txt", "second.txt"} {
+		if err := os.WriteFile(filepath.Join(tree, name), []byte(name), 0o644); err != nil {
+			log.Fatal(err)
+		}
+		result, err := ns.Pack(ctx, tree, "MEMORY", nil) // or "project.cff"
+		if err != nil {
+			log.Fatal(err)
+		}
+		fmt.Println("snapshot", result.Snapshot.Number)
+	}
+	err = ns.Diff(ctx, "MEMORY@1", "MEMORY@2", func(c namespace.Change) error {
+		if c.Before == nil {
+			fmt.Println("added", c.Path)
+		}
+		return nil
+	})
+	if err != nil {
+		log.Fatal(err)
+	}
+	// Output:
+	// snapshot 1
+	// snapshot 2
+	// added second.txt
+}
