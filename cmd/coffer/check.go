@@ -26,15 +26,15 @@ is either used or free. If data is lost, list the paths and snapshots affected.
 In a NuFX, Binary II, zip or tar file, verify all that the format allows.
 The exit status is 1 if anything is wrong.`,
 		Example: "  coffer check notes.cff",
-		Args:    cobra.ExactArgs(1),
+		Args:    checkArgs,
 		RunE: a.runs(func(args []string) error {
 			var problems []coffer.Problem
-			damaged := coffer.ErrDamaged
+			damaged, rescue := coffer.ErrDamaged, "'coffer salvage FILE NEW' copies all that is readable"
 			db, err := a.coffer(args[0], false)
 			if err == nil {
 				problems, err = db.Check(a.ctx, a.startProgress("checking", usedSize(db)))
 			} else if errors.Is(err, coffer.ErrNotCoffer) || archive.Ext(args[0]) != "" {
-				damaged = errors.New("not wholly readable") // which salvage cannot help
+				damaged, rescue = errors.New("not wholly readable"), "'coffer unpack' writes the rest"
 				problems, err = a.ns.CheckArchive(a.ctx, args[0], a.startProgress("checking", a.treeSize(args[0]+"/")))
 			}
 			if a.endProgress(); err != nil {
@@ -54,7 +54,7 @@ The exit status is 1 if anything is wrong.`,
 				}
 			}
 			if len(problems) > 0 {
-				return fmt.Errorf("%s is %w: %s", args[0], damaged, count(len(problems), "problem"))
+				return fmt.Errorf("%s is %w: %s; %s", args[0], damaged, count(len(problems), "problem"), rescue)
 			}
 			if !asJSON {
 				a.printf("%s: ok\n", shown(a.public(args[0])))

@@ -11,7 +11,7 @@ func newCompactCommand(a *app) *cobra.Command {
 		Long: `Rewrite a coffer without its free space and its deleted content. This needs room
 for the new file beside the old one. Writers wait meanwhile; readers go on.`,
 		Example: "  coffer snapshot prune notes.cff --keep-last 5 && coffer compact notes.cff",
-		Args:    cobra.ExactArgs(1),
+		Args:    checkArgs,
 		RunE: a.runs(func(args []string) error {
 			db, err := a.coffer(args[0], true)
 			if err != nil {

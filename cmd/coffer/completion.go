@@ -11,7 +11,7 @@ func newCompletionCommand(a *app) *cobra.Command {
 		Example: `  source <(coffer completion bash)
   coffer completion fish > ~/.config/fish/completions/coffer.fish`,
 		ValidArgs: []string{"bash", "zsh", "fish", "powershell"},
-		Args:      cobra.MatchAll(cobra.ExactArgs(1), cobra.OnlyValidArgs),
+		Args:      checkArgs,
 	}
 	cmd.RunE = a.runs(func(args []string) error {
 		switch root := cmd.Root(); args[0] {
@@ -21,9 +21,10 @@ func newCompletionCommand(a *app) *cobra.Command {
 			return root.GenZshCompletion(a.stdout)
 		case "fish":
 			return root.GenFishCompletion(a.stdout, true)
-		default:
+		case "powershell":
 			return root.GenPowerShellCompletionWithDesc(a.stdout)
 		}
+		return usagef("SHELL is bash, zsh, fish or powershell, not %q", args[0])
 	})
 	return cmd
 }

@@ -23,18 +23,20 @@ func newCpCommand(a *app) *cobra.Command {
 that is a directory, and otherwise to DEST, replacing files. SRC/. copies the
 contents of SRC. - is standard input or output.
 
-An object that is copied to a new *.cff becomes a coffer. A whole coffer keeps
-its snapshots on the way to a new one, even while it is being written; with
-s3://BUCKET/NAME.cff as DEST, that publishes it.
+An object that is copied to a new *.cff becomes a coffer. A whole coffer that is
+copied to a new *.cff, into a directory of the host or to s3://BUCKET/NAME.cff
+stays one, with its snapshots: a backup, even while it is being written. With a
+slash, as in notes.cff/, SRC is its current tree alone.
 
 A missing new.zip/, .tar/, .tar.gz/, .tar.zst/, .tar.bz2/ or .shk/, with the
 slash, is made as an archive. An existing archive is added to.`,
 		Example: `  coffer cp report.txt notes.cff/docs/
   coffer cp notes.cff@3/docs/report.txt old-report.txt
   coffer cp app.cff/users users.cff
+  coffer cp notes.cff /media/backup/
   coffer cp notes.cff/docs docs.zip/
   date | coffer cp - notes.cff/now.txt`,
-		Args: cobra.ExactArgs(2),
+		Args: checkArgs,
 		RunE: a.runs(func(args []string) error {
 			switch src, dest := args[0], args[1]; {
 			case isStream(src, "/dev/stdin") && isStream(dest, "/dev/stdout"):

@@ -13,7 +13,7 @@ func newDelCommand(a *app) *cobra.Command {
 		Use:     "del PATH KEY",
 		Short:   "Delete a key of an object",
 		Example: "  coffer del app.cff/phones home",
-		Args:    cobra.ExactArgs(2),
+		Args:    checkArgs,
 		RunE: a.runs(func(args []string) error {
 			return a.updateExisting(args[0], func(o *coffer.Object) error { return keyError(args[1], o.Delete([]byte(args[1]))) })
 		}),

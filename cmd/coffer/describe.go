@@ -57,15 +57,35 @@ func holdings(info coffer.Info) (parts []string) {
 // modeString spells a mode as ls does.
 func modeString(mode fs.FileMode) string {
 	letters := []byte(mode.Perm().String())
-	letters[0] = map[string]byte{
-		"file": '-', "directory": 'd', "symlink": 'l', "fifo": 'p', "socket": 's', "block-device": 'b', "char-device": 'c',
-	}[vfs.Kind(mode)]
+	letters[0] = typeLetter(mode)
 	for i, special := range []fs.FileMode{fs.ModeSetuid, fs.ModeSetgid, fs.ModeSticky} {
-		if at := 3 + 3*i; mode&special != 0 {
-			letters[at] = map[bool]string{true: "sst", false: "SST"}[letters[at] == 'x'][i]
+		switch at := 3 + 3*i; {
+		case mode&special == 0:
+		case letters[at] == 'x':
+			letters[at] = "sst"[i]
+		default:
+			letters[at] = "SST"[i]
 		}
 	}
 	return string(letters)
+}
+
+func typeLetter(mode fs.FileMode) byte {
+	switch mode.Type() {
+	case 0:
+		return '-'
+	case fs.ModeDir:
+		return 'd'
+	case fs.ModeSymlink:
+		return 'l'
+	case fs.ModeNamedPipe:
+		return 'p'
+	case fs.ModeSocket:
+		return 's'
+	case fs.ModeDevice:
+		return 'b'
+	}
+	return 'c'
 }
 
 func longLine(path string, info coffer.Info) string {

@@ -32,7 +32,7 @@ anything but the content are named after it. Times and owners count only with --
 		Example: `  coffer diff project.cff@1 project.cff@2
   coffer diff project.cff ~/project --patch
   coffer diff notes.cff@monday/todo.txt notes.cff/todo.txt`,
-		Args: cobra.ExactArgs(2),
+		Args: checkArgs,
 		RunE: a.runs(func(args []string) error {
 			differs := false
 			err := a.ns.Diff(a.ctx, args[0], args[1], func(c namespace.Change) error {

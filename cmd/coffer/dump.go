@@ -16,7 +16,7 @@ func newDumpCommand(a *app) *cobra.Command {
 		Long:  "Print every facet of the object at PATH and of all below it, as JSON Lines that\n'coffer load' reads. Bytes that are not text go into fields named *_base64.",
 		Example: `  coffer dump app.cff/phones
   coffer dump app.cff@3 | coffer load copy.cff`,
-		Args: cobra.ExactArgs(1),
+		Args: checkArgs,
 		RunE: a.runs(func(args []string) error {
 			return a.view(args[0], func(o *coffer.Object) error { return dump.Write(a.ctx, a.stdout, o) })
 		}),

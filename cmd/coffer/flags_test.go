@@ -10,10 +10,18 @@ import (
 	"github.com/cofferfs/coffer/internal/compat"
 )
 
+// allCommands returns a command and all below it.
+func allCommands(cmd *cobra.Command) []*cobra.Command {
+	all := []*cobra.Command{cmd}
+	for _, sub := range cmd.Commands() {
+		all = append(all, allCommands(sub)...)
+	}
+	return all
+}
+
 func TestCommandsAndFlagsAreKept(t *testing.T) {
 	var offered []string
-	var visit func(*cobra.Command)
-	visit = func(cmd *cobra.Command) {
+	for _, cmd := range allCommands(newRootCommand(&app{})) {
 		offered = append(offered, cmd.CommandPath())
 		cmd.LocalFlags().VisitAll(func(flag *pflag.Flag) {
 			offered = append(offered, fmt.Sprintf("%s --%s %s", cmd.CommandPath(), flag.Name, flag.Value.Type()))
@@ -21,11 +29,7 @@ func TestCommandsAndFlagsAreKept(t *testing.T) {
 				offered = append(offered, fmt.Sprintf("%s -%s is --%s", cmd.CommandPath(), flag.Shorthand, flag.Name))
 			}
 		})
-		for _, sub := range cmd.Commands() {
-			visit(sub)
-		}
 	}
-	visit(newRootCommand(&app{}))
 	if err := compat.Compare("testdata/flags.txt", offered); err != nil {
 		t.Error(err)
 	}

@@ -14,7 +14,7 @@ func newGetCommand(a *app) *cobra.Command {
 		Short: "Print the exact bytes of a key's value",
 		Example: `  coffer get app.cff/phones home
   coffer get app.cff@3/pictures logo > logo.png`,
-		Args: cobra.ExactArgs(2),
+		Args: checkArgs,
 		RunE: a.runs(func(args []string) error {
 			return a.view(args[0], func(o *coffer.Object) error {
 				f, err := o.OpenValue([]byte(args[1]))

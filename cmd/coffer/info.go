@@ -17,7 +17,7 @@ func newInfoCommand(a *app) *cobra.Command {
 		Use:     "info FILE",
 		Short:   "Show a coffer's size and what it holds",
 		Example: "  coffer info notes.cff",
-		Args:    cobra.ExactArgs(1),
+		Args:    checkArgs,
 		RunE:    a.runs(func(args []string) error { return a.info(args[0], asJSON) }),
 	}
 	addJSONFlag(cmd, &asJSON)

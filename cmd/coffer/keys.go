@@ -20,7 +20,7 @@ func newKeysCommand(a *app) *cobra.Command {
 		Long:  "List the keys of the object at PATH, in order if it is sorted. A key with control\ncharacters or bytes that are not UTF-8 is quoted as in Go.",
 		Example: `  coffer keys app.cff/phones
   coffer keys app.cff/users --prefix admin/ --json`,
-		Args: cobra.ExactArgs(1),
+		Args: checkArgs,
 		RunE: a.runs(func(args []string) error {
 			return a.view(args[0], func(o *coffer.Object) error {
 				for e, err := range o.Cursor().Prefix([]byte(prefix)) {

@@ -22,7 +22,7 @@ func newLsCommand(a *app) *cobra.Command {
 		Example: `  coffer ls notes.cff
   coffer ls -lR notes.cff@3/docs
   coffer ls -R --json notes.cff | jq -r 'select(.size > 1e6).path'`,
-		Args: cobra.ExactArgs(1),
+		Args: checkArgs,
 		RunE: a.runs(func(args []string) error { return a.ls(args[0], options) }),
 	}
 	cmd.Flags().BoolVarP(&options.long, "long", "l", false, "show mode, links, owner, group, size, time and facets")

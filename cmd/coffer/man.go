@@ -18,7 +18,7 @@ func newManCommand(a *app) *cobra.Command {
 		Use:     "man DIR",
 		Short:   "Write a manual page for each command into a directory",
 		Example: "  coffer man ~/.local/share/man/man1",
-		Args:    cobra.ExactArgs(1),
+		Args:    checkArgs,
 	}
 	cmd.RunE = a.runs(func(args []string) error {
 		if err := os.MkdirAll(args[0], 0o777); err != nil {

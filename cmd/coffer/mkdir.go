@@ -10,7 +10,7 @@ func newMkdirCommand(a *app) *cobra.Command {
 		Short: "Make directories, with their parents",
 		Example: `  coffer mkdir notes.cff/docs/2026
   coffer mkdir empty.cff`,
-		Args: cobra.MinimumNArgs(1),
+		Args: checkArgs,
 		RunE: a.runs(func(args []string) error { return a.ns.Mkdir(a.ctx, args...) }),
 	}
 	cmd.Flags().BoolP("parents", "p", true, "accepted out of habit; parents are always made")

@@ -27,7 +27,7 @@ Writes are on disk after fsync, after this command has ended, and otherwise
 within about a second. Snapshots are under DIR/.snapshots, which is not listed.`,
 		Example: `  coffer mount notes.cff ~/notes
   coffer mount notes.cff@monday/docs /mnt/monday`,
-		Args: cobra.ExactArgs(2),
+		Args: checkArgs,
 		RunE: a.runs(func(args []string) error { return a.mount(args[0], args[1], readOnly) }),
 	}
 	cmd.Flags().BoolVar(&readOnly, "read-only", false, "refuse all changes; needs no permission to write the coffer")

@@ -19,7 +19,7 @@ Within a coffer this is one rename. Otherwise SRC is removed only once its copy
 is on disk, and stays if anything of it could not be carried over.`,
 		Example: `  coffer mv notes.cff/draft.txt notes.cff/final.txt
   coffer mv photos archive.cff/2026/`,
-		Args: cobra.ExactArgs(2),
+		Args: checkArgs,
 		RunE: a.runs(func(args []string) error {
 			_, err := a.transfer("moving", a.ns.Move, args[0], args[1], options)
 			return err

@@ -51,7 +51,7 @@ func newNameDefineCommand(a *app) *cobra.Command {
 		Long:  "Make NAME stand for PATH. A PATH that starts at a file or directory here, or at\na new *.cff, is stored as an absolute path.",
 		Example: `  coffer name define work ~/work.cff
   coffer name define docs 'work$projects/docs'`,
-		Args: cobra.ExactArgs(2),
+		Args: checkArgs,
 	}
 	flagLevel := addLevelFlag(cmd)
 	cmd.RunE = a.runs(func(args []string) error {
@@ -86,7 +86,7 @@ func newNameRemoveCommand(a *app) *cobra.Command {
 		Use:     "remove NAME",
 		Short:   "Remove a defined name",
 		Example: "  coffer name remove work",
-		Args:    cobra.ExactArgs(1),
+		Args:    checkArgs,
 	}
 	flagLevel := addLevelFlag(cmd)
 	cmd.RunE = a.runs(func(args []string) error {
@@ -105,7 +105,7 @@ func newNameListCommand(a *app) *cobra.Command {
 		Use:     "list",
 		Short:   "List the defined names, with their levels",
 		Example: "  coffer name list",
-		Args:    cobra.NoArgs,
+		Args:    checkArgs,
 		RunE: a.runs(func([]string) error {
 			definitions, err := a.ns.Definitions()
 			for _, d := range definitions {
@@ -127,7 +127,7 @@ func newNameResolveCommand(a *app) *cobra.Command {
 		Use:     "resolve PATH",
 		Short:   "Print a path with its defined names translated",
 		Example: "  coffer name resolve 'docs$report.txt'",
-		Args:    cobra.ExactArgs(1),
+		Args:    checkArgs,
 		RunE: a.runs(func(args []string) error {
 			path, err := a.ns.Resolve(args[0])
 			if err == nil {

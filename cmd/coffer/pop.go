@@ -18,7 +18,7 @@ func newPopCommand(a *app) *cobra.Command {
 		Short:   "Print the top of an object's stack, and remove it",
 		Long:    "Print the exact bytes on top of the stack, or an item's number, and remove it.\nIt stays if it cannot be printed.",
 		Example: "  coffer pop app.cff/undo",
-		Args:    cobra.ExactArgs(1),
+		Args:    checkArgs,
 		RunE: a.runs(func(args []string) error {
 			return a.updateExisting(args[0], func(o *coffer.Object) error {
 				value, err := o.Pop()
@@ -26,6 +26,9 @@ func newPopCommand(a *app) *cobra.Command {
 					var item uint64
 					item, err = o.PopItem()
 					value = fmt.Appendln(nil, item)
+				}
+				if named, ok := errors.AsType[*fs.PathError](err); ok && errors.Is(err, fs.ErrNotExist) {
+					named.Err = fmt.Errorf("%w; 'coffer push' adds to it", named.Err)
 				}
 				if err == nil {
 					_, err = a.stdout.Write(value)

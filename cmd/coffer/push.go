@@ -17,7 +17,7 @@ func newPushCommand(a *app) *cobra.Command {
 		Long:  "Push VALUE on the stack of the object at PATH, which is made if it is missing.\nWithout VALUE, or with -, standard input is the value.",
 		Example: `  coffer push app.cff/undo 'rename a b'
   date | coffer push app.cff/runs`,
-		Args: cobra.RangeArgs(1, 2),
+		Args: checkArgs,
 		RunE: a.runs(func(args []string) error {
 			value, err := io.ReadAll(io.LimitReader(a.valueSource(args[1:]), coffer.MaxReadSize+1))
 			if err != nil {

@@ -23,7 +23,7 @@ func newPutCommand(a *app) *cobra.Command {
 		Long:  "Store VALUE under KEY in the object at PATH, which is made if it is missing.\nWithout VALUE, or with -, standard input is the value, of any size.",
 		Example: `  coffer put app.cff/phones home 555-0100
   coffer put app.cff/pictures logo < logo.png`,
-		Args: cobra.RangeArgs(2, 3),
+		Args: checkArgs,
 		RunE: a.runs(func(args []string) error {
 			var options *coffer.ObjectOptions
 			if hashed {
@@ -35,8 +35,10 @@ func newPutCommand(a *app) *cobra.Command {
 			}
 			return a.update(args[0], options, func(o *coffer.Object) error {
 				key := []byte(args[1])
-				if exists, err := o.Has(key); err != nil || exists && ifAbsent {
-					return cmp.Or(err, fmt.Errorf("%s has the key %q already: %w", args[0], key, fs.ErrExist))
+				if ifAbsent {
+					if exists, err := o.Has(key); err != nil || exists {
+						return cmp.Or(err, fmt.Errorf("%s has the key %q already; without --if-absent it is replaced", args[0], key))
+					}
 				}
 				if len(start) < readAheadSize {
 					return o.Put(key, start)
@@ -65,7 +67,7 @@ func (a *app) valueSource(args []string) io.Reader {
 // keyError names the key that an object lacks.
 func keyError(key string, err error) error {
 	if named, ok := errors.AsType[*fs.PathError](err); ok && errors.Is(err, fs.ErrNotExist) {
-		named.Err = fmt.Errorf("%w: %q", named.Err, key)
+		named.Err = fmt.Errorf("%w: %q; 'coffer keys' lists those there are", named.Err, key)
 	}
 	return err
 }

@@ -1,10 +1,8 @@
 package main
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
-	"io"
 	"io/fs"
 	"os"
 
@@ -32,7 +30,7 @@ change 1.`,
 		Example: `  coffer rev add etc.cff/hosts /etc/hosts -m 'Add the printer'
   coffer rev add etc.cff/hosts edited-copy --base 1-4
   coffer rev add notes.cff/todo.txt notes.cff/todo.txt`,
-		Args: cobra.ExactArgs(2),
+		Args: checkArgs,
 		RunE: a.runs(func(args []string) error {
 			text, err := a.readFile(args[1], maxVersion)
 			if err != nil {
@@ -92,34 +90,4 @@ func (a *app) updateFile(path string, fn func(*coffer.Object, coffer.Info) error
 		}
 		return fn(o, info)
 	})
-}
-
-// readFile returns the content of a file anywhere, or with - standard input.
-func (a *app) readFile(path string, limit int) ([]byte, error) {
-	buffer := limitedBuffer{limit: limit}
-	var err error
-	if path == "-" {
-		_, err = io.Copy(&buffer, a.stdin)
-	} else if h, locateErr := a.ns.Locate(path); locateErr != nil {
-		err = locateErr
-	} else {
-		_, err = h.WriteTo(contextWriter{a.ctx, &buffer})
-	}
-	if errors.Is(err, bytes.ErrTooLarge) {
-		err = &fs.PathError{Op: "read", Path: path, Err: errors.New("larger than " + formatBytes(int64(limit)) + "; use snapshots for it")}
-	}
-	return buffer.data, err
-}
-
-type limitedBuffer struct {
-	data  []byte
-	limit int
-}
-
-func (b *limitedBuffer) Write(p []byte) (int, error) {
-	if len(p) > b.limit-len(b.data) {
-		return 0, bytes.ErrTooLarge
-	}
-	b.data = append(b.data, p...)
-	return len(p), nil
 }

@@ -24,7 +24,7 @@ func newRevCatCommand(a *app) *cobra.Command {
 		Example: `  coffer rev cat etc.cff/hosts --changes 1-4
   coffer rev cat etc.cff/hosts --changes ^5
   coffer rev cat etc.cff/hosts --changes ours,theirs --markers`,
-		Args: cobra.ExactArgs(1),
+		Args: checkArgs,
 		RunE: a.runs(func(args []string) error {
 			return a.viewChanges(args[0], &changes, func(_ history, view *weave.View) (err error) {
 				if markers {
@@ -63,7 +63,7 @@ func newRevConflictsCommand(a *app) *cobra.Command {
 one that it edits. To resolve a conflict, add a change on top of that view.`,
 		Example: `  coffer rev conflicts etc.cff/hosts --changes all
   coffer rev conflicts etc.cff/hosts --changes ^5 --json`,
-		Args: cobra.ExactArgs(1),
+		Args: checkArgs,
 		RunE: a.runs(func(args []string) error {
 			return a.viewChanges(args[0], &changes, func(_ history, view *weave.View) error {
 				conflicts := view.Conflicts()
@@ -113,7 +113,7 @@ func newRevBlameCommand(a *app) *cobra.Command {
 		Long:  "Print each line of a view after its change, author, date and line number.",
 		Example: `  coffer rev blame etc.cff/hosts
   coffer rev blame etc.cff/hosts --changes 1-4 --json`,
-		Args: cobra.ExactArgs(1),
+		Args: checkArgs,
 		RunE: a.runs(func(args []string) error {
 			return a.viewChanges(args[0], &changes, func(h history, view *weave.View) error {
 				notes, err := h.Changes()

@@ -26,7 +26,7 @@ In a coffer, DEST is a file under history. On the host, or as -, it is a weave:
 the lines alone, for 'coffer rev import' or the Go package.`,
 		Example: `  coffer rev export etc.cff/hosts public.cff/hosts --omit 5,9
   coffer rev export etc.cff/hosts hosts.weave --require 1-100`,
-		Args: cobra.ExactArgs(2),
+		Args: checkArgs,
 		RunE: a.runs(func(args []string) error {
 			var e export
 			if err := a.viewHistory(args[0], func(h history) error { return e.read(h, require.text, omit.text) }); err != nil {

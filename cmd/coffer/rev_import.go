@@ -20,7 +20,7 @@ that --changes 1-K is git's Kth version. A file that a commit deletes is empty.
 REPO is a work tree, a bare repository or a bundle, and git must be installed.
 Importing again adds the newer commits, unless PATH has been changed meanwhile.`,
 		Example: "  coffer rev import-git ~/src/tz NEWS tz.cff/NEWS",
-		Args:    cobra.ExactArgs(3),
+		Args:    checkArgs,
 		RunE: a.runs(func(args []string) error {
 			w, err := weave.Create(new(weave.Memory), "")
 			if err != nil {
@@ -47,7 +47,7 @@ func newRevImportCommand(a *app) *cobra.Command {
 		Use:     "import WEAVE PATH",
 		Short:   "Make a history of a weave that was exported, or written by the Go package",
 		Example: "  coffer rev import hosts.weave etc.cff/hosts",
-		Args:    cobra.ExactArgs(2),
+		Args:    checkArgs,
 		RunE: a.runs(func(args []string) error {
 			data, err := a.readFile(args[0], coffer.MaxReadSize)
 			if err != nil {
@@ -55,7 +55,7 @@ func newRevImportCommand(a *app) *cobra.Command {
 			}
 			w, err := weave.Open(weave.NewMemory(data))
 			if err != nil {
-				return &fs.PathError{Op: "import", Path: args[0], Err: err}
+				return &fs.PathError{Op: "import", Path: args[0], Err: fmt.Errorf("%w; 'coffer rev add' takes a text, and 'coffer rev import-git' a repository", err)}
 			}
 			return a.importHistory(args[1], w, nil)
 		}),

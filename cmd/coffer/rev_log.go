@@ -26,7 +26,7 @@ func newRevLogCommand(a *app) *cobra.Command {
 		Long:  "List each change: its number, * if the current view has it, its time, its author,\nthe lines that it added and removed, and the first line of its message.",
 		Example: `  coffer rev log etc.cff/hosts
   coffer rev log etc.cff/hosts --changes all,^v1 --json`,
-		Args: cobra.ExactArgs(1),
+		Args: checkArgs,
 		RunE: a.runs(func(args []string) error {
 			return a.viewHistory(args[0], func(h history) error {
 				set, err := h.ParseSet(changes.text)
@@ -81,7 +81,7 @@ func newRevShowCommand(a *app) *cobra.Command {
 		Long:  "Print a change, by default the newest, as a unified diff that patch accepts.",
 		Example: `  coffer rev show etc.cff/hosts 5
   coffer rev show etc.cff/hosts 5 | patch -R /etc/hosts`,
-		Args: cobra.RangeArgs(1, 2),
+		Args: checkArgs,
 		RunE: a.runs(func(args []string) error {
 			return a.viewHistory(args[0], func(h history) (err error) {
 				number := h.weave.MaxChange()
@@ -136,7 +136,7 @@ func newRevDiffCommand(a *app) *cobra.Command {
 		Short: "Print a unified diff from one view to another, or to the current one",
 		Example: `  coffer rev diff etc.cff/hosts v1
   coffer rev diff etc.cff/hosts all all,^5`,
-		Args: cobra.RangeArgs(2, 3),
+		Args: checkArgs,
 		RunE: a.runs(func(args []string) error {
 			return a.viewHistory(args[0], func(h history) error {
 				from, err := h.ParseSet(args[1])

@@ -22,7 +22,7 @@ name to SET, or to the current view. --current makes a set the file's content.`,
   coffer rev view etc.cff/hosts v1 1-4
   coffer rev view etc.cff/hosts --current ^5
   coffer rev view etc.cff/hosts v1 --delete`,
-		Args: cobra.RangeArgs(1, 3),
+		Args: checkArgs,
 		RunE: a.runs(func(args []string) error {
 			switch {
 			case remove && len(args) != 2:
@@ -107,7 +107,7 @@ func newRevGCCommand(a *app) *cobra.Command {
 		Short:   "Store a history in a form that is smaller and quicker to read",
 		Long:    "Pack a history's lines together. No change is dropped or renumbered. Later writes\nreuse the space, and 'coffer compact' gives it back to the host.",
 		Example: "  coffer rev gc etc.cff/hosts",
-		Args:    cobra.ExactArgs(1),
+		Args:    checkArgs,
 		RunE: a.runs(func(args []string) error {
 			return a.updateExisting(args[0], func(o *coffer.Object) error { return o.History().GC() })
 		}),

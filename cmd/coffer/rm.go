@@ -12,7 +12,7 @@ func newRmCommand(a *app) *cobra.Command {
 		Long:  "Remove each PATH. Snapshots keep their copies. If one PATH cannot be removed\nfrom a coffer, none is.",
 		Example: `  coffer rm notes.cff/draft.txt
   coffer rm -r notes.cff/old notes.cff/tmp`,
-		Args: cobra.MinimumNArgs(1),
+		Args: checkArgs,
 		RunE: a.runs(func(args []string) error { return a.ns.Remove(a.ctx, recursive, args...) }),
 	}
 	cmd.Flags().BoolVarP(&recursive, "recursive", "r", false, "remove directories with all that is in them")

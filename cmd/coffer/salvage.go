@@ -22,7 +22,7 @@ list what was lost. FILE is never changed. The exit status is 1 if anything was
 lost; NEW is whole and usable even then.`,
 		Example: `  coffer salvage notes.cff rescued.cff
   coffer salvage videos.cff rescued.cff --partial`,
-		Args: cobra.ExactArgs(2),
+		Args: checkArgs,
 		RunE: a.runs(func(args []string) error {
 			file, fileErr := a.ns.Resolve(args[0])
 			rescued, err := a.ns.Resolve(args[1])

@@ -37,7 +37,7 @@ set, loopback needs it too. Nothing is encrypted.`,
 		Example: `  coffer serve notes.cff
   coffer serve notes.cff@monday/docs
   coffer serve notes.cff --listen 0.0.0.0:8080`,
-		Args: cobra.ExactArgs(1),
+		Args: checkArgs,
 		RunE: a.runs(func(args []string) error { return a.serve(args[0], listen) }),
 	}
 	cmd.Flags().StringVar(&listen, "listen", "", "the `ADDRESS` to listen on, as HOST:PORT (default "+defaultListen+", or a free port)")

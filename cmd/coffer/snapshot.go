@@ -62,7 +62,7 @@ func newSnapshotListCommand(a *app) *cobra.Command {
 		Use:     "list FILE",
 		Short:   "List the snapshots, oldest first",
 		Example: "  coffer snapshot list notes.cff",
-		Args:    cobra.ExactArgs(1),
+		Args:    checkArgs,
 		RunE: a.runs(func(args []string) error {
 			db, err := a.coffer(args[0], false)
 			if err != nil {
@@ -87,7 +87,7 @@ func newSnapshotCreateCommand(a *app) *cobra.Command {
 		Use:     "create FILE [NAME]",
 		Short:   "Take a snapshot, and print its number",
 		Example: "  coffer snapshot create notes.cff before-cleanup",
-		Args:    cobra.RangeArgs(1, 2),
+		Args:    checkArgs,
 		RunE: a.runs(func(args []string) error {
 			if len(args) == 2 {
 				name = args[1]
@@ -113,7 +113,7 @@ func newSnapshotDeleteCommand(a *app) *cobra.Command {
 		Short:   "Delete snapshots, by number or name",
 		Long:    "Delete snapshots. Later writes reuse their space, and 'coffer compact' gives it\nback to the host.",
 		Example: "  coffer snapshot delete notes.cff 3 monday",
-		Args:    cobra.MinimumNArgs(2),
+		Args:    checkArgs,
 		RunE: a.runs(func(args []string) error {
 			return a.updateCoffer(args[0], func(tx *coffer.Tx) error {
 				return a.each(args[1:], tx.DeleteSnapshot)
@@ -128,7 +128,7 @@ func newSnapshotRestoreCommand(a *app) *cobra.Command {
 		Short:   "Make the coffer what a snapshot has",
 		Long:    "Make the coffer what a snapshot has. Changes that no snapshot has get one first,\nso nothing is lost.",
 		Example: "  coffer snapshot restore notes.cff 3",
-		Args:    cobra.ExactArgs(2),
+		Args:    checkArgs,
 		RunE: a.runs(func(args []string) error {
 			var saved coffer.Snapshot
 			err := a.updateCoffer(args[0], func(tx *coffer.Tx) (err error) {
@@ -153,12 +153,12 @@ func newSnapshotPruneCommand(a *app) *cobra.Command {
 		Long:  "Delete every snapshot that no flag keeps, and list those that were deleted.",
 		Example: `  coffer snapshot prune notes.cff --keep-last 10
   coffer snapshot prune notes.cff --keep-last 1 --keep-within 30d`,
-		Args: cobra.ExactArgs(1),
+		Args: checkArgs,
 	}
 	cmd.RunE = a.runs(func(args []string) error {
 		age, err := parseAge(keepWithin)
-		if err != nil || keepLast < 0 {
-			return usagef("--keep-last takes a count, and --keep-within an age such as 12h, 30d, 4w or 1y")
+		if err != nil || keepLast < 0 || !cmd.Flags().Changed("keep-last") && !cmd.Flags().Changed("keep-within") {
+			return usagef("say what to keep: --keep-last takes a count, and --keep-within an age such as 12h, 30d, 4w or 1y")
 		}
 		var deleted []coffer.Snapshot
 		if err := a.updateCoffer(args[0], func(tx *coffer.Tx) (err error) {
@@ -172,7 +172,6 @@ func newSnapshotPruneCommand(a *app) *cobra.Command {
 	})
 	cmd.Flags().IntVar(&keepLast, "keep-last", 0, "keep the last `N`")
 	cmd.Flags().StringVar(&keepWithin, "keep-within", "0", "keep those younger than an `age`, such as 12h, 30d, 4w or 1y")
-	cmd.MarkFlagsOneRequired("keep-last", "keep-within")
 	addJSONFlag(cmd, &asJSON)
 	return cmd
 }

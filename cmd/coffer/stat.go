@@ -21,7 +21,7 @@ func newStatCommand(a *app) *cobra.Command {
 		Short: "Describe a file or an object, and the facets it uses",
 		Example: `  coffer stat notes.cff/docs/report.txt
   coffer stat --json app.cff/users`,
-		Args: cobra.MinimumNArgs(1),
+		Args: checkArgs,
 		RunE: a.runs(func(args []string) error {
 			return a.each(args, func(path string) error {
 				h, err := a.ns.Locate(path)

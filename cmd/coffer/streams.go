@@ -3,8 +3,10 @@ package main
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 )
 
 const readAheadSize = 1 << 20
@@ -77,3 +79,33 @@ func (w plainErrors) Write(p []byte) (int, error) {
 
 // output is standard output for content, which goes there exactly as it is.
 func (a *app) output() io.Writer { return contextWriter{a.ctx, a.stdout} }
+
+// readFile returns the content of a file anywhere, or with - standard input.
+func (a *app) readFile(path string, limit int) ([]byte, error) {
+	buffer := limitedBuffer{limit: limit}
+	var err error
+	if path == "-" {
+		_, err = io.Copy(&buffer, a.stdin)
+	} else if h, locateErr := a.ns.Locate(path); locateErr != nil {
+		err = locateErr
+	} else {
+		_, err = h.WriteTo(contextWriter{a.ctx, &buffer})
+	}
+	if errors.Is(err, bytes.ErrTooLarge) {
+		err = &fs.PathError{Op: "read", Path: path, Err: errors.New("larger than " + formatBytes(int64(limit)) + "; use snapshots for it")}
+	}
+	return buffer.data, err
+}
+
+type limitedBuffer struct {
+	data  []byte
+	limit int
+}
+
+func (b *limitedBuffer) Write(p []byte) (int, error) {
+	if len(p) > b.limit-len(b.data) {
+		return 0, bytes.ErrTooLarge
+	}
+	b.data = append(b.data, p...)
+	return len(p), nil
+}

@@ -26,7 +26,7 @@ func newVersionCommand(a *app) *cobra.Command {
 		Use:     "version",
 		Short:   "Print the version of this program and of its file format",
 		Example: "  coffer version",
-		Args:    cobra.NoArgs,
+		Args:    checkArgs,
 		RunE: a.runs(func([]string) error {
 			a.printf("coffer %s, format %d, %s %s/%s\n", programVersion(), pager.FormatVersion, runtime.Version(), runtime.GOOS, runtime.GOARCH)
 			return nil

@@ -7,7 +7,6 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-	"sync"
 	"unicode/utf8"
 )
 
@@ -62,6 +61,9 @@ func asText(s string) string {
 	return string(text)
 }
 
+// classSyntax matches a class, as its negation and its members.
+const classSyntax = `(?s)^\[([!^]?)(\]?(?:\[:[a-z]+:\]|\\.|[^\]\\])*)\]`
+
 func translate(glob string) (string, error) {
 	var expr strings.Builder
 	if strings.Contains(glob, "/") {
@@ -84,7 +86,7 @@ func translate(glob string) (string, error) {
 		case rest[0] == '?':
 			piece = `[^/]`
 		case rest[0] == '[':
-			class := classSyntax().FindStringSubmatch(rest)
+			class := regexp.MustCompile(classSyntax).FindStringSubmatch(rest)
 			if class == nil {
 				return "", errors.New(`a [ is not closed; write \[ for the character itself`)
 			}
@@ -102,13 +104,8 @@ func translate(glob string) (string, error) {
 	return expr.String() + "$", nil
 }
 
-var (
-	classSyntax = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`(?s)^\[([!^]?)(\]?(?:\[:[a-z]+:\]|\\.|[^\]\\])*)\]`) })
-	escaped     = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`(?s)\\.`) })
-)
-
 func translateClass(negated bool, members string) string {
-	members = escaped().ReplaceAllStringFunc(members, func(s string) string { return fmt.Sprintf(`\x{%x}`, []rune(s)[1]) })
+	members = regexp.MustCompile(`(?s)\\.`).ReplaceAllStringFunc(members, func(s string) string { return fmt.Sprintf(`\x{%x}`, []rune(s)[1]) })
 	if !negated {
 		return "[" + members + "]"
 	}
