@@ -38,6 +38,9 @@ func main() {
 }
 
 func release(version, dist string) error {
+	if _, err := os.Stat("cmd/coffer"); err != nil {
+		return fmt.Errorf("%w; run this in the project's root", err)
+	}
 	work, err := os.MkdirTemp("", "coffer-release-")
 	if err != nil {
 		return err
