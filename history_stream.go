@@ -92,7 +92,7 @@ func (c *openWeave) get(o *Object, writable bool) (*weave.Weave, error) {
 	changes := int(r.changes)
 	w, err := weave.Open(&weaveStream{o, writable})
 	switch {
-	case errors.Is(err, weave.ErrCorrupt), errors.Is(err, fs.ErrNotExist), err == nil && w.MaxChange() != changes:
+	case errors.Is(err, weave.ErrDamaged), errors.Is(err, fs.ErrNotExist), err == nil && w.MaxChange() != changes:
 		return nil, pager.Damaged("the weave of its history is malformed")
 	case err != nil:
 		return nil, err

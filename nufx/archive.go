@@ -128,7 +128,7 @@ func (a *Archive) scanToEdit(f *os.File) (err error) {
 	if a.stat.Size() == 0 {
 		return nil
 	}
-	if err := a.scan(a.stat.Size(), nil); errors.Is(err, ErrCorrupt) {
+	if err := a.scan(a.stat.Size(), nil); errors.Is(err, ErrDamaged) {
 		return fmt.Errorf("%w; copy what is readable into a new archive", err)
 	} else if err != nil {
 		return err
@@ -174,7 +174,7 @@ func (a *Archive) scan(size int64, opts *Options) error {
 			a.end = s.offset
 			a.setRecords(records)
 			return nil
-		case errors.Is(err, ErrCorrupt) && opts != nil && opts.OnDamage != nil:
+		case errors.Is(err, ErrDamaged) && opts != nil && opts.OnDamage != nil:
 			opts.OnDamage(err)
 		default:
 			return err

@@ -12,10 +12,10 @@ import (
 var (
 	// ErrFormat reports a file that is not an archive.
 	ErrFormat = errors.New("not a NuFX or Binary II archive")
-	// ErrCorrupt reports a damaged archive.
-	ErrCorrupt = errors.New("damaged")
-	// ErrChecksum reports damage that a checksum revealed. It matches ErrCorrupt too.
-	ErrChecksum = fmt.Errorf("%w: bad CRC", ErrCorrupt)
+	// ErrDamaged reports a damaged archive.
+	ErrDamaged = errors.New("damaged")
+	// ErrChecksum reports damage that a checksum revealed. It matches ErrDamaged too.
+	ErrChecksum = fmt.Errorf("%w: bad CRC", ErrDamaged)
 	// ErrReadOnly reports a change to an archive that cannot take any.
 	ErrReadOnly = errors.New("the archive is read-only")
 	// ErrConflict reports a change that clashes with the record's threads or

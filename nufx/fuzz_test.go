@@ -48,7 +48,7 @@ func drain(t *testing.T, r *Record) {
 			_, err = io.Copy(io.Discard, io.LimitReader(in, 1<<20))
 			in.Close()
 		}
-		if err != nil && !errors.Is(err, ErrCorrupt) && !errors.Is(err, errors.ErrUnsupported) && r.archive.tree != nil {
+		if err != nil && !errors.Is(err, ErrDamaged) && !errors.Is(err, errors.ErrUnsupported) && r.archive.tree != nil {
 			t.Errorf("unclassed error: %v", err)
 		}
 	}
@@ -76,7 +76,7 @@ func FuzzRead(f *testing.F) {
 			if err == nil {
 				drain(t, r)
 				got = append(got, r.Path)
-			} else if !errors.Is(err, ErrCorrupt) {
+			} else if !errors.Is(err, ErrDamaged) {
 				break
 			}
 		}

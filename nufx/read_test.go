@@ -108,7 +108,7 @@ func TestDamagedHeaderSparesTheOthers(t *testing.T) {
 	for at := range 60 + 2*16 {
 		data := archive(first, victim, plain("c", "3"))
 		data[wire.MasterSize+len(first)+at] ^= 0x41
-		is(t, second(read(data, nil)), ErrCorrupt)
+		is(t, second(read(data, nil)), ErrDamaged)
 		for _, reader := range []func([]byte) (string, []error){salvaged, streamed} {
 			got, damage := reader(data)
 			equal(t, got, "a=1 c=3")
@@ -139,13 +139,13 @@ func TestDamagedMasterHeader(t *testing.T) {
 func TestEveryCutIsNoticed(t *testing.T) {
 	data := archive(plain("a", "1"), plain("b", "2345"))
 	for size := wire.MasterSize; size < len(data); size++ {
-		is(t, second(read(data[:size], nil)), ErrCorrupt)
+		is(t, second(read(data[:size], nil)), ErrDamaged)
 		s := must(NewStream(bytes.NewReader(data[:size]), nil))
 		var err error
 		for err == nil {
 			_, err = s.Next()
 		}
-		is(t, err, ErrCorrupt)
+		is(t, err, ErrDamaged)
 	}
 }
 
@@ -165,11 +165,11 @@ func TestFalseLengthsAllocateLittle(t *testing.T) {
 				} else if err == nil {
 					continue // a name is cut to its room
 				}
-				is(t, err, ErrCorrupt)
+				is(t, err, ErrDamaged)
 			}
 		}
 	}
-	is(t, second(read(wire.Master{Records: 1<<32 - 1}.Encode(0), nil)), ErrCorrupt)
+	is(t, second(read(wire.Master{Records: 1<<32 - 1}.Encode(0), nil)), ErrDamaged)
 	runtime.ReadMemStats(&after)
 	if total := after.TotalAlloc - before.TotalAlloc; total > 8<<20 {
 		t.Errorf("allocated %d bytes", total)
@@ -198,7 +198,7 @@ func TestIOErrorIsNotCalledDamage(t *testing.T) {
 	s := must(NewStream(io.MultiReader(bytes.NewReader(data[:20_000]), iotest.ErrReader(broken)), nil))
 	_, err := contents(must(s.Next()).Thread(DataFork))
 	is(t, err, broken)
-	equal(t, errors.Is(err, ErrCorrupt), false)
+	equal(t, errors.Is(err, ErrDamaged), false)
 }
 
 func TestStreamOrder(t *testing.T) {

@@ -152,7 +152,7 @@ func (r *threadReader) explain(err error) error {
 	case errors.Is(err, codec.ErrChecksum), errors.Is(err, zlib.ErrChecksum):
 		return t.record.errorf("%v is %w", t.Kind, ErrChecksum)
 	}
-	return t.record.errorf("%v is %w: %s", t.Kind, ErrCorrupt, err.Error())
+	return t.record.errorf("%v is %w: %s", t.Kind, ErrDamaged, err.Error())
 }
 
 func (r *threadReader) Close() error {

@@ -122,7 +122,7 @@ func (r *Record) Comment() (string, error) {
 		}
 	}
 	if t.size > maxComment {
-		return "", r.errorf("%w: a comment of %d bytes is past the limit of %d", ErrCorrupt, t.size, maxComment)
+		return "", r.errorf("%w: a comment of %d bytes is past the limit of %d", ErrDamaged, t.size, maxComment)
 	}
 	in, err := t.Open()
 	if err != nil {

@@ -67,12 +67,12 @@ func asDamage(err error) error {
 		return fmt.Errorf("header is %w", ErrChecksum)
 	}
 	if _, ok := errors.AsType[wire.Malformed](err); ok {
-		return fmt.Errorf("%w: %w", ErrCorrupt, err)
+		return fmt.Errorf("%w: %w", ErrDamaged, err)
 	}
 	return err
 }
 
-// next returns the next record or io.EOF. After ErrCorrupt it may be called
+// next returns the next record or io.EOF. After ErrDamaged it may be called
 // again, and goes on with the next record that it can find.
 func (s *scanner) next() (*Record, error) {
 	if s.badMaster {
@@ -238,7 +238,7 @@ func (s *scanner) findRecord() error {
 	if s.left = 0; s.archive.layout.BadMaster {
 		return io.EOF
 	}
-	return fmt.Errorf("nufx: %w: records missing after record %d: %d", ErrCorrupt, s.number, missing)
+	return fmt.Errorf("nufx: %w: records missing after record %d: %d", ErrDamaged, s.number, missing)
 }
 
 func (s *scanner) isRecord(offset int64) bool {

@@ -30,7 +30,7 @@ func (s *Stream) Info() Info { return s.scanner.archive.Info() }
 
 // Next returns the next record, or [io.EOF] after the last. Its threads can be
 // read once each, in stored order, until Next is called again. After
-// [ErrCorrupt], Next goes on with the records that it can still find.
+// [ErrDamaged], Next goes on with the records that it can still find.
 func (s *Stream) Next() (r *Record, err error) {
 	if s.err != nil {
 		return nil, s.err
@@ -43,7 +43,7 @@ func (s *Stream) Next() (r *Record, err error) {
 			return nil, last.errorf("%w", asDamage(err))
 		}
 	}
-	if s.last, err = s.scanner.next(); err != nil && !errors.Is(err, ErrCorrupt) {
+	if s.last, err = s.scanner.next(); err != nil && !errors.Is(err, ErrDamaged) {
 		s.err = err
 	}
 	return s.last, err

@@ -131,7 +131,7 @@ func (t *Thread) Size() int64 {
 }
 
 // Open returns a reader of the expanded contents. If they are damaged it fails
-// with [ErrCorrupt], at the latest in place of their last byte. A flush may
+// with [ErrDamaged], at the latest in place of their last byte. A flush may
 // make open readers fail.
 func (t *Thread) Open() (io.ReadCloser, error) {
 	stored, err := t.openStored()

@@ -56,7 +56,7 @@ func TestFlipEveryBit(t *testing.T) {
 			damaged := slices.Concat(data, torn)
 			damaged[bit/8] ^= 1 << (bit % 8)
 			_, err := Open(NewMemory(damaged))
-			wantError(t, err, ErrCorrupt)
+			wantError(t, err, ErrDamaged)
 		}
 	}
 }
@@ -69,7 +69,7 @@ func TestRecordsCannotBeRearranged(t *testing.T) {
 		slices.Concat(data[:ends[3]], make([]byte, len(data)-ends[3])),
 	} {
 		_, err := Open(NewMemory(damaged))
-		wantError(t, err, ErrCorrupt)
+		wantError(t, err, ErrDamaged)
 	}
 }
 
@@ -132,7 +132,7 @@ func TestCraftedRecords(t *testing.T) {
 		runtime.ReadMemStats(&before)
 		_, err := Open(framed(encodeHeader(""), oneLine, r))
 		runtime.ReadMemStats(&after)
-		if used := after.TotalAlloc - before.TotalAlloc; !errors.Is(err, ErrCorrupt) || used > 1<<20 {
+		if used := after.TotalAlloc - before.TotalAlloc; !errors.Is(err, ErrDamaged) || used > 1<<20 {
 			t.Errorf("%s: got %v after allocating %d bytes", name, err, used)
 		}
 	}
@@ -162,7 +162,7 @@ func FuzzOpen(f *testing.F) {
 		}
 		w, err := Open(framed(records...))
 		if err != nil {
-			wantError(t, err, ErrCorrupt)
+			wantError(t, err, ErrDamaged)
 			return
 		}
 		set := w.All().Without(int(without)).Union(w.history.Load().required)

@@ -11,8 +11,8 @@ var (
 	ErrBinary = errors.New("weave: binary data has no lines to keep a history of; use snapshots for it")
 	// ErrTooLarge refuses input past one of the limits.
 	ErrTooLarge = errors.New("weave: too large")
-	// ErrCorrupt reports a stream that is damaged, or is not a weave.
-	ErrCorrupt = errors.New("weave: damaged stream")
+	// ErrDamaged reports a stream that is damaged, or is not a weave.
+	ErrDamaged = errors.New("weave: damaged stream")
 	// ErrUnknownChange reports a change number that the weave has not given out.
 	ErrUnknownChange = errors.New("weave: no such change")
 	// ErrNotExported refuses a view that an export was not made to show.

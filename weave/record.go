@@ -99,7 +99,7 @@ func (r *recordReader) next() (record, error) {
 	start := len(prefix) + headSize
 	err := r.fill(start)
 	if n := min(len(prefix), len(r.rest)); string(r.rest[:n]) != prefix[:n] {
-		return record{}, fmt.Errorf("%w, or not a weave: it does not start like one", ErrCorrupt)
+		return record{}, fmt.Errorf("%w, or not a weave: it does not start like one", ErrDamaged)
 	}
 	if err != nil {
 		return record{}, err
@@ -145,5 +145,5 @@ func (r *recordReader) fill(n int) error {
 }
 
 func damagedAt(p position, why string) error {
-	return fmt.Errorf("%w: the record at byte %d: %s; restore a backup, or cut a copy there to keep what precedes it", ErrCorrupt, p.end, why)
+	return fmt.Errorf("%w: the record at byte %d: %s; restore a backup, or cut a copy there to keep what precedes it", ErrDamaged, p.end, why)
 }

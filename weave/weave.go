@@ -42,7 +42,7 @@ func Create(stream Stream, id string) (*Weave, error) {
 }
 
 // Open reads and checks the weave in a stream, up to its last whole record. It
-// writes nothing. Damage is [ErrCorrupt]; a stream where no Create has finished
+// writes nothing. Damage is [ErrDamaged]; a stream where no Create has finished
 // is [fs.ErrNotExist].
 func Open(stream Stream) (*Weave, error) {
 	w := newWeave(stream)
@@ -172,7 +172,7 @@ func (w *Weave) write(r record) error {
 
 func (w *Weave) refresh() error {
 	err := w.readRecords()
-	if errors.Is(err, ErrCorrupt) {
+	if errors.Is(err, ErrDamaged) {
 		// While a writer replaces a torn record, a reader can see parts of both.
 		err = w.readRecords()
 	}
@@ -186,7 +186,7 @@ func (w *Weave) readRecords() error {
 		return fmt.Errorf("weave: read: %w", err)
 	}
 	if size < w.at.end {
-		return fmt.Errorf("%w: it has shrunk from %d to %d bytes while open", ErrCorrupt, w.at.end, size)
+		return fmt.Errorf("%w: it has shrunk from %d to %d bytes while open", ErrDamaged, w.at.end, size)
 	}
 	records := recordReader{stream: w.stream, size: size, at: w.at}
 	next := *w.history.Load()

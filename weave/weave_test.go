@@ -114,7 +114,7 @@ func TestCreateAndOpen(t *testing.T) {
 		t.Errorf("reopened with id %q and %d changes", again.ID(), again.MaxChange())
 	}
 	_, err = Create(NewMemory([]byte("hi")), "")
-	wantError(t, err, ErrCorrupt)
+	wantError(t, err, ErrDamaged)
 	for _, id := range []int{0, -1, 2, 1 << 30} {
 		_, err = f.View(SetOf(id))
 		wantError(t, err, ErrUnknownChange)

@@ -71,7 +71,7 @@ func (a *Archive) addRecords(from *nufx.Archive) {
 				data = r.Thread(nufx.DataFork)
 			}
 			if in.size = data.Size(); in.size < 0 {
-				in.size, in.broken = 0, fmt.Errorf("its Squeezed data is %w", nufx.ErrCorrupt)
+				in.size, in.broken = 0, fmt.Errorf("its Squeezed data is %w", nufx.ErrDamaged)
 			} else if in.size == 0 && data.StoredSize > 0 {
 				_, in.broken = readThread(data)
 			}

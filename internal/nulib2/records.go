@@ -106,7 +106,7 @@ func (s *session) each(next func() (*nufx.Record, error), visit func(*nufx.Recor
 		r, err := next()
 		if errors.Is(err, io.EOF) {
 			break
-		} else if errors.Is(err, nufx.ErrCorrupt) {
+		} else if errors.Is(err, nufx.ErrDamaged) {
 			s.fail(err)
 			continue
 		} else if err != nil {

@@ -135,7 +135,7 @@ func (s *Stream) read(p []byte, off, seq int64) error {
 		return wrap(err)
 	}
 	if filled < end {
-		return fmt.Errorf("%w: %s has no row for byte %d of %q", weave.ErrCorrupt, s.table, filled, s.name)
+		return fmt.Errorf("%w: %s has no row for byte %d of %q", weave.ErrDamaged, s.table, filled, s.name)
 	}
 	return nil
 }

@@ -132,5 +132,5 @@ func TestStreamContract(t *testing.T) {
 	_, err = db.Exec("DELETE FROM " + quoted + " WHERE seq = 1")
 	check(t, err)
 	_, err = stream.ReadAt(make([]byte, 5), 0)
-	wantError(err, weave.ErrCorrupt)
+	wantError(err, weave.ErrDamaged)
 }
