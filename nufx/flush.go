@@ -6,12 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"runtime"
 	"time"
 
+	"github.com/cofferfs/coffer/internal/hostfile"
 	"github.com/cofferfs/coffer/nufx/internal/wire"
 )
 
@@ -43,7 +43,8 @@ type FlushOptions struct {
 
 // Flush writes the queued changes and empties the queue, whether it succeeds or
 // not. It writes a temporary file beside the archive, syncs it and renames it,
-// so a failure leaves the archive as it was and ready for more changes.
+// so a failure leaves the archive as it was and ready for more changes; only if
+// the new name cannot be synced does an error, which says so, follow a change.
 // Wrappers are updated and leading junk is kept. An archive left with no
 // records is removed.
 func (a *Archive) Flush(ctx context.Context, opts *FlushOptions) error {
@@ -73,34 +74,23 @@ func (a *Archive) checkUnchanged() error {
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	if was := a.stat; was == nil && now == nil ||
-		was != nil && now != nil && os.SameFile(was, now) && was.Size() == now.Size() && was.ModTime().Equal(now.ModTime()) {
+	if hostfile.Unchanged(a.stat, now) {
 		return nil
 	}
 	return fmt.Errorf("nufx: %w: another program changed %q; open it again", ErrConflict, a.path)
 }
 
 func (a *Archive) flushByRename(w *writer) error {
-	tempPath := filepath.Join(filepath.Dir(a.path), fmt.Sprintf(".nufx-%016x.tmp", rand.Uint64()))
-	mode := fs.FileMode(0o666)
-	if a.stat != nil {
-		mode = a.stat.Mode().Perm()
-	}
-	temp, err := os.OpenFile(tempPath, os.O_RDWR|os.O_CREATE|os.O_EXCL, mode)
+	temp, err := a.stage()
 	if err != nil {
 		return fmt.Errorf("nufx: cannot write beside %q: %w", a.path, err)
 	}
-	renamed := false
+	published := false
 	defer func() {
-		if !renamed {
+		if !published {
 			temp.Close()
-			os.Remove(tempPath)
 		}
 	}()
-	if a.stat != nil {
-		_ = temp.Chmod(mode) // undoes the umask, where the filesystem has modes
-	}
-
 	w.out = output{file: temp, base: int64(len(a.layout.Prefix)) + wire.MasterSize}
 	if err := a.writeAll(w); err != nil {
 		return err
@@ -118,11 +108,33 @@ func (a *Archive) flushByRename(w *writer) error {
 	if err := errors.Join(temp.Sync(), w.ctx.Err(), a.checkUnchanged()); err != nil {
 		return err
 	}
-	if renamed, err = a.replaceWith(temp); renamed {
-		a.adopt(layout, w.placed)
-		syncDir(filepath.Dir(a.path))
+	if err := a.publish(temp); err != nil {
+		return err
 	}
-	return err
+	published = true
+	a.closeFile()
+	a.adopt(layout, w.placed)
+	return errors.Join(a.attach(temp), notDurable(temp.SyncName()))
+}
+
+// stage follows links, since a flush replaces the file and not a link to it.
+func (a *Archive) stage() (*hostfile.Staged, error) {
+	if a.stat != nil {
+		return hostfile.Stage(a.path, hostfile.Replace)
+	}
+	path, err := hostfile.Resolve(a.path)
+	if err != nil {
+		return nil, err
+	}
+	a.path = path
+	return hostfile.Stage(path, hostfile.Create)
+}
+
+func notDurable(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("nufx: the archive is changed, but a crash may undo that: %w", err)
 }
 
 // writeAll writes the stored records that remain, and then the new ones.
@@ -193,19 +205,15 @@ func (a *Archive) finish(w *writer) (layout wire.Layout, head []byte, err error)
 	return layout, append(prefix, master.Encode(length)...), w.out.file.Truncate(w.out.offset())
 }
 
-// replaceWith renames temp over the archive and makes it the open file.
-func (a *Archive) replaceWith(temp *os.File) (renamed bool, err error) {
-	if runtime.GOOS == "windows" { // which cannot rename open files
-		temp.Close()
+// publish puts temp in the archive's place, or leaves the archive as it was.
+func (a *Archive) publish(temp *hostfile.Staged) error {
+	if runtime.GOOS == "windows" { // where not every filesystem can replace an open file
 		a.closeFile()
-		err := os.Rename(temp.Name(), a.path)
-		return err == nil, errors.Join(err, a.reopen(err == nil))
 	}
-	if err := os.Rename(temp.Name(), a.path); err != nil {
-		return false, err
+	if err := temp.Publish(); err != nil {
+		return errors.Join(fmt.Errorf("nufx: cannot write %q: %w", a.path, err), a.reopen())
 	}
-	a.closeFile()
-	return true, a.attach(temp)
+	return nil
 }
 
 // remove deletes the archive's file, leaving a new, empty archive.
@@ -218,12 +226,11 @@ func (a *Archive) remove() error {
 	}
 	a.closeFile()
 	if err := os.Remove(a.path); err != nil {
-		return errors.Join(err, a.reopen(true))
+		return errors.Join(err, a.reopen())
 	}
 	a.stat = nil
 	a.adopt(wire.Layout{}, nil)
-	syncDir(filepath.Dir(a.path))
-	return nil
+	return notDurable(hostfile.SyncDir(os.Open, filepath.Dir(a.path)))
 }
 
 func (a *Archive) closeFile() {
@@ -234,8 +241,8 @@ func (a *Archive) closeFile() {
 }
 
 // reopen opens the path again after closeFile, if a file is expected there.
-func (a *Archive) reopen(created bool) error {
-	if a.stat == nil && !created {
+func (a *Archive) reopen() error {
+	if a.stat == nil || a.file != nil {
 		return nil
 	}
 	f, err := os.OpenFile(a.path, os.O_RDWR, 0)
@@ -244,15 +251,6 @@ func (a *Archive) reopen(created bool) error {
 		return err
 	}
 	return a.attach(f)
-}
-
-// syncDir makes a rename durable where the system can. The rename has already
-// happened, so a failure here cannot be undone and is not the flush's.
-func syncDir(path string) {
-	if dir, err := os.Open(path); err == nil {
-		_ = dir.Sync()
-		dir.Close()
-	}
 }
 
 // adopt makes what a flush wrote the archive's own list.

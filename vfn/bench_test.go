@@ -4,6 +4,8 @@ import (
 	"os"
 	"testing"
 	"time"
+
+	"github.com/cofferfs/coffer/internal/hostfile"
 )
 
 func BenchmarkPlain(b *testing.B) {
@@ -66,7 +68,7 @@ func BenchmarkUnpack(b *testing.B) {
 				check(b, must(root.OpenFile(host, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)).Close())
 			}
 			total[i] += time.Since(start)
-			check(b, syncDir(root, ".")) // or the next map's sync pays for these files
+			check(b, hostfile.SyncDir(root.Open, ".")) // or the next map's sync pays for these files
 		}
 	}
 	for i, kind := range []string{"plain", "clashing"} {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path"
 	"slices"
 	"sort"
 	"strings"
@@ -45,7 +46,7 @@ func (p *Profile) fit(root *os.Root, dir string) *Profile {
 	if !p.rules.UTF16 {
 		return p
 	}
-	if _, err := root.Lstat(join(dir, strings.Repeat("名", p.rules.MaxLength))); !errors.Is(err, syscall.ENAMETOOLONG) {
+	if _, err := root.Lstat(path.Join(dir, strings.Repeat("名", p.rules.MaxLength))); !errors.Is(err, syscall.ENAMETOOLONG) {
 		return p
 	}
 	narrow := *p
@@ -65,18 +66,18 @@ type scratchDir struct {
 }
 
 func (s scratchDir) probe(name, alias string) (kept, aliased bool, err error) {
-	path := join(s.path, name)
-	f, err := s.root.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	trial := path.Join(s.path, name)
+	f, err := s.root.OpenFile(trial, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
 	if err != nil {
 		return false, false, err
 	}
 	f.Close()
 	if alias != "" {
-		_, err := s.root.Lstat(join(s.path, alias))
+		_, err := s.root.Lstat(path.Join(s.path, alias))
 		aliased = err == nil
 	}
 	hosts, err := listHost(s.root, s.path)
-	_ = s.root.Remove(path) // releasing the lock removes what is left
+	_ = s.root.Remove(trial) // releasing the lock removes what is left
 	return slices.Contains(hosts, name), aliased, err
 }
 

@@ -112,7 +112,7 @@ func (d *Dir) list(dir string) ([]fs.DirEntry, error) {
 	entries := make([]fs.DirEntry, 0, len(v.files))
 	for host := range v.files {
 		// This also skips a stand-in that went, with its line, since the listing.
-		info, err := d.root.Lstat(join(dir, host))
+		info, err := d.root.Lstat(path.Join(dir, host))
 		if errors.Is(err, fs.ErrNotExist) {
 			continue
 		} else if err != nil {

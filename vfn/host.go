@@ -6,18 +6,8 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
-	"runtime"
 	"strings"
-	"syscall"
 )
-
-// join appends a name to a slash-separated path, in which "." is the root.
-func join(dir, name string) string {
-	if dir == "." {
-		return name
-	}
-	return dir + "/" + name
-}
 
 // display gives a host path as the user knows it.
 func display(root *os.Root, path string) string { return filepath.Join(root.Name(), path) }
@@ -36,22 +26,6 @@ func listHost(root *os.Root, dir string) ([]string, error) {
 func absent(root *os.Root, path string) bool {
 	_, err := root.Lstat(path)
 	return errors.Is(err, fs.ErrNotExist)
-}
-
-// syncDir makes a directory's names durable, where the host has a way to.
-func syncDir(root *os.Root, dir string) error {
-	if runtime.GOOS == "windows" {
-		return nil
-	}
-	f, err := root.Open(dir)
-	if err != nil {
-		return err
-	}
-	defer f.Close()
-	if err := f.Sync(); !errors.Is(err, errors.ErrUnsupported) && !errors.Is(err, syscall.EINVAL) {
-		return err
-	}
-	return nil
 }
 
 // tokenLength leaves room for one more character in an 8.3 name.

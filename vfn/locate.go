@@ -30,7 +30,7 @@ func (d *Dir) locate(name string, cache *listingCache) (host string, err error) 
 		if element, err = d.locateIn(host, element, cache); err != nil {
 			return "", err
 		}
-		host = join(host, element)
+		host = path.Join(host, element)
 	}
 	return host, nil
 }
@@ -50,7 +50,7 @@ func (d *Dir) locateIn(dir, name string, cache *listingCache) (string, error) {
 	p := d.profile.Load()
 	literal := !p.mayStandIn(name) && !isOurs(name)
 	if p.Plain(name, false) {
-		_, err := d.root.Lstat(join(dir, name))
+		_, err := d.root.Lstat(path.Join(dir, name))
 		switch {
 		case err == nil && literal && d.exact(p, dir, name):
 			return name, nil
@@ -98,7 +98,7 @@ func (d *Dir) exact(p *Profile, dir, name string) bool {
 	for i, c := range capitals {
 		capitals[i] = toUpper(c)
 	}
-	return absent(d.root, join(dir, string(capitals)))
+	return absent(d.root, path.Join(dir, string(capitals)))
 }
 
 const (

@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"math/rand/v2"
 	"os"
+	"path"
 	"slices"
 	"strings"
 	"time"
@@ -47,7 +48,7 @@ type lock struct {
 }
 
 func acquire(root *os.Root, dir string) (*lock, error) {
-	l := &lock{root: root, path: join(dir, lockName)}
+	l := &lock{root: root, path: path.Join(dir, lockName)}
 	firstSeen := make(map[string]time.Time)
 	start := time.Now()
 	for pause := 200 * time.Microsecond; ; pause = min(2*pause, 20*time.Millisecond) {
@@ -73,7 +74,7 @@ func (l *lock) try() (held bool, err error) {
 	} else if err != nil {
 		return false, err
 	}
-	l.claim, l.renewed = join(l.path, livePrefix+newToken()), time.Now()
+	l.claim, l.renewed = path.Join(l.path, livePrefix+newToken()), time.Now()
 	if err := l.root.Mkdir(l.claim, 0o777); err != nil {
 		// A waiter may have removed the empty lock, or made its own.
 		if errors.Is(err, fs.ErrNotExist) || l.root.Remove(l.path) != nil {
@@ -83,7 +84,7 @@ func (l *lock) try() (held bool, err error) {
 	}
 	l.startPulse()
 	claims, err := listHost(l.root, l.path)
-	if err == nil && len(claims) == 1 && strings.EqualFold(join(l.path, claims[0]), l.claim) {
+	if err == nil && len(claims) == 1 && strings.EqualFold(path.Join(l.path, claims[0]), l.claim) {
 		return true, nil
 	}
 	l.release()
@@ -95,7 +96,7 @@ func (l *lock) try() (held bool, err error) {
 
 // startPulse takes the kernel lock. On any failure the lock stays timed.
 func (l *lock) startPulse() {
-	f, err := l.root.OpenFile(join(l.claim, pulseName), os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o666)
+	f, err := l.root.OpenFile(path.Join(l.claim, pulseName), os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o666)
 	if err != nil {
 		return
 	}
@@ -117,7 +118,7 @@ func (l *lock) breakDead(firstSeen map[string]time.Time) error {
 		if firstSeen[name].IsZero() {
 			firstSeen[name] = time.Now()
 		}
-		claim := join(l.path, name)
+		claim := path.Join(l.path, name)
 		if spells(name[:1], brokenPrefix) {
 			_ = l.root.RemoveAll(claim)
 		} else if alive, known := l.checkPulse(claim); !alive && (known || time.Since(firstSeen[name]) > lockLifetime) {
@@ -129,10 +130,10 @@ func (l *lock) breakDead(firstSeen map[string]time.Time) error {
 }
 
 func (l *lock) checkPulse(claim string) (alive, known bool) {
-	if info, err := l.root.Lstat(join(claim, pulseName)); err != nil || !info.Mode().IsRegular() || info.Size() == 0 {
+	if info, err := l.root.Lstat(path.Join(claim, pulseName)); err != nil || !info.Mode().IsRegular() || info.Size() == 0 {
 		return false, false
 	}
-	f, err := l.root.Open(join(claim, pulseName))
+	f, err := l.root.Open(path.Join(claim, pulseName))
 	if err != nil {
 		return false, false
 	}
@@ -143,7 +144,7 @@ func (l *lock) checkPulse(claim string) (alive, known bool) {
 
 // revoke ends a claim. Whatever it fails to remove, the next writer does.
 func (l *lock) revoke(claim string) bool {
-	broken := join(l.path, brokenPrefix+newToken())
+	broken := path.Join(l.path, brokenPrefix+newToken())
 	if l.root.Rename(claim, broken) != nil {
 		return false
 	}
@@ -172,7 +173,7 @@ func (l *lock) timeLeft() time.Duration { return lockLifetime - time.Since(l.ren
 // It renews an older claim by renaming it, which restarts the waiters' clocks.
 func (l *lock) ensureTime() error {
 	if l.pulse == nil && l.timeLeft() < lockLifetime/2 {
-		claim, now := join(l.path, livePrefix+newToken()), time.Now()
+		claim, now := path.Join(l.path, livePrefix+newToken()), time.Now()
 		if err := l.root.Rename(l.claim, claim); err == nil {
 			l.claim, l.renewed = claim, now
 		} else if !l.broken() {

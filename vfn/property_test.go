@@ -122,12 +122,12 @@ func (o oracle) verify(t tester, root *os.Root, dir string) {
 		}
 	}
 	for _, host := range hosts {
-		isDir := must(root.Lstat(join(dir, host))).IsDir()
+		isDir := must(root.Lstat(path.Join(dir, host))).IsDir()
 		if !o.legal(host, isDir && host != lockName) {
 			t.Fatalf("the host refuses %q", host)
 		}
 		if isDir {
-			o.verify(t, root, join(dir, host))
+			o.verify(t, root, path.Join(dir, host))
 		}
 	}
 }

@@ -25,11 +25,11 @@ func (d *Dir) remove(name, id string) error {
 	if err != nil {
 		return pathError("remove", name, err)
 	}
-	if err := d.sweep(join(dir, host)); err != nil {
+	if err := d.sweep(path.Join(dir, host)); err != nil {
 		return pathError("remove", name, err)
 	}
 	if id == "" && !d.profile.Load().mayStandIn(host) && unmapped(d.root, dir) {
-		return pathError("remove", name, d.root.Remove(join(dir, host)))
+		return pathError("remove", name, d.root.Remove(path.Join(dir, host)))
 	}
 	var removed *entry
 	err = transact(d.root, dir, func(tx *transaction) error {
@@ -43,7 +43,7 @@ func (d *Dir) remove(name, id string) error {
 			case e.protected:
 				return ErrProtected
 			}
-			if err := tx.operate(func() error { return d.root.Remove(join(dir, e.host)) }); err != nil {
+			if err := tx.operate(func() error { return d.root.Remove(path.Join(dir, e.host)) }); err != nil {
 				return err
 			}
 			removed = e

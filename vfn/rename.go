@@ -6,6 +6,8 @@ import (
 	"os"
 	"path"
 	"strings"
+
+	"github.com/cofferfs/coffer/internal/hostfile"
 )
 
 // Rename moves a file or directory, with its protection and subfiles. Like
@@ -46,7 +48,7 @@ func (d *Dir) rename(oldName, newName string) error {
 		if err != nil {
 			return entry{}, err
 		}
-		from = join(oldDir, host)
+		from = path.Join(oldDir, host)
 		source, err := d.root.Lstat(from)
 		if err != nil {
 			return entry{}, err
@@ -60,7 +62,7 @@ func (d *Dir) rename(oldName, newName string) error {
 		}
 		old := tx.find(newBase)
 		if replaces, replaced = old != nil, (attributes{}); replaces {
-			target, err := d.root.Lstat(join(newDir, old.host))
+			target, err := d.root.Lstat(path.Join(newDir, old.host))
 			switch {
 			case err != nil:
 				return entry{}, err
@@ -98,7 +100,7 @@ func (d *Dir) rename(oldName, newName string) error {
 	} else if err != nil {
 		return err
 	}
-	if !unmapped(d.root, oldDir) && syncDir(d.root, newDir) == nil {
+	if !unmapped(d.root, oldDir) && hostfile.SyncDir(d.root.Open, newDir) == nil {
 		// If this fails, a line without a file remains, which names nothing.
 		_ = transact(d.root, oldDir, func(tx *transaction) error { return tx.forget(oldBase) })
 	}

@@ -5,6 +5,9 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"path"
+
+	"github.com/cofferfs/coffer/internal/hostfile"
 )
 
 // A transaction is a view taken under the directory's lock.
@@ -56,10 +59,10 @@ func (tx *transaction) save() error {
 		return errBroken
 	}
 	if err == nil {
-		err = syncDir(tx.root, tx.dir)
+		err = hostfile.SyncDir(tx.root.Open, tx.dir)
 	}
 	if err != nil {
-		return fmt.Errorf("write %q: %w", display(tx.root, join(tx.dir, tx.mapHost)), err)
+		return fmt.Errorf("write %q: %w", display(tx.root, path.Join(tx.dir, tx.mapHost)), err)
 	}
 	tx.dirty = false
 	reached("saved")
@@ -67,7 +70,7 @@ func (tx *transaction) save() error {
 }
 
 func (tx *transaction) replaceMap() error {
-	final, staged := join(tx.dir, tx.mapHost), join(tx.claim, newToken())
+	final, staged := path.Join(tx.dir, tx.mapHost), path.Join(tx.claim, newToken())
 	if len(tx.byName) == 0 {
 		reached("staged")
 		if err := tx.root.Rename(final, staged); !errors.Is(err, fs.ErrNotExist) || tx.broken() {
@@ -112,7 +115,7 @@ func (tx *transaction) forget(name string) error {
 	if !tx.dirty {
 		return nil
 	}
-	if err := syncDir(tx.root, tx.dir); err != nil {
+	if err := hostfile.SyncDir(tx.root.Open, tx.dir); err != nil {
 		return err
 	}
 	return tx.save()

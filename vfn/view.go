@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io/fs"
 	"os"
+	"path"
 	"slices"
 	"strings"
 
@@ -38,7 +39,7 @@ func TrueNames(root *os.Root, dir string, hosts []string) ([]string, error) {
 // unmapped reports, without listing it, that dir certainly has no map. Linux
 // shows the names of a disc in lower case.
 func unmapped(root *os.Root, dir string) bool {
-	return absent(root, join(dir, MapName)) && absent(root, join(dir, lowerMapName))
+	return absent(root, path.Join(dir, MapName)) && absent(root, path.Join(dir, lowerMapName))
 }
 
 var lowerMapName = strings.ToLower(MapName)
@@ -64,7 +65,7 @@ func loadView(root *os.Root, dir string) (*view, error) {
 func newView(root *os.Root, dir string, hosts []string) (*view, error) {
 	v := &view{table: newTable(0), files: make(map[string]bool, len(hosts)), mapHost: MapName}
 	for _, host := range hosts {
-		if spells(host, lockName) && isLock(root, join(dir, host)) {
+		if spells(host, lockName) && isLock(root, path.Join(dir, host)) {
 			continue
 		}
 		v.files[host] = true
@@ -74,7 +75,7 @@ func newView(root *os.Root, dir string, hosts []string) (*view, error) {
 			v.mapHost = hosts[i]
 		}
 	}
-	switch t, err := readMap(root, join(dir, v.mapHost)); {
+	switch t, err := readMap(root, path.Join(dir, v.mapHost)); {
 	case errors.Is(err, ErrDamaged):
 		v.damage = err
 		return v, nil

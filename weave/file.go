@@ -7,12 +7,11 @@ import (
 	"io"
 	"os"
 	"path/filepath"
-	"runtime"
 	"sync"
-	"syscall"
 	"time"
 
 	"github.com/cofferfs/coffer/internal/filelock"
+	"github.com/cofferfs/coffer/internal/hostfile"
 )
 
 const (
@@ -49,27 +48,11 @@ func OpenFile(name string, flag int) (*File, error) {
 		return nil, err
 	}
 	if flag&os.O_CREATE != 0 {
-		if err := syncDir(filepath.Dir(path)); err != nil {
+		if err := hostfile.SyncDir(os.Open, filepath.Dir(path)); err != nil {
 			return nil, errors.Join(err, file.Close())
 		}
 	}
 	return &File{file: file, path: path, readOnly: flag&os.O_RDWR == 0}, nil
-}
-
-// syncDir makes a new name durable, where directories can be synced.
-func syncDir(name string) error {
-	if runtime.GOOS == "windows" {
-		return nil
-	}
-	dir, err := os.Open(name)
-	if err != nil {
-		return err
-	}
-	defer dir.Close()
-	if err := dir.Sync(); !errors.Is(err, errors.ErrUnsupported) && !errors.Is(err, syscall.EINVAL) {
-		return err
-	}
-	return nil
 }
 
 // Close closes the file. Views of a weave in it stay usable.

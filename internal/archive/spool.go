@@ -5,6 +5,8 @@ import (
 	"io"
 	"os"
 	"sync"
+
+	"github.com/cofferfs/coffer/internal/hostfile"
 )
 
 // eagerSpool is how much of a compressed tar is kept while it is listed, in case
@@ -17,8 +19,7 @@ type spool struct {
 	start func() (io.ReadCloser, error)
 
 	mu     sync.Mutex
-	file   *os.File
-	named  bool // the host could not remove the file while it is open
+	file   *hostfile.Temp
 	size   int64
 	stream io.ReadCloser // positioned at size
 	err    error         // why it cannot grow
@@ -27,9 +28,7 @@ type spool struct {
 // Write appends the stream's next bytes.
 func (s *spool) Write(p []byte) (n int, err error) {
 	if s.file == nil {
-		if s.file, err = os.CreateTemp("", "coffer-tar-"); err == nil {
-			s.named = os.Remove(s.file.Name()) != nil
-		}
+		s.file, err = hostfile.NewTemp()
 	}
 	if err == nil {
 		n, err = s.file.WriteAt(p, s.size)
@@ -57,7 +56,7 @@ func (s *spool) ReadAt(p []byte, off int64) (int, error) {
 	return file.ReadAt(p, off)
 }
 
-func (s *spool) reach(end int64) (*os.File, error) {
+func (s *spool) reach(end int64) (*hostfile.Temp, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if end > s.size && s.err == nil && s.stream == nil {
@@ -83,10 +82,7 @@ func (s *spool) Close() error {
 		s.stream.Close()
 	}
 	if s.file != nil {
-		s.file.Close()
-	}
-	if s.named {
-		return os.Remove(s.file.Name())
+		return s.file.Close()
 	}
 	return nil
 }

@@ -2,20 +2,20 @@ package archive
 
 import (
 	"bufio"
+	"cmp"
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
 	"os"
 	"path"
-	"path/filepath"
 	"strings"
 
 	"golang.org/x/text/encoding"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/hostfile"
 	"github.com/cofferfs/coffer/internal/vfs"
 	"github.com/cofferfs/coffer/nufx"
 )
@@ -237,49 +237,35 @@ func (w *writer) store(it item, start func() (io.Writer, error)) (stored bool, _
 
 // replace puts what write produces in the file's place, or changes nothing.
 func (d *Draft) replace(ctx context.Context, write func(io.Writer) error) error {
-	target, mode := d.name, fs.FileMode(0o666)
-	if d.was != nil {
-		var err error
-		if target, err = filepath.EvalSymlinks(target); err != nil {
-			return err
-		}
-		mode = d.was.Mode().Perm()
-	}
-	dir, _ := filepath.Split(target)
-	temp, err := os.OpenFile(dir+".coffer-"+rand.Text()[:12]+".tmp", os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
+	fail := func(err error) error { return &fs.PathError{Op: "write", Path: d.name, Err: err} }
+	target, err := hostfile.Resolve(d.name)
 	if err != nil {
-		return &fs.PathError{Op: "write", Path: d.name, Err: errors.Unwrap(err)}
+		return fail(cmp.Or(errors.Unwrap(err), err))
 	}
-	defer os.Remove(temp.Name())
-	defer temp.Close()
-	if d.was != nil {
-		_ = temp.Chmod(mode) // undoes the umask, where the filesystem has modes
+	intent := hostfile.Replace
+	if d.was == nil {
+		intent = hostfile.Create
 	}
-	out := bufio.NewWriterSize(temp, writeBuffer)
+	staged, err := hostfile.Stage(target, intent)
+	if err != nil {
+		return fail(cmp.Or(errors.Unwrap(err), err))
+	}
+	defer staged.Close()
+	out := bufio.NewWriterSize(staged, writeBuffer)
 	if err := write(out); err != nil {
 		return err
 	}
-	if err := errors.Join(out.Flush(), temp.Sync(), temp.Close(), d.Close(), ctx.Err()); err != nil {
+	if err := errors.Join(out.Flush(), staged.Sync(), d.Close(), ctx.Err()); err != nil {
 		return err
 	}
-	if now, _ := os.Stat(target); !Unchanged(d.was, now) {
-		return &fs.PathError{Op: "write", Path: d.name, Err: errors.New("another program has changed it meanwhile; try again")}
+	if now, _ := os.Stat(target); !hostfile.Unchanged(d.was, now) {
+		return fail(errors.New("another program has changed it meanwhile; try again"))
 	}
-	if err := os.Rename(temp.Name(), target); err != nil {
-		return err
+	if err := staged.Publish(); err != nil {
+		return fail(err)
 	}
-	if parent, err := os.Open(dir + "."); err == nil {
-		_ = parent.Sync() // not every host can, and the rename cannot be undone
-		parent.Close()
+	if err := staged.SyncName(); err != nil {
+		return fail(fmt.Errorf("it is changed, but a crash may undo that: %w", err))
 	}
 	return nil
-}
-
-// Unchanged reports whether two looks at a path found the same state of one
-// file. Either is nil if it found none.
-func Unchanged(was, now fs.FileInfo) bool {
-	if was == nil || now == nil {
-		return was == nil && now == nil
-	}
-	return os.SameFile(was, now) && was.Size() == now.Size() && was.ModTime().Equal(now.ModTime())
 }

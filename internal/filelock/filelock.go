@@ -2,7 +2,8 @@
 // rather than to the process. Two opens of one file exclude each other even
 // within a process, and the kernel drops the locks of a process that dies.
 //
-// Windows locks also block I/O, so callers lock bytes far beyond their data.
+// Windows locks also block I/O, so callers lock bytes far beyond their data. It
+// may take a while to drop those of a closed file, so they unlock first.
 // Where the system or the filesystem has no such locks, errors match
 // [errors.ErrUnsupported].
 package filelock

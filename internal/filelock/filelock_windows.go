@@ -2,6 +2,7 @@ package filelock
 
 import (
 	"errors"
+	"fmt"
 
 	"golang.org/x/sys/windows"
 )
@@ -16,8 +17,11 @@ func tryLock(fd uintptr, off, n int64, mode Mode) (bool, error) {
 		flags |= windows.LOCKFILE_EXCLUSIVE_LOCK
 	}
 	err := windows.LockFileEx(windows.Handle(fd), flags, 0, uint32(n), uint32(n>>32), position(off))
-	if errors.Is(err, windows.ERROR_LOCK_VIOLATION) {
+	switch {
+	case errors.Is(err, windows.ERROR_LOCK_VIOLATION):
 		return false, nil
+	case errors.Is(err, windows.ERROR_INVALID_FUNCTION): // the filesystem's driver has no locks
+		return false, fmt.Errorf("%w: %w", errors.ErrUnsupported, err)
 	}
 	return err == nil, err
 }

@@ -1,39 +1,20 @@
 package storage
 
 import (
-	"crypto/rand"
 	"errors"
-	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
 
-	"github.com/zeebo/xxh3"
-
 	"github.com/cofferfs/coffer/internal/filelock"
+	"github.com/cofferfs/coffer/internal/hostfile"
 )
 
 // Host returns the place at a path of the host. Symbolic links are resolved
 // now, so that replacing the file replaces their target.
 func Host(path string) (Place, error) {
-	for range 40 {
-		target, err := os.Readlink(path)
-		if err != nil {
-			break
-		}
-		if !filepath.IsAbs(target) {
-			dir, _ := filepath.Split(path)
-			target = dir + target
-		}
-		path = target
-	}
-	dir, name := filepath.Split(path)
-	dir, err := filepath.EvalSymlinks(dir + ".")
-	if err != nil {
-		return nil, err
-	}
-	dir, err = filepath.Abs(dir)
-	return hostPlace(filepath.Join(dir, name)), err
+	path, err := hostfile.Resolve(path)
+	return hostPlace(path), err
 }
 
 type hostPlace string
@@ -47,7 +28,7 @@ func (p hostPlace) Open(writable bool) (File, error) {
 	if writable {
 		flag = os.O_RDWR
 	}
-	f, err := openReplaceable(string(p), flag, 0)
+	f, err := hostfile.Open(string(p), flag, 0)
 	if err != nil {
 		return nil, err
 	}
@@ -56,7 +37,7 @@ func (p hostPlace) Open(writable bool) (File, error) {
 		f.Close()
 		return nil, err
 	}
-	return &hostFile{File: f, identity: identity}, nil
+	return &openFile{File: f, identity: identity}, nil
 }
 
 func (p hostPlace) Names(f File) (bool, error) {
@@ -64,40 +45,31 @@ func (p hostPlace) Names(f File) (bool, error) {
 	if err != nil {
 		return false, err
 	}
-	return os.SameFile(info, f.(*hostFile).identity), nil
+	return os.SameFile(info, f.(*openFile).identity), nil
 }
 
-func (p hostPlace) SyncName() error { return syncDir(filepath.Dir(string(p))) }
+func (p hostPlace) SyncName() error { return hostfile.SyncDir(os.Open, filepath.Dir(string(p))) }
 
 func (p hostPlace) Stage(replacing bool) (Staged, error) {
-	dir, name := filepath.Split(string(p))
-	s := &stagedFile{path: string(p), temp: filepath.Join(dir, ".coffer-"+rand.Text()[:12]), replacing: replacing}
-	perm := fs.FileMode(0o666)
+	intent := hostfile.Create
 	if replacing {
-		// It must never be easier to read than the file it replaces. Its name is
-		// fixed, so what a killed process left is removed by the next.
-		perm, s.temp = 0o600, filepath.Join(dir, fmt.Sprintf(".coffer-%016x", xxh3.HashString(name)))
-		os.Remove(s.temp)
-	} else if _, err := os.Lstat(s.path); err == nil {
-		return nil, fs.ErrExist
+		intent = hostfile.ReplaceLocked
 	}
-	var err error
-	if s.File, err = openUnnamed(dir, perm); err != nil {
-		s.named = true
-		s.File, err = openReplaceable(s.temp, os.O_RDWR|os.O_CREATE|os.O_EXCL, perm)
-	}
+	s, err := hostfile.Stage(string(p), intent)
 	if err != nil {
 		return nil, err
 	}
-	return s, nil
+	return &stagedFile{openFile{File: s.File}, s}, nil
 }
 
-type hostFile struct {
+type openFile struct {
 	*os.File
 	identity fs.FileInfo
 }
 
-func (f *hostFile) Size() (int64, error) {
+func (f *openFile) Size() (int64, error) { return sizeOf(f.File) }
+
+func sizeOf(f *os.File) (int64, error) {
 	info, err := f.Stat()
 	if err != nil {
 		return 0, err
@@ -105,69 +77,24 @@ func (f *hostFile) Size() (int64, error) {
 	return info.Size(), nil
 }
 
-func (f *hostFile) TryLock(off int64, mode filelock.Mode) (bool, error) {
+func (f *openFile) TryLock(off int64, mode filelock.Mode) (bool, error) {
 	return filelock.TryLock(f.File, off, mode)
 }
 
-func (f *hostFile) Unlock(off int64) error { return filelock.Unlock(f.File, off) }
+func (f *openFile) Unlock(off int64) error { return filelock.Unlock(f.File, off) }
 
-func (f *hostFile) Held(start, end int64) ([]int64, error) { return filelock.Held(f.File, start, end) }
+func (f *openFile) Held(start, end int64) ([]int64, error) { return filelock.Held(f.File, start, end) }
 
-// A stagedFile has no name where the host allows, so that a killed process
-// leaves nothing behind.
 type stagedFile struct {
-	hostFile
-	path, temp string
-	named      bool // temp exists
-	replacing  bool
+	openFile
+	staged *hostfile.Staged
 }
 
 func (s *stagedFile) Publish() error {
-	publish := s.create
-	if s.replacing {
-		publish = s.replace
-	}
-	if err := publish(); err != nil {
+	if err := s.staged.Publish(); err != nil {
 		return err
 	}
-	// The file's own count of links, or on Windows its name, has changed.
-	return errors.Join(s.File.Sync(), syncDir(filepath.Dir(s.path)))
+	return s.staged.SyncName()
 }
 
-func (s *stagedFile) create() error {
-	if !s.named {
-		return linkUnnamed(s.File, s.path)
-	}
-	err := os.Link(s.temp, s.path)
-	if err == nil || errors.Is(err, fs.ErrExist) {
-		return err
-	}
-	// This filesystem has no hard links.
-	if _, err := os.Lstat(s.path); err == nil {
-		return fs.ErrExist
-	}
-	return rename(s.temp, s.path)
-}
-
-func (s *stagedFile) replace() error {
-	if old, err := os.Stat(s.path); err == nil {
-		if err := inherit(s.File, s.path, old); err != nil {
-			return err
-		}
-	}
-	if !s.named {
-		if err := linkUnnamed(s.File, s.temp); err != nil {
-			return err
-		}
-		s.named = true
-	}
-	return rename(s.temp, s.path)
-}
-
-func (s *stagedFile) Close() error {
-	err := s.File.Close()
-	if s.named {
-		os.Remove(s.temp) // already gone if it was renamed
-	}
-	return err
-}
+func (s *stagedFile) Close() error { return s.staged.Close() }

@@ -3,11 +3,11 @@ package storage
 import (
 	"io"
 	"io/fs"
-	"os"
 	"slices"
 	"sync"
 
 	"github.com/cofferfs/coffer/internal/filelock"
+	"github.com/cofferfs/coffer/internal/hostfile"
 )
 
 // Bytes is the content of a file that no other process can reach.
@@ -176,24 +176,11 @@ func (readOnly) WriteAt([]byte, int64) (int, error) { return 0, fs.ErrPermission
 func (readOnly) Truncate(int64) error               { return fs.ErrPermission }
 func (readOnly) Close() error                       { return nil }
 
-type tempFile struct {
-	hostFile
-	named bool
-}
+type tempFile struct{ *hostfile.Temp }
 
-// newTempFile removes the name at once where the host allows.
 func newTempFile() (Bytes, error) {
-	f, err := os.CreateTemp("", "coffer-")
-	if err != nil {
-		return nil, err
-	}
-	return &tempFile{hostFile: hostFile{File: f}, named: os.Remove(f.Name()) != nil}, nil
+	f, err := hostfile.NewTemp()
+	return tempFile{f}, err
 }
 
-func (f *tempFile) Close() error {
-	err := f.File.Close()
-	if f.named {
-		os.Remove(f.Name())
-	}
-	return err
-}
+func (f tempFile) Size() (int64, error) { return sizeOf(f.File) }

@@ -8,7 +8,7 @@ import (
 )
 
 // Window implements [Windowed] by a shared mapping, which Linux keeps coherent with writes.
-func (f *hostFile) Window(off int64, n int) (Window, error) {
+func (f *openFile) Window(off int64, n int) (Window, error) {
 	skip := int(off % int64(os.Getpagesize()))
 	var pages []byte
 	err := f.call("map", func(fd int) (err error) {
