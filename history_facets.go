@@ -5,6 +5,7 @@ import (
 	"io/fs"
 
 	"github.com/cofferfs/coffer/internal/pager"
+	"github.com/cofferfs/coffer/weave"
 )
 
 // This file has a history's part in removing, copying, renaming, comparing and
@@ -161,7 +162,7 @@ func (c *checker) checkHistory(o *Object) error {
 		}
 	}
 	var text []byte
-	if r.drift == inStep && r.size <= maxText {
+	if r.drift == inStep && r.size <= weave.MaxTextSize {
 		if text, err = o.Content(); err != nil {
 			return err
 		}

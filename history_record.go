@@ -19,11 +19,8 @@ const (
 	written      // not looked at yet; never committed
 )
 
-// A weave's limits, which are checked here before memory is spent.
-const (
-	maxText    = 256 << 20
-	maxChanges = 1 << 20
-)
+// maxChanges bounds the count that an object's record may claim.
+const maxChanges = weave.MaxChanges
 
 // noteWrite is told of each write to an object's content.
 func (tx *Tx) noteWrite(r *record) {
@@ -107,8 +104,8 @@ func (o *Object) text() ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	if b.size > maxText {
-		return nil, refuse(weave.ErrTooLarge, "a version has at most %d MiB", maxText>>20)
+	if b.size > weave.MaxTextSize {
+		return nil, refuse(weave.ErrTooLarge, "a version has at most %d MiB", weave.MaxTextSize>>20)
 	}
 	text, err := o.tx.readAll(b)
 	if err != nil {

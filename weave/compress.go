@@ -2,6 +2,7 @@ package weave
 
 import (
 	"encoding/binary"
+	"math"
 	"sync"
 
 	"github.com/klauspost/compress/zstd"
@@ -48,10 +49,14 @@ func (c compressor) record(payload []byte) (record, error) {
 
 func decompress(packed []byte) ([]byte, error) {
 	d := decoder{rest: packed}
-	size := int(d.number(1, min(len(packed), maxPayload/maxExpansion)*maxExpansion))
-	frameSize := int(d.number(1, len(packed)))
-	if d.failed || frameSize > len(d.rest) {
+	size, frameSize := int(d.number(1, math.MaxInt32)), int(d.number(1, len(packed)))
+	switch {
+	case d.failed || frameSize > len(d.rest):
 		return nil, errMalformed
+	case size > maxPayload:
+		return nil, pastLimit(maxPayload, "bytes")
+	case int64(size) > int64(len(packed))*maxExpansion:
+		return nil, pastLimit(maxExpansion, "times its stored size")
 	}
 	z, err := decompressor()
 	if err != nil {

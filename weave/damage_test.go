@@ -117,7 +117,7 @@ func TestCraftedRecords(t *testing.T) {
 	for name, r := range map[string]record{
 		"unknown kind":       {9, oneLine.payload},
 		"second header":      encodeHeader(""),
-		"many changes":       {kindChanges, varints(maxChanges - 1)},
+		"many changes":       {kindChanges, varints(MaxChanges - 1)},
 		"many lines":         {kindChanges, varints(1, 0, 0, 0, 1, 0, maxLines-1, 0)},
 		"many deletions":     {kindChanges, varints(1, 0, 0, 0, 0, maxLines)},
 		"its own base":       {kindChanges, varints(1, 0, 0, 1, 0, 2, 0, 0)},

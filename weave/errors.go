@@ -1,9 +1,6 @@
 package weave
 
-import (
-	"errors"
-	"fmt"
-)
+import "errors"
 
 // Errors to test for with [errors.Is].
 var (
@@ -22,15 +19,3 @@ var (
 	// ErrStale is what a stream answers to Append when another writer came first.
 	ErrStale = errors.New("weave: another writer has changed the stream")
 )
-
-// The limits, which writers and readers both enforce.
-const (
-	maxID        = 1 << 16 // bytes in a weave's id
-	maxText      = 1 << 28 // bytes in one submitted version
-	maxPayload   = 1 << 29 // bytes in one record, stored or expanded
-	maxChanges   = 1 << 20
-	maxLines     = 1 << 24 // inserted by all changes together
-	maxExpansion = 64      // of a compressed record
-)
-
-var errTooManyLines = fmt.Errorf("%w: a weave holds at most %d lines", ErrTooLarge, maxLines)

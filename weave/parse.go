@@ -2,6 +2,7 @@ package weave
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -36,11 +37,7 @@ func (w *Weave) ParseSet(text string, current Set, lookup func(name string) (Set
 // a view: it is printable, has no comma and no space at either end, does not
 // start with "^", and is not "all", "none", a number or a range.
 func ValidViewName(name string) bool {
-	first, last, isRange := strings.Cut(name, "-")
-	if isDigits(first) && (!isRange || isDigits(last)) {
-		return false
-	}
-	return name != "" && name != "all" && name != "none" && name[0] != '^' &&
+	return !isNumbers(name) && name != "" && name != "all" && name != "none" && name[0] != '^' &&
 		name == strings.TrimSpace(name) && utf8.ValidString(name) &&
 		!strings.ContainsFunc(name, func(r rune) bool { return r == ',' || !unicode.IsPrint(r) })
 }
@@ -63,7 +60,10 @@ func (s *Set) UnmarshalText(text []byte) error {
 }
 
 func parseList(text string, current Set, parseItem func(string) (Set, error)) (Set, error) {
-	named, kept, err := parseItems(strings.Split(text, ","), parseItem)
+	if strings.Count(text, ",") >= MaxChanges {
+		return Set{}, fmt.Errorf("%w: a list of changes has at most %d items; join them into ranges", ErrTooLarge, MaxChanges)
+	}
+	named, kept, err := parseItems(lastMentions(strings.Split(text, ",")), parseItem)
 	if err != nil {
 		return Set{}, err
 	}
@@ -73,12 +73,34 @@ func parseList(text string, current Set, parseItem func(string) (Set, error)) (S
 	return kept, nil
 }
 
+// cutItem returns what an item names, and whether it takes that out.
+func cutItem(item string) (_ string, out bool) {
+	item, out = strings.CutPrefix(strings.TrimSpace(item), "^")
+	return strings.TrimSpace(item), out
+}
+
+// lastMentions drops the names that come again, since the last mention decides.
+// A name can stand for many ranges, so each must be paid for only once.
+func lastMentions(items []string) []string {
+	seen, kept := map[string]bool{}, len(items)
+	for _, item := range slices.Backward(items) {
+		if name, _ := cutItem(item); seen[name] {
+			continue
+		} else if !isNumbers(name) {
+			seen[name] = true
+		}
+		kept--
+		items[kept] = item
+	}
+	return items[kept:]
+}
+
 // parseItems returns the changes that the items name, and those of them that
 // are left in. It works by halves, since applying item after item is quadratic.
 func parseItems(items []string, parseItem func(string) (Set, error)) (named, kept Set, err error) {
 	if len(items) == 1 {
-		item, out := strings.CutPrefix(strings.TrimSpace(items[0]), "^")
-		if named, err = parseItem(strings.TrimSpace(item)); !out {
+		item, out := cutItem(items[0])
+		if named, err = parseItem(item); !out {
 			kept = named
 		}
 		return named, kept, err
@@ -102,6 +124,12 @@ func parseNumbers(item string) (Set, bool) {
 	lo, loErr := strconv.ParseUint(first, 10, 30)
 	hi, hiErr := strconv.ParseUint(last, 10, 30)
 	return Range(int(lo), int(hi)), loErr == nil && hiErr == nil && lo <= hi
+}
+
+// isNumbers reports whether text looks like a number or a range.
+func isNumbers(text string) bool {
+	first, last, isRange := strings.Cut(text, "-")
+	return isDigits(first) && (!isRange || isDigits(last))
 }
 
 func isDigits(s string) bool { return s != "" && strings.Trim(s, "0123456789") == "" }

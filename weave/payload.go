@@ -25,8 +25,10 @@ func decodeHeader(r record) (id string, err error) {
 	d := decoder{rest: r.payload}
 	version, features := d.number(0, 1<<30), d.number(0, 1<<30)
 	switch {
-	case r.kind != kindHeader || d.failed || len(d.rest) > maxID:
+	case r.kind != kindHeader || d.failed:
 		return "", errMalformed
+	case len(d.rest) > maxID:
+		return "", pastLimit(maxID, "bytes in an id")
 	case version != formatVersion || features != 0:
 		return "", fmt.Errorf("weave: format %d with features %#x needs a newer release: %w", version, features, errors.ErrUnsupported)
 	}
@@ -90,15 +92,20 @@ func (h *history) decodeChanges(r record) error {
 	}
 	const leastChangeSize = 5
 	d := decoder{rest: payload}
-	count := int(d.number(1, min(maxChanges-len(h.changes), len(payload)/leastChangeSize)))
+	count := int(d.number(1, len(payload)/leastChangeSize))
 	if d.failed {
 		return errMalformed
+	} else if count > MaxChanges-len(h.changes) {
+		return pastLimit(MaxChanges, "changes")
 	}
 	first, oldLines := len(h.changes), len(h.owners)-1
 	h.changes = extend(h.changes, count)
 	added, lines := h.changes[first:], oldLines
 	for i := range added {
 		added[i], lines = d.change(int32(first+i+1), lines)
+		if lines > maxLines {
+			return pastLimit(maxLines, "lines")
+		}
 		// Each new line still has its length to come, in a byte or more.
 		if d.failed || lines-oldLines > len(d.rest) {
 			return errMalformed
@@ -164,11 +171,12 @@ func (d *decoder) change(id int32, known int) (c change, lines int) {
 	}
 
 	lines = known
-	c.insertions = carve(&d.insertions, d.count(min(known+1, maxLines-known)))
+	c.insertions = carve(&d.insertions, d.count(known+1))
 	for i := 0; i < len(c.insertions) && !d.failed; i++ {
-		place, count := d.number(0, 2*known+1), d.number(1, maxLines-lines)
+		place, count := d.number(0, 2*known+1), d.number(1, maxPayload)
 		c.insertions[i] = insertion{anchor: place >> 1, before: place&1 != 0, count: count, ordinal: int32(lines - known)}
 		lines += int(count)
+		d.failed = d.failed || lines > maxLines
 	}
 
 	c.deletions = carve(&d.spans, d.count(known))

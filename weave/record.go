@@ -106,11 +106,11 @@ func (r *recordReader) next() (record, error) {
 	}
 	head := r.rest[len(prefix):start]
 	if crc32.ChecksumIEEE(head[:8]) != binary.LittleEndian.Uint32(head[8:]) {
-		return record{}, damagedAt(r.at, "its head fails its checksum")
+		return record{}, damagedAt(r.at, errors.New("its head fails its checksum"))
 	}
 	length, kind := binary.LittleEndian.Uint32(head), binary.LittleEndian.Uint32(head[4:])
 	if length > maxPayload {
-		return record{}, damagedAt(r.at, "it is longer than any record")
+		return record{}, damagedAt(r.at, pastLimit(maxPayload, "bytes"))
 	}
 	end := start + int(length)
 	if err := r.fill(end + checkpointSize); err != nil {
@@ -118,7 +118,7 @@ func (r *recordReader) next() (record, error) {
 	}
 	mark, next := r.at.checkpoint(r.rest[:end])
 	if !bytes.HasPrefix(r.rest[end:], mark[:]) {
-		return record{}, damagedAt(r.at, "it does not match its checkpoint")
+		return record{}, damagedAt(r.at, errors.New("it does not match its checkpoint"))
 	}
 	whole := record{kind, r.rest[start:end]}
 	r.at, r.rest = next, r.rest[end+checkpointSize:]
@@ -144,6 +144,6 @@ func (r *recordReader) fill(n int) error {
 	return nil
 }
 
-func damagedAt(p position, why string) error {
-	return fmt.Errorf("%w: the record at byte %d: %s; restore a backup, or cut a copy there to keep what precedes it", ErrDamaged, p.end, why)
+func damagedAt(p position, why error) error {
+	return fmt.Errorf("%w: the record at byte %d: %w; restore a backup, or cut a copy there to keep what precedes it", ErrDamaged, p.end, why)
 }

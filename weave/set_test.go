@@ -60,6 +60,17 @@ func TestParseSet(t *testing.T) {
 	}
 }
 
+func TestANameIsLookedUpOnce(t *testing.T) {
+	w, lookups := newFixture(t, make([]string, 9)...), 0
+	set, err := w.ParseSet("9,^v,"+strings.Repeat("v, ^ v,", 1000)+"v,^2", Set{}, func(string) (Set, bool) {
+		lookups++
+		return Range(1, 3), true
+	})
+	if check(t, err); set.String() != "1,3,9" || lookups != 1 {
+		t.Errorf("got %v after %d lookups", set, lookups)
+	}
+}
+
 func FuzzParseSet(f *testing.F) {
 	f.Add("^v1,2-4,all,none")
 	w := newFixture(f, make([]string, 9)...)

@@ -99,6 +99,9 @@ func (w *Weave) Add(base Set, text []byte) (id int, err error) {
 	if err != nil {
 		return 0, err
 	}
+	if err := view.checkRoom(encoding, text); err != nil {
+		return 0, err
+	}
 	c := view.changeTo(encoding, borrow(encoding, text))
 
 	w.mu.Lock()
@@ -132,15 +135,12 @@ func (w *Weave) retry(write func() error) error {
 // so nothing is written that a reader would refuse.
 func (w *Weave) writeChanges(changes []change, compress compressor) error {
 	next := *w.history.Load()
-	known, lines := len(next.changes), len(next.owners)-1
+	known, lines := len(next.changes), 0
 	for i := range changes {
 		lines += len(changes[i].ends)
 	}
-	if lines > maxLines {
-		return errTooManyLines
-	}
-	if known+len(changes) > maxChanges {
-		return fmt.Errorf("%w: a weave holds at most %d changes", ErrTooLarge, maxChanges)
+	if err := next.checkRoom(len(changes), lines); err != nil {
+		return err
 	}
 	payload := encodeChanges(int32(known+1), changes)
 	if len(payload) > maxPayload {
@@ -172,7 +172,7 @@ func (w *Weave) write(r record) error {
 
 func (w *Weave) refresh() error {
 	err := w.readRecords()
-	if errors.Is(err, ErrDamaged) {
+	if errors.Is(err, ErrDamaged) && !errors.Is(err, errMalformed) {
 		// While a writer replaces a torn record, a reader can see parts of both.
 		err = w.readRecords()
 	}
@@ -203,7 +203,7 @@ func (w *Weave) readRecords() error {
 			err = next.decodeChanges(r)
 		}
 		if errors.Is(err, errMalformed) {
-			return damagedAt(start, err.Error())
+			return damagedAt(start, err)
 		}
 		if err != nil {
 			return err

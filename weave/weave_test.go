@@ -208,7 +208,7 @@ func TestRefusals(t *testing.T) {
 		want error
 	}{
 		{[]byte("\x7fELF\x02\x01\x01\x00\x00\x00"), ErrBinary},
-		{make([]byte, maxText+1), ErrTooLarge},
+		{make([]byte, MaxTextSize+1), ErrTooLarge},
 		{bytes.Repeat([]byte("\n"), maxLines+1), ErrTooLarge},
 	} {
 		wantError(t, CheckText(c.data), c.want)

@@ -19,8 +19,8 @@ import (
 	"time"
 )
 
-// maxSize is the size of the largest version that is read.
-const maxSize = 1 << 30
+// maxSize is weave.MaxTextSize, whose tests import this package.
+const maxSize = 256 << 20
 
 // A Version is the file as one commit left it.
 type Version struct {
@@ -162,7 +162,7 @@ func readBlob(r *bufio.Reader, buf []byte) ([]byte, error) {
 		return nil, fmt.Errorf("git answered %q", strings.TrimSpace(header))
 	}
 	if size > maxSize {
-		return nil, fmt.Errorf("its %d bytes are over the limit of 1 GiB", size)
+		return nil, fmt.Errorf("its %d bytes are past the limit of %d MiB for a version", size, maxSize>>20)
 	}
 	buf = slices.Grow(buf[:0], int(size)+1)[:size+1] // a newline follows the blob
 	_, err = io.ReadFull(r, buf)
