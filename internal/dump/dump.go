@@ -43,6 +43,15 @@ func (d *dumper) line(kind string) *jsonl.Line {
 	return new(jsonl.Line).Add("type", kind).Name("path", d.path)
 }
 
+// bounded adds bytes that may be longer than a chunk. Those go in base64, since
+// escapes could make six times as much of them, and pass maxLine.
+func bounded(l *jsonl.Line, name string, data []byte) *jsonl.Line {
+	if len(data) > chunkSize {
+		return l.Base64(name, data)
+	}
+	return l.Bytes(name, data)
+}
+
 func (d *dumper) write(l *jsonl.Line) error {
 	if err := d.ctx.Err(); err != nil {
 		return err
@@ -91,17 +100,29 @@ func (d *dumper) object(o *coffer.Object, info coffer.Info) error {
 	return d.facets(o)
 }
 
+// stream writes all of a file but its holes.
 func (d *dumper) stream(f *coffer.File, start func() *jsonl.Line) error {
 	for extent, err := range f.Extents() {
-		for off, end := extent.Offset, extent.Offset+extent.Length; err == nil && off < end; off += chunkSize {
-			data := make([]byte, min(end-off, chunkSize))
-			if _, err = f.ReadAt(data, off); err == nil {
-				err = d.write(start().Add("offset", off).Bytes("value", data))
-			}
+		if err == nil {
+			err = d.extent(f, extent, start)
 		}
 		if err != nil {
 			return err
 		}
+	}
+	return nil
+}
+
+func (d *dumper) extent(f *coffer.File, e coffer.Extent, start func() *jsonl.Line) error {
+	for off, end := e.Offset, e.Offset+e.Length; off < end; {
+		data := make([]byte, min(end-off, chunkSize))
+		if _, err := f.ReadAt(data, off); err != nil {
+			return err
+		}
+		if err := d.write(start().Add("offset", off).Bytes("value", data)); err != nil {
+			return err
+		}
+		off += int64(len(data))
 	}
 	return nil
 }
@@ -129,7 +150,7 @@ func (d *dumper) facets(o *coffer.Object) error {
 func (d *dumper) entry(kind string, e coffer.Entry) error {
 	l := d.line(kind)
 	if kind != "push" {
-		l.Bytes("key", e.Key)
+		bounded(l, "key", e.Key)
 	}
 	if kind == "member" {
 		l.Add("name", e.Number)
@@ -141,11 +162,14 @@ func (d *dumper) entry(kind string, e coffer.Entry) error {
 		}
 		return d.write(l.Add("item", e.Item))
 	}
-	if kind == "key" && e.Size() > chunkSize {
+	if e.Size() > chunkSize {
 		if err := d.write(l.Add("size", e.Size())); err != nil {
 			return err
 		}
-		return d.stream(e.Open(), func() *jsonl.Line { return d.line("part").Bytes("key", e.Key) })
+		if kind != "key" {
+			return d.extent(e.Open(), coffer.Extent{Length: e.Size()}, func() *jsonl.Line { return d.line("part") })
+		}
+		return d.stream(e.Open(), func() *jsonl.Line { return bounded(d.line("part"), "key", e.Key) })
 	}
 	value, err := e.Value()
 	if err != nil {

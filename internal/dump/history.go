@@ -33,8 +33,14 @@ func (d *dumper) history(h *coffer.History) error {
 		}
 	}
 	for _, c := range notes {
-		l := d.line("change").Add("change", c.Number).Name("author", c.Author).Add("mtime", c.Time.Unix()).Add("mtime_ns", c.Time.Nanosecond())
-		if err := d.write(l.Bytes("value", []byte(c.Message))); err != nil {
+		l := d.line("change").Add("change", c.Number)
+		if len(c.Author) > chunkSize {
+			l.Base64("author", []byte(c.Author))
+		} else {
+			l.Name("author", c.Author)
+		}
+		l.Add("mtime", c.Time.Unix()).Add("mtime_ns", c.Time.Nanosecond())
+		if err := d.write(bounded(l, "value", []byte(c.Message))); err != nil {
 			return err
 		}
 	}

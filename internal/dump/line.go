@@ -119,7 +119,7 @@ func (ln *line) applyTo(meta *coffer.Meta) error {
 	if ln.Kind != "" {
 		kind, ok := vfs.ParseKind(ln.Kind)
 		if !ok {
-			return fmt.Errorf("the kind %q is unknown", ln.Kind)
+			return fmt.Errorf("the kind %.80q is unknown", ln.Kind)
 		}
 		meta.Mode = meta.Mode&^fs.ModeType | kind
 		meta.Target, meta.Device = string(either(ln.Target, ln.TargetBase64)), ln.Device
@@ -127,7 +127,7 @@ func (ln *line) applyTo(meta *coffer.Meta) error {
 	if ln.Mode != "" {
 		bits, err := strconv.ParseUint(ln.Mode, 8, 12)
 		if err != nil {
-			return fmt.Errorf("the mode %q is not up to four octal digits", ln.Mode)
+			return fmt.Errorf("the mode %.80q is not up to four octal digits", ln.Mode)
 		}
 		meta.Mode = meta.Mode.Type() | vfs.FromPermissions(uint32(bits))
 	}

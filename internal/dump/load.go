@@ -19,8 +19,9 @@ import (
 	"github.com/cofferfs/coffer/weave"
 )
 
-// maxLine leaves room for the longest key, with every byte escaped.
-const maxLine = 256 << 20
+// maxLine leaves room for the longest key in base64, beside a chunk with every
+// byte escaped. Decoding a line takes several times its length in memory.
+const maxLine = 32 << 20
 
 // Load adds what the lines describe to an object. On an error, which names the
 // line, the caller rolls back.
@@ -39,12 +40,15 @@ func Load(ctx context.Context, top *coffer.Object, r io.Reader) error {
 		}
 	}
 	if err := lines.Err(); errors.Is(err, bufio.ErrTooLong) {
-		return fmt.Errorf("line %d: longer than %d bytes; nothing was loaded", number, maxLine)
+		return fmt.Errorf(`line %d: %w: a line has at most %d MiB, so give a long value by its "size" and in parts; nothing was loaded`, number, coffer.ErrTooLarge, maxLine>>20)
 	} else if err != nil {
 		return err
 	}
 	if l.history != nil {
 		return fmt.Errorf("%w; nothing was loaded", errHistoryUnfinished)
+	}
+	if l.value != nil {
+		return fmt.Errorf("%w; nothing was loaded", errValueUnfinished)
 	}
 	return l.setTimes()
 }
@@ -56,6 +60,7 @@ type loader struct {
 	path    string
 	object  *coffer.Object
 	history *pendingHistory
+	value   *pendingValue
 
 	// times are set last, since content and children change them.
 	times []pendingTime
@@ -81,6 +86,9 @@ func (l *loader) load(text []byte) error {
 		return err
 	}
 	name := cmp.Or(string(either(ln.Path, ln.PathBase64)), ".")
+	if l.value != nil {
+		return l.loadPart(name, &ln)
+	}
 	if slices.Contains([]string{"weave", "change", "view", "history"}, ln.Type) {
 		return l.loadHistory(name, &ln)
 	}
@@ -99,32 +107,34 @@ func (l *loader) load(text []byte) error {
 		}
 		l.path = name
 	}
-	return loadEntry(l.object, &ln)
+	return l.loadEntry(l.object, &ln)
 }
 
 // loadEntry reads a line with no type as a key.
-func loadEntry(o *coffer.Object, ln *line) (err error) {
+func (l *loader) loadEntry(o *coffer.Object, ln *line) (err error) {
 	kind := cmp.Or(ln.Type, "key")
 	key, value := either(ln.Key, ln.KeyBase64), either(ln.Value, ln.ValueBase64)
 	var item uint64
 	switch {
 	case !slices.Contains([]string{"content", "attr", "key", "part", "item", "member", "push"}, kind):
-		return fmt.Errorf("the type %q is unknown", kind)
+		return fmt.Errorf("the type %.80q is unknown", kind)
 	case key == nil && kind != "content" && kind != "push":
 		return errors.New(`the field "key" is missing`)
 	case kind == "item" || kind == "member" || kind == "push" && ln.Item != "":
 		if item, err = strconv.ParseUint(ln.Item.String(), 10, 64); err != nil {
 			return errors.New(`the field "item" must be a whole number from 0 to 2^64-1`)
 		}
-	case value == nil && (kind != "key" || ln.Size == nil):
+	case value == nil && (kind == "content" || kind == "part" || ln.Size == nil):
 		return errors.New(`the field "value" is missing`)
 	}
 	var f *coffer.File
 	switch {
 	case kind == "content":
 		_, err = o.File().WriteAt(value, ln.Offset)
-	case kind == "attr":
+	case kind == "attr" && value != nil:
 		err = o.SetAttr(string(key), value)
+	case kind == "attr":
+		l.value, err = newPendingValue(*ln.Size, func(value []byte) error { return o.SetAttr(string(key), value) })
 	case kind == "key" && value != nil:
 		err = o.Put(key, value)
 	case kind == "key":
@@ -143,8 +153,10 @@ func loadEntry(o *coffer.Object, ln *line) (err error) {
 		err = o.SetMember(key, ln.Name, item)
 	case ln.Item != "":
 		err = o.PushItem(item)
-	default:
+	case value != nil:
 		err = o.Push(value)
+	default:
+		l.value, err = newPendingValue(*ln.Size, o.Push)
 	}
 	return err
 }
@@ -166,7 +178,7 @@ func (l *loader) entry(name string) (dir, o *coffer.Object, err error) {
 func (l *loader) loadLink(name, target string) error {
 	_, first, err := l.entry(target)
 	if err == nil && first == nil {
-		err = fmt.Errorf("the link's target %q is not there yet", target)
+		err = fmt.Errorf("the link's target %.200q is not there yet", target)
 	}
 	if err != nil {
 		return err

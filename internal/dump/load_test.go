@@ -3,9 +3,11 @@ package dump
 import (
 	"bytes"
 	"errors"
+	"strings"
 	"testing"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/weave"
 )
 
 func TestHalfCharactersAreRefused(t *testing.T) {
@@ -16,6 +18,82 @@ func TestHalfCharactersAreRefused(t *testing.T) {
 		if _, err := parse([]byte(`{"key":"` + key + `"}`)); (err == nil) != ok {
 			t.Errorf("%s gives %v", key, err)
 		}
+	}
+}
+
+// filled returns a coffer in which fill has made the object "o".
+func filled(t testing.TB, fill func(*coffer.Object) error) *coffer.DB {
+	t.Helper()
+	db, err := coffer.OpenMemory(nil)
+	if err == nil {
+		t.Cleanup(func() { db.Close() })
+		err = db.Update(func(tx *coffer.Tx) error {
+			o, err := tx.Create("o", &coffer.ObjectOptions{Hashed: true})
+			if err != nil {
+				return err
+			}
+			return fill(o)
+		})
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	return db
+}
+
+func dumpOf(t testing.TB, db *coffer.DB) []byte {
+	t.Helper()
+	var out bytes.Buffer
+	if err := db.View(func(tx *coffer.Tx) error {
+		o, err := tx.Object("o")
+		if err != nil {
+			return err
+		}
+		return Write(t.Context(), &out, o)
+	}); err != nil {
+		t.Fatal(err)
+	}
+	return out.Bytes()
+}
+
+// Each of these would pass maxLine as one escaped string.
+func TestWhatIsDumpedLoads(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes much memory")
+	}
+	long := bytes.Repeat([]byte{1}, maxLine/6+1)
+	holed := append(make([]byte, 2*chunkSize), 'x')
+	for name, fill := range map[string]func(*coffer.Object) error{
+		"attribute": func(o *coffer.Object) error { return errors.Join(o.SetAttr("a", long), o.SetAttr("b", holed)) },
+		"stack":     func(o *coffer.Object) error { return errors.Join(o.Push(long), o.Push([]byte("top"))) },
+		"key":       func(o *coffer.Object) error { return o.Put(long, []byte("v")) },
+		"note": func(o *coffer.Object) error {
+			_, err := o.History().Add([]byte("a\n"), &coffer.ChangeOptions{Author: string(long), Message: string(long)})
+			return err
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			lines := dumpOf(t, filled(t, fill))
+			again := dumpOf(t, filled(t, func(o *coffer.Object) error { return Load(t.Context(), o, bytes.NewReader(lines)) }))
+			if len(lines) < len(long) || !bytes.Equal(again, lines) {
+				t.Errorf("a dump of %d bytes came back as another of %d", len(lines), len(again))
+			}
+		})
+	}
+}
+
+func TestAValueNeedsAllItsParts(t *testing.T) {
+	const start = `{"type":"push","size":3}` + "\n" + `{"type":"part","value":"ab"}` + "\n"
+	for _, rest := range []string{
+		"", `{"key":"k","value":"c"}`, `{"type":"part","offset":1,"value":"c"}`, `{"type":"part","offset":2,"value":"cd"}`,
+		`{"type":"part","path":"other","offset":2,"value":"c"}`,
+	} {
+		filled(t, func(o *coffer.Object) error {
+			if err := Load(t.Context(), o, strings.NewReader(start+rest)); !errors.Is(err, errValueUnfinished) {
+				t.Errorf("%s gives %v", rest, err)
+			}
+			return nil
+		})
 	}
 }
 
@@ -30,11 +108,19 @@ func FuzzLoad(f *testing.F) {
 		`{"type":"object","path":"l","kind":"symlink","target":".."}` + "\n" + `{"path":"l/out","key":"a","value":"b"}`,
 		`{"key":"k","size":70000}` + "\n" + `{"type":"part","key":"k","offset":5,"value":"x"}`,
 		`{"type":"member","key":"k","name":2,"item":"9"}` + "\n" + `{"type":"item","path":"../out","key":"k","item":1}`,
+		`{"type":"attr","key":"a","size":3}
+{"type":"part","value":"ab"}
+{"type":"part","offset":2,"value":"c"}`,
 		`{"type":"object","kind":"fifo"}`,
 		`{"type":"link","path":"loop","target":"."}`,
 	} {
 		f.Add([]byte(lines))
 	}
+	f.Add(dumpOf(f, filled(f, func(o *coffer.Object) error {
+		_, first := o.History().Add([]byte("a\n"), &coffer.ChangeOptions{Message: "m"})
+		_, second := o.History().Add([]byte("b\n"), nil)
+		return errors.Join(first, second, o.History().SetView("v", weave.SetOf(1)))
+	})))
 	f.Fuzz(func(t *testing.T, lines []byte) {
 		db, err := coffer.OpenMemory(nil)
 		if err != nil {

@@ -43,7 +43,7 @@ func (l *Line) Add(name string, value any) *Line {
 // lossy spelling, and the exact bytes follow in base64.
 func (l *Line) Name(name, text string) *Line {
 	if l.Add(name, text); !utf8.ValidString(text) {
-		l.Add(name+"_base64", base64.StdEncoding.EncodeToString([]byte(text)))
+		l.Base64(name, []byte(text))
 	}
 	return l
 }
@@ -53,6 +53,11 @@ func (l *Line) Bytes(name string, data []byte) *Line {
 	if utf8.Valid(data) && bytes.IndexByte(data, 0) < 0 {
 		return l.Add(name, string(data))
 	}
+	return l.Base64(name, data)
+}
+
+// Base64 adds bytes only in base64.
+func (l *Line) Base64(name string, data []byte) *Line {
 	return l.Add(name+"_base64", base64.StdEncoding.EncodeToString(data))
 }
 
