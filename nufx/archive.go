@@ -39,7 +39,7 @@ type Archive struct {
 	layout  wire.Layout
 	end     int64 // of the last record
 	records []*Record
-	byPath  func() map[string][]*Record // by foldPath, built on first use
+	byPath  func() map[string][]*Record // by FoldPath, built on first use
 	tree    func() *node                // likewise
 	closed  bool
 
@@ -194,7 +194,7 @@ func (a *Archive) setRecords(records []*Record) {
 	a.byPath = sync.OnceValue(func() map[string][]*Record {
 		index := make(map[string][]*Record, len(records))
 		for _, r := range records {
-			key := foldPath(r.Path)
+			key := FoldPath(r.Path)
 			index[key] = append(index[key], r)
 		}
 		return index
@@ -216,7 +216,7 @@ func (a *Archive) Records() []*Record { return slices.Clone(a.records) }
 // Lookup returns the first record with that [Record.Path], ignoring case, or
 // nil. It uses an index.
 func (a *Archive) Lookup(path string) *Record {
-	if found := a.byPath()[foldPath(path)]; len(found) > 0 {
+	if found := a.byPath()[FoldPath(path)]; len(found) > 0 {
 		return found[0]
 	}
 	return nil

@@ -52,7 +52,7 @@ func (a *Archive) AddFile(path string, attrs Attributes, kind Kind, src Source) 
 		}
 		return d.addThread(kind, src)
 	}
-	d := a.queue.addedPath[foldPath(n.path())]
+	d := a.queue.addedPath[FoldPath(n.path())]
 	if d == nil {
 		return a.add(n, edit)
 	}

@@ -117,7 +117,7 @@ func (a *Archive) flushByRename(w *writer) error {
 	return errors.Join(a.attach(temp), notDurable(temp.SyncName()))
 }
 
-// stage follows links, since a flush replaces the file and not a link to it.
+// stage makes the archive's next file. A new archive's path may be a dangling link.
 func (a *Archive) stage() (*hostfile.Staged, error) {
 	if a.stat != nil {
 		return hostfile.Stage(a.path, hostfile.Replace)
@@ -159,7 +159,7 @@ func (a *Archive) writeAll(w *writer) error {
 	}
 	for _, r := range deleted {
 		// Skipping a replacement must not lose what it was to replace.
-		if len(skipped) > 0 && skipped[foldPath(r.Path)] {
+		if len(skipped) > 0 && skipped[FoldPath(r.Path)] {
 			if err := w.keep(r); err != nil {
 				return err
 			}
@@ -168,7 +168,7 @@ func (a *Archive) writeAll(w *writer) error {
 	return nil
 }
 
-// writeAdded writes the new records, and returns the foldPath of those skipped.
+// writeAdded writes the new records, and returns the FoldPath of those skipped.
 func (a *Archive) writeAdded(w *writer) (skipped map[string]bool, err error) {
 	skipped = map[string]bool{}
 	for _, d := range a.queue.added {

@@ -59,7 +59,7 @@ func (a *Archive) find(op, path string) (*node, error) {
 	if path == "." {
 		return n, nil
 	}
-	for key := range strings.SplitSeq(foldPath(path), "/") {
+	for key := range strings.SplitSeq(FoldPath(path), "/") {
 		if n = n.children[key]; n == nil {
 			return nil, &fs.PathError{Op: op, Path: path, Err: fs.ErrNotExist}
 		}
@@ -71,7 +71,7 @@ func (a *Archive) find(op, path string) (*node, error) {
 type node struct {
 	name     string
 	record   *Record          // nil for an implied directory
-	children map[string]*node // by foldPath; nil for a file
+	children map[string]*node // by FoldPath; nil for a file
 }
 
 func buildTree(records []*Record) *node {
@@ -88,7 +88,7 @@ func buildTree(records []*Record) *node {
 				files = append(files, placement{parent, &node{name: part, record: r}})
 				break
 			}
-			key := foldPath(part)
+			key := FoldPath(part)
 			if parent.children[key] == nil {
 				parent.children[key] = &node{name: part, children: map[string]*node{}}
 			}
@@ -106,7 +106,7 @@ func buildTree(records []*Record) *node {
 	copies := map[*node]int{} // by the node that holds the plain name
 	for _, p := range clashes {
 		plain := p.file.name
-		holder := p.parent.children[foldPath(plain)]
+		holder := p.parent.children[FoldPath(plain)]
 		for !p.parent.adopt(p.file) {
 			copies[holder]++
 			p.file.name = plain + "~" + strconv.Itoa(copies[holder]+1)
@@ -117,7 +117,7 @@ func buildTree(records []*Record) *node {
 
 // adopt adds child unless its name is taken.
 func (n *node) adopt(child *node) bool {
-	key := foldPath(child.name)
+	key := FoldPath(child.name)
 	if n.children[key] != nil {
 		return false
 	}

@@ -149,5 +149,6 @@ func (n name) check() error {
 	return fmt.Errorf("nufx: name %q: %w: %s", decodeText(n.text), fs.ErrInvalid, problem)
 }
 
-// foldPath returns a key that is equal for paths that name the same record.
-func foldPath(path string) string { return strings.ToLower(norm.NFC.String(path)) }
+// FoldPath returns a key that is equal for paths that name the same record: they
+// may differ in case, and in whether an accent is written apart from its letter.
+func FoldPath(path string) string { return strings.ToLower(norm.NFC.String(path)) }

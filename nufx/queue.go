@@ -16,8 +16,8 @@ type queue struct {
 	copied      []*draft
 	added       []*draft
 	addedRecord map[*Record]*draft
-	addedPath   map[string]*draft // by foldPath
-	claims      map[string]int    // by foldPath: how many more records will have it than do now
+	addedPath   map[string]*draft // by FoldPath
+	claims      map[string]int    // by FoldPath: how many more records will have it than do now
 }
 
 // draft is a record as it will be after the flush.
@@ -25,7 +25,7 @@ type draft struct {
 	record   *Record
 	header   wire.Record // its thread table is not used
 	name     name
-	key      string // the foldPath that it claims
+	key      string // the FoldPath that it claims
 	slots    []slot // the stored threads, then those added
 	modified bool
 	deleted  bool
@@ -121,7 +121,7 @@ func (a *Archive) add(n name, edit func(*draft) error) (*Record, error) {
 func (a *Archive) claimName(d *draft) error {
 	key := ""
 	if !d.deleted && (d.name.text != "" || d.hasThreads()) {
-		key = foldPath(d.name.path())
+		key = FoldPath(d.name.path())
 	}
 	if key == d.key {
 		return nil
@@ -140,7 +140,7 @@ func (a *Archive) claimName(d *draft) error {
 }
 
 func newDraft(r *Record) *draft {
-	d := &draft{record: r, header: r.header, name: r.name, key: foldPath(r.name.path())}
+	d := &draft{record: r, header: r.header, name: r.name, key: FoldPath(r.name.path())}
 	for _, t := range r.Threads {
 		d.slots = append(d.slots, slot{kind: t.Kind, old: t})
 	}

@@ -4,8 +4,9 @@ import (
 	"bufio"
 	"bytes"
 	"context"
-	"errors"
+	"fmt"
 	"io"
+	"io/fs"
 	"strings"
 
 	"github.com/cofferfs/coffer/nufx/internal/crc16"
@@ -70,7 +71,7 @@ type input struct {
 	crc    uint16
 }
 
-var errTooLarge = errors.New("NuFX holds less than 4 GiB in a thread and in an archive")
+var errTooLarge = fmt.Errorf("%w: NuFX holds less than 4 GiB in a thread and in an archive", fs.ErrInvalid)
 
 // Rewind starts a pass.
 func (in *input) Rewind() error {

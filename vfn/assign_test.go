@@ -214,7 +214,7 @@ func TestCustomProfiles(t *testing.T) {
 			t.Errorf("accepted %+v", rules)
 		}
 	}
-	for _, p := range builtins {
+	for _, p := range builtins() {
 		must(NewProfile(p.String(), p.Rules()))
 	}
 	if _, err := Lookup("vax"); err == nil || !strings.Contains(err.Error(), "portable") {

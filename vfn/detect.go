@@ -17,7 +17,7 @@ import (
 func (p *Profile) Resolve(root *os.Root) (*Profile, error) { return p.resolve(root, ".") }
 
 func (p *Profile) resolve(root *os.Root, dir string) (*Profile, error) {
-	if p != auto {
+	if p != auto() {
 		return p, nil
 	}
 	for {
@@ -36,7 +36,7 @@ func (p *Profile) resolve(root *os.Root, dir string) (*Profile, error) {
 		if err != nil {
 			return nil, fmt.Errorf("learn the naming rules of %q: %w; name a host profile instead", display(root, dir), err)
 		}
-		return compile(auto.name, rules), nil
+		return compile(p.name, rules), nil
 	}
 }
 
@@ -95,7 +95,8 @@ func learn(host prober) (Rules, error) {
 		return Rules{}, err
 	}
 	if !keeps("bLong.name.x") {
-		return dos.rules, nil
+		dos, err := Lookup("dos")
+		return dos.rules, err
 	}
 	r := Rules{
 		MaxLength:           255,
@@ -109,7 +110,7 @@ func learn(host prober) (Rules, error) {
 	case !keeps("h名"):
 		r.Allowed = only(printableASCII() + controls)
 	case !keeps("i\u0378"): // unassigned
-		r.Allowed = unicode9
+		r.Allowed = unicode9()
 	}
 	r.Decomposed = !keeps("j\u00e9")
 
@@ -137,7 +138,7 @@ func learn(host prober) (Rules, error) {
 	// Trying a device name could open the device. A volume that refuses Windows's
 	// punctuation is Windows's or travels there, so it gets those rules untried.
 	if strings.ContainsAny(r.Forbidden, `*?`) {
-		r.Reserved, r.NotLast = ntfsReserved, ". "
+		r.Reserved, r.NotLast = strings.Fields(ntfsReserved), ". "
 	} else if !keeps("n.") || !keeps("o ") {
 		r.NotLast = ". "
 	}

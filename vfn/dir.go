@@ -33,7 +33,7 @@ func Open(dir string, p *Profile) (*Dir, error) {
 		return nil, err
 	}
 	if p == nil {
-		p = auto
+		p = auto()
 	}
 	d := &Dir{root: root}
 	d.profile.Store(p)

@@ -140,20 +140,28 @@ func (w *walk) table() *table {
 // target spelled like another file's stand-in must not reach that file, so it
 // takes the spelling which that file gave up.
 func (t *table) permute(s string, toHost bool) string {
-	if toHost {
-		if e := t.byName[s]; e != nil {
-			return e.host
-		}
-		for t.byHost[s] != nil {
-			s = t.byHost[s].name
-		}
-		return s
+	if e := t.byName[s]; toHost && e != nil {
+		return e.host
 	}
-	if e := t.byHost[s]; e != nil {
+	if e := t.byHost[s]; !toHost && e != nil {
 		return e.name
 	}
-	for t.byName[s] != nil {
-		s = t.byName[s].host
+	// Chains do not meet, so with their ends remembered each line is passed once.
+	end, known := t.chainEnds[s]
+	if known {
+		return end
 	}
-	return s
+	for end = s; toHost && t.byHost[end] != nil; {
+		end = t.byHost[end].name
+	}
+	for !toHost && t.byName[end] != nil {
+		end = t.byName[end].host
+	}
+	if end != s {
+		if t.chainEnds == nil {
+			t.chainEnds = map[string]string{}
+		}
+		t.chainEnds[s] = end
+	}
+	return end
 }

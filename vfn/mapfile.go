@@ -47,6 +47,8 @@ type table struct {
 	byName  map[string]*entry
 	byHost  map[string]*entry
 	dirty   bool
+
+	chainEnds map[string]string // what permute has found
 }
 
 func newTable(size int) *table {
@@ -136,9 +138,12 @@ func parseMap(data []byte) (*table, error) {
 	}
 	t := newTable(0)
 	for line := range strings.Lines(string(body)) {
-		e := parseEntry(line[:len(line)-1])
-		if e == nil || t.byName[e.name] != nil || t.byHost[e.host] != nil {
-			return nil, fmt.Errorf("line %d is invalid", len(t.entries)+2)
+		e, err := parseEntry(line[:len(line)-1])
+		if err == nil && (t.byName[e.name] != nil || t.byHost[e.host] != nil) {
+			err = errBadLine
+		}
+		if err != nil {
+			return nil, fmt.Errorf("line %d %w", len(t.entries)+2, err)
 		}
 		t.put(e)
 	}
@@ -146,13 +151,17 @@ func parseMap(data []byte) (*table, error) {
 	return t, nil
 }
 
-// parseEntry returns nil for an invalid line.
-func parseEntry(line string) *entry {
+var errBadLine = errors.New("is invalid")
+
+func parseEntry(line string) (*entry, error) {
 	host, line, _ := strings.Cut(line, "\t")
 	name, line, more := strings.Cut(line, "\t")
 	e := &entry{host: unquote(host), name: unquote(name)}
+	if max(len(e.name), len(e.host)) > maxName {
+		return nil, fmt.Errorf("has a name of over %d bytes", maxName)
+	}
 	if !validName(e.name) || !validName(e.host) || isOurs(e.host) {
-		return nil
+		return nil, errBadLine
 	}
 	for more {
 		var field string
@@ -167,10 +176,10 @@ func parseEntry(line string) *entry {
 		case kind == "subfile" && isToken(id) && path != "":
 			e.subfiles = append(e.subfiles, subfile{id, path})
 		default:
-			return nil
+			return nil, errBadLine
 		}
 	}
-	return e
+	return e, nil
 }
 
 // unquote returns "" for anything but a double-quoted string.

@@ -8,8 +8,6 @@ import (
 	"strings"
 	"unicode"
 	"unicode/utf8"
-
-	"golang.org/x/text/unicode/rangetable"
 )
 
 // Rules describe the names that a host accepts. The zero value is a POSIX host.
@@ -52,77 +50,6 @@ type Profile struct {
 	ascii [utf8.RuneSelf]bool // the accepted ASCII characters
 	// longestReserved spares most names the search through rules.Reserved.
 	longestReserved int
-}
-
-const (
-	controls = "\x01\x02\x03\x04\x05\x06\x07\x08\x09\x0a\x0b\x0c\x0d\x0e\x0f" +
-		"\x10\x11\x12\x13\x14\x15\x16\x17\x18\x19\x1a\x1b\x1c\x1d\x1e\x1f"
-	windowsPunctuation = `<>:"\|?*`
-	capitalsAndDigits  = "ABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789"
-)
-
-var (
-	devices = strings.Fields(`CON PRN AUX NUL CONIN$ CONOUT$ CLOCK$
-		COM0 COM1 COM2 COM3 COM4 COM5 COM6 COM7 COM8 COM9 COM¹ COM² COM³
-		LPT0 LPT1 LPT2 LPT3 LPT4 LPT5 LPT6 LPT7 LPT8 LPT9 LPT¹ LPT² LPT³`)
-	// NTFS keeps its own files under these names in the root of a volume.
-	ntfsReserved = slices.Concat(devices, strings.Fields(`$MFT $MFTMirr $LogFile
-		$Volume $AttrDef $Bitmap $Boot $BadClus $Secure $UpCase $Extend`))
-	shortExtensions = map[string]string{
-		"html": "HTM", "jpeg": "JPG", "mpeg": "MPG", "text": "TXT", "tiff": "TIF", "yaml": "YML",
-	}
-	// macOS refuses characters that it does not know; every APFS knows these.
-	unicode9 = rangetable.Assigned("9.0.0")
-
-	portableRules = Rules{
-		Allowed: unicode9, Forbidden: controls + windowsPunctuation, NotLast: ". ", UTF8: true,
-		Reserved: ntfsReserved, ShortAliases: true, FullCaseFolding: true, IgnoreNormalization: true,
-	}
-	auto = compile("auto", portableRules)
-	dos  = compile("dos", Rules{
-		Allowed: only(capitalsAndDigits + ".!#$%&'()-@^_`{}~"), Reserved: devices,
-		MaxRoot: 8, MaxExtension: 3, UpperCase: true, Extensions: shortExtensions,
-	})
-	builtins = []*Profile{
-		auto,
-		compile("posix", Rules{}),
-		compile("windows", Rules{
-			Forbidden: controls + windowsPunctuation, NotLast: ". ", UTF8: true,
-			Reserved: ntfsReserved, ShortAliases: true, UTF16: true, IgnoreCase: true,
-		}),
-		compile("macos", Rules{
-			Allowed: unicode9, Forbidden: ":", UTF8: true, FullCaseFolding: true, IgnoreNormalization: true,
-		}),
-		compile("exfat", Rules{
-			Forbidden: controls + windowsPunctuation, NotLast: ". ", UTF8: true,
-			Reserved: devices, UTF16: true, IgnoreCase: true,
-		}),
-		dos,
-		compile("iso9660", Rules{
-			Allowed: only(capitalsAndDigits + "._"), MaxRoot: 8, MaxExtension: 3, BareDirectories: true,
-			UpperCase: true, Extensions: shortExtensions, Escape: '_',
-		}),
-		compile("prodos", Rules{
-			Allowed: only(capitalsAndDigits + "."), LetterFirst: true, MaxLength: 15, UpperCase: true, Escape: 'Q',
-		}),
-		compile("portable", portableRules),
-	}
-)
-
-func only(characters string) *unicode.RangeTable { return rangetable.New([]rune(characters)...) }
-
-// Lookup returns a built-in profile: auto, posix, windows, macos, exfat, dos,
-// iso9660, prodos or portable. Auto has the rules of portable until
-// [Profile.Resolve] learns those of a directory.
-func Lookup(name string) (*Profile, error) {
-	var names []string
-	for _, p := range builtins {
-		if strings.EqualFold(p.name, name) {
-			return p, nil
-		}
-		names = append(names, p.name)
-	}
-	return nil, fmt.Errorf("unknown host profile %q: use one of %s", name, strings.Join(names, ", "))
 }
 
 // NewProfile makes a profile for another host. The host must accept ASCII

@@ -42,7 +42,7 @@ func unmapped(root *os.Root, dir string) bool {
 	return absent(root, path.Join(dir, MapName)) && absent(root, path.Join(dir, lowerMapName))
 }
 
-var lowerMapName = strings.ToLower(MapName)
+const lowerMapName = "zzvfnmap.vfn"
 
 // A view is one directory's listing joined with its map.
 type view struct {

@@ -41,7 +41,8 @@ type Archive struct {
 }
 
 // Open reads the index of the archive at a host path. The code page, which may
-// be nil, is that of names that are not marked as UTF-8.
+// be nil, is that of names that are not marked as UTF-8. ctx also governs the
+// later expansion of a compressed tar.
 func Open(ctx context.Context, path string, codePage encoding.Encoding) (*Archive, error) {
 	f, err := os.Open(path)
 	if err != nil {
@@ -92,7 +93,7 @@ func (a *Archive) index(ctx context.Context, file *io.SectionReader) (err error)
 	case nufxFormat:
 		err = a.loadNuFX(file)
 	case zipFormat:
-		err = a.loadZip(file)
+		err = a.loadZip(ctx, file)
 	default:
 		err = a.loadTar(ctx, file)
 	}

@@ -269,7 +269,16 @@ func TestEditRefusesWhatItCouldNotKeep(t *testing.T) {
 }
 
 func TestCodePageNames(t *testing.T) {
-	for name, valid := range map[string]bool{"437": true, "cp1252": true, "Shift_JIS": true, "gb2312": true, "utf8": true, "utf-16": false, "klingon": false} {
+	for name, want := range map[string]string{
+		"437": "Çü", "IBM850": "Çü", "cp866": "АБ", "windows-1251": "ЂЃ", "ISO-8859-1": "\u0080\u0081", "10000": "ÄÅ",
+	} {
+		if got := decode(must(CodePage(name)), "\x80\x81"); got != want {
+			t.Errorf("%s gives %q", name, got)
+		}
+	}
+	for name, valid := range map[string]bool{
+		"cp1252": true, "Shift_JIS": true, "cp932": true, "gb2312": true, "utf8": true, "latin2": true, "utf-16": false, "cp037": false, "klingon": false,
+	} {
 		if _, err := CodePage(name); (err == nil) != valid {
 			t.Errorf("%s: %v", name, err)
 		}

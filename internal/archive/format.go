@@ -2,16 +2,10 @@ package archive
 
 import (
 	"archive/zip"
-	"bufio"
-	"compress/bzip2"
 	"errors"
 	"io"
 	"os"
 	"strings"
-
-	bzip2writer "github.com/dsnet/compress/bzip2"
-	"github.com/klauspost/compress/gzip"
-	"github.com/klauspost/compress/zstd"
 
 	"github.com/cofferfs/coffer/nufx"
 )
@@ -32,20 +26,28 @@ func (f format) isTar() bool { return f >= plainTar }
 
 // extensions choose the format of a new archive. Those that map to unknown name
 // archives that cannot be made, and must not be taken for directories.
-var extensions = map[string]format{
-	".shk": nufxFormat, ".sdk": nufxFormat, ".zip": zipFormat, ".tar": plainTar,
-	".tar.gz": gzipTar, ".tgz": gzipTar, ".tar.zst": zstdTar, ".tzst": zstdTar, ".tar.bz2": bzip2Tar, ".tbz2": bzip2Tar,
-	".bny": unknown, ".bqy": unknown, ".bxy": unknown, ".bse": unknown, ".tar.xz": unknown,
+var extensions = []struct {
+	ext    string
+	format format
+}{
+	{".shk", nufxFormat}, {".sdk", nufxFormat}, {".zip", zipFormat}, {".tar", plainTar},
+	{".tar.gz", gzipTar}, {".tgz", gzipTar}, {".tar.zst", zstdTar}, {".tzst", zstdTar}, {".tar.bz2", bzip2Tar}, {".tbz2", bzip2Tar},
+	{".bny", unknown}, {".bqy", unknown}, {".bxy", unknown}, {".bse", unknown}, {".tar.xz", unknown},
 }
 
 // Ext returns the end of a name that marks it as an archive's, or "".
 func Ext(name string) string {
-	for ext := range extensions {
-		if at := len(name) - len(ext); at > 0 && strings.EqualFold(name[at:], ext) {
-			return name[at:]
+	ext, _ := byExtension(name)
+	return ext
+}
+
+func byExtension(name string) (ext string, _ format) {
+	for _, e := range extensions {
+		if at := len(name) - len(e.ext); at > 0 && strings.EqualFold(name[at:], e.ext) {
+			return name[at:], e.format
 		}
 	}
-	return ""
+	return "", unknown
 }
 
 // Is reports whether the regular file at a host path holds an archive.
@@ -112,40 +114,3 @@ func holdsTar(f format, file *io.SectionReader) bool {
 	}
 	return isTarHeader(&head) || head == [blockSize]byte{}
 }
-
-// maxZstdWindow is what the zstd command accepts by default.
-const maxZstdWindow = 128 << 20
-
-func newZstdReader(r io.Reader) io.ReadCloser {
-	d, _ := zstd.NewReader(r, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxZstdWindow)) // the options are valid
-	return d.IOReadCloser()
-}
-
-// expand returns the tar stream in a compressed file.
-func (f format) expand(file *io.SectionReader) (io.ReadCloser, error) {
-	r := bufio.NewReaderSize(io.NewSectionReader(file, 0, file.Size()), 64<<10)
-	switch f {
-	case gzipTar:
-		return gzip.NewReader(r)
-	case zstdTar:
-		return newZstdReader(r), nil
-	}
-	return io.NopCloser(bzip2.NewReader(r)), nil
-}
-
-// compress returns the writer of a tar stream. Closing it leaves w open.
-func (f format) compress(w io.Writer) (io.WriteCloser, error) {
-	switch f {
-	case gzipTar:
-		return gzip.NewWriter(w), nil
-	case zstdTar:
-		return zstd.NewWriter(w)
-	case bzip2Tar:
-		return bzip2writer.NewWriter(w, nil)
-	}
-	return nopCloser{w}, nil
-}
-
-type nopCloser struct{ io.Writer }
-
-func (nopCloser) Close() error { return nil }

@@ -3,6 +3,7 @@ package archive
 import (
 	"archive/tar"
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -81,5 +82,26 @@ func TestUnusedPAXRecordsAreNotKept(t *testing.T) {
 	a := must(load(t, data, ""))
 	if kept := inUse() - before; kept > 4<<20 || len(a.members) != 32 {
 		t.Errorf("%d members keep %d bytes", len(a.members), kept)
+	}
+}
+
+func TestALinkTargetAsLongAsACoffersSurvivesZip(t *testing.T) {
+	target := strings.Repeat("t", maxTarget)
+	from := must(load(t, headersOf(1, func(int) tar.Header { return tar.Header{Name: "l", Typeflag: tar.TypeSymlink, Linkname: target} }), ""))
+	var out bytes.Buffer
+	must(0, WriteZip(t.Context(), &out, "", from.root, WriteOptions{}))
+	if got := must(must(load(t, out.Bytes(), "")).Lookup("l", false)).Info().Target; got != target {
+		t.Errorf("the target came back with %d bytes", len(got))
+	}
+}
+
+func TestIndexingCanBeInterrupted(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	for _, data := range [][]byte{zipOf(nil, "a", "1"), tarOf(plainTar, "a", "1"), tarOf(gzipTar, "a", "1")} {
+		a := newArchive("x", nil)
+		if err := errors.Join(a.load(ctx, whole(data)), a.Close()); !errors.Is(err, context.Canceled) {
+			t.Errorf("format %d: %v", a.format, err)
+		}
 	}
 }

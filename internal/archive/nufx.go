@@ -101,7 +101,7 @@ func plainAttributes(meta coffer.Meta) nufx.Attributes {
 
 func readThread(t *nufx.Thread) ([]byte, error) {
 	if t.Size() > maxResourceFork {
-		return nil, fmt.Errorf("its %v is past the limit of %d MiB; 'coffer nulib2 -xe' extracts it", t.Kind, maxResourceFork>>20)
+		return nil, fmt.Errorf("%w: its %v is past the limit of %d MiB; 'coffer nulib2 -xe' extracts it", coffer.ErrTooLarge, t.Kind, maxResourceFork>>20)
 	}
 	r, err := t.Open()
 	if err != nil {

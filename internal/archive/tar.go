@@ -118,7 +118,10 @@ func (a *Archive) loadTar(ctx context.Context, file *io.SectionReader) error {
 	s := &tarStream{ctx: ctx, r: io.NewSectionReader(file, 0, file.Size())}
 	whole := func() (io.ReadCloser, error) { return io.NopCloser(io.NewSectionReader(file, 0, file.Size())), nil }
 	if a.format != plainTar {
-		whole = func() (io.ReadCloser, error) { return a.format.expand(file) }
+		whole = func() (io.ReadCloser, error) {
+			r, err := a.format.expand(file)
+			return interruptible{r, ctx}, err
+		}
 		r, err := whole()
 		if err != nil {
 			return err
@@ -139,6 +142,8 @@ func (a *Archive) loadTar(ctx context.Context, file *io.SectionReader) error {
 	case errors.Is(s.err, gzip.ErrHeader): // the checksum before it was sound
 		more = true
 	case errors.Is(s.err, io.ErrUnexpectedEOF):
+	case errors.Is(s.err, coffer.ErrTooLarge):
+		return s.err
 	case s.err != nil:
 		return fmt.Errorf("damaged (%w), and there is no telling which members are sound; tar itself extracts them unchecked", s.err)
 	case more && len(a.members)+len(a.damage) == 0:
@@ -187,7 +192,9 @@ func (a *Archive) scanTar(s *tarStream, data io.ReaderAt) {
 			}
 			return
 		}
-		if !lost {
+		if errors.Is(err, tar.ErrFieldTooLong) && !lost {
+			a.damaged(fmt.Errorf("the header at byte %d is %w: it is past the limit of 1 MiB", s.next, coffer.ErrTooLarge))
+		} else if !lost {
 			a.damaged(fmt.Errorf("the header at byte %d is damaged: %w", s.next, err))
 		}
 		if _, err := io.CopyN(io.Discard, s, padded(s.offset)-s.offset); err != nil || s.offset == start {
@@ -198,7 +205,8 @@ func (a *Archive) scanTar(s *tarStream, data io.ReaderAt) {
 	}
 }
 
-var tarTypes = map[byte]fs.FileMode{
+// tarTypes holds the kinds of file other than regular ones, by type flag.
+var tarTypes = [256]fs.FileMode{
 	tar.TypeDir: fs.ModeDir, tar.TypeSymlink: fs.ModeSymlink, tar.TypeFifo: fs.ModeNamedPipe,
 	tar.TypeBlock: fs.ModeDevice, tar.TypeChar: fs.ModeDevice | fs.ModeCharDevice,
 }
@@ -232,7 +240,7 @@ func (a *Archive) addTarMember(h *tar.Header, s *tarStream, data io.ReaderAt) (s
 	case tar.TypeBlock, tar.TypeChar:
 		in.meta.Device = uint64(h.Devmajor)<<32 | uint64(uint32(h.Devminor))
 	case tar.TypeSymlink:
-		in.setTarget(a.tarName(h.Linkname))
+		in.setTarget(a.tarName(h.Linkname), nil)
 	case tar.TypeLink:
 		if first := a.exactly(a.tarName(h.Linkname)); first != nil && !first.isDir() {
 			in = first.inode
@@ -250,14 +258,6 @@ func (a *Archive) addTarMember(h *tar.Header, s *tarStream, data io.ReaderAt) (s
 	}
 	a.insert(a.tarName(h.Name), in)
 	return stored, nil
-}
-
-func (in *inode) setTarget(target string) {
-	if target == "" || strings.Contains(target, "\x00") {
-		in.meta.Mode, in.broken = in.meta.Mode.Perm(), errors.New("it is a symbolic link with no valid target")
-		return
-	}
-	in.meta.Target, in.size = target, int64(len(target))
 }
 
 // exactly returns the node that a stored name has become, or nil.

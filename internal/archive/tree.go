@@ -21,6 +21,7 @@ import (
 const (
 	maxDepth = 256
 	maxHops  = 40 // of symbolic links in one path
+	maxTarget = 64 << 10 // of a symbolic link, as in a coffer
 )
 
 // An inode is what a member holds. Hard links share one.
@@ -34,6 +35,24 @@ type inode struct {
 	attrs  func() ([]vfs.Attr, error) // may be nil
 	broken error                      // why it cannot be read
 	record *nufx.Record               // in NuFX
+}
+
+var errLongTarget = fmt.Errorf("%w: it is a symbolic link whose target is past the limit of %d bytes", coffer.ErrTooLarge, maxTarget)
+
+// setTarget completes a symbolic link. With an error or no valid target, it
+// becomes a file that cannot be read.
+func (in *inode) setTarget(target string, err error) {
+	switch {
+	case err != nil:
+	case len(target) > maxTarget:
+		err = errLongTarget
+	case target == "" || strings.Contains(target, "\x00"):
+		err = errors.New("it is a symbolic link with no valid target")
+	default:
+		in.meta.Target, in.size = target, int64(len(target))
+		return
+	}
+	in.meta.Mode, in.broken = in.meta.Mode.Perm(), err
 }
 
 // A node is a name in the tree. It does not change once the index is read.
@@ -71,7 +90,7 @@ func safeParts(path string) (parts []string, changed bool, _ error) {
 			part, changed = strings.ReplaceAll(part, "\x00", "\u2400"), true
 		}
 		if parts = append(parts, part); len(parts) > maxDepth || len(part) > coffer.MaxNameSize {
-			return nil, false, fmt.Errorf("%.60q is left out: the limits are %d levels, and %d bytes a name", path, maxDepth, coffer.MaxNameSize)
+			return nil, false, fmt.Errorf("%.60q is %w, and left out: the limits are %d levels, and %d bytes a name", path, coffer.ErrTooLarge, maxDepth, coffer.MaxNameSize)
 		}
 	}
 	return parts, changed, nil

@@ -80,7 +80,7 @@ func Edit(ctx context.Context, path string, options WriteOptions) (*Draft, error
 func blank(path string) (*Archive, error) {
 	a := newArchive(path, nil)
 	a.root = a.newDirectory(nil, "")
-	switch a.format = extensions[strings.ToLower(Ext(path))]; {
+	switch _, a.format = byExtension(path); {
 	case a.format == unknown:
 		return nil, &fs.PathError{Op: "create", Path: path, Err: errors.New("archives of this kind cannot be made; use .zip, .tar, .tar.gz, .tar.zst, .tar.bz2 or .shk")}
 	case a.format == zipFormat:

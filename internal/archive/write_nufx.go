@@ -34,14 +34,10 @@ func (d *Draft) editNuFX() error {
 	return nil
 }
 
-// fold gives one key to the spellings that NuFX takes for one name. macOS writes
-// an accent apart from its letter.
-func fold(path string) string { return strings.ToLower(norm.NFC.String(path)) }
-
 func (d *Draft) addToNuFX(w *writer) error {
 	replaceable := map[string][]*nufx.Record{}
 	for _, r := range d.nufx.Records() {
-		replaceable[fold(r.Path)] = append(replaceable[fold(r.Path)], r)
+		replaceable[nufx.FoldPath(r.Path)] = append(replaceable[nufx.FoldPath(r.Path)], r)
 	}
 	added, skipped := map[*nufx.Record]item{}, 0
 	for i, it := range w.items {
@@ -52,7 +48,7 @@ func (d *Draft) addToNuFX(w *writer) error {
 			r, err = create()
 		}
 		// The old record goes only once nothing else stands in the new one's way.
-		if key := fold(it.path); errors.Is(err, fs.ErrExist) && replaceable[key] != nil {
+		if key := nufx.FoldPath(it.path); errors.Is(err, fs.ErrExist) && replaceable[key] != nil {
 			for _, old := range replaceable[key] {
 				if old.IsDir() != it.Info().Mode.IsDir() {
 					return d.fail("copy to", it.path, errors.New("a file and a directory cannot replace each other"))
@@ -164,7 +160,7 @@ func (w *writer) opener(n vfs.Node) func() (io.ReadCloser, error) {
 	uncounted := size
 	return func() (io.ReadCloser, error) {
 		if size >= 1<<32 {
-			return nil, errors.New("NuFX holds less than 4 GiB")
+			return nil, fmt.Errorf("%w: NuFX holds less than 4 GiB; use zip or tar", coffer.ErrTooLarge)
 		}
 		content, err := n.Open()
 		if err != nil {

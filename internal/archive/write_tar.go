@@ -4,6 +4,7 @@ import (
 	"archive/tar"
 	"errors"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/cofferfs/coffer/internal/vfs"
@@ -57,11 +58,7 @@ func (w *writer) tarHeader(it item) (*tar.Header, error) {
 		Uid: int(info.UID), Gid: int(info.GID), Devmajor: int64(info.Device >> 32), Devminor: int64(uint32(info.Device)),
 		PAXRecords: map[string]string{},
 	}
-	for flag, kind := range tarTypes {
-		if kind == info.Mode.Type() {
-			h.Typeflag = flag
-		}
-	}
+	h.Typeflag = byte(max(slices.Index(tarTypes[:], info.Mode.Type()), 0))
 	switch {
 	case info.Mode.IsRegular():
 		h.Typeflag, h.Size = tar.TypeReg, info.Size

@@ -3,6 +3,7 @@ package archive
 import (
 	"archive/zip"
 	"compress/bzip2"
+	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -37,11 +38,9 @@ const (
 	extraUnixOwner   = 0x7875
 )
 
-const maxTarget = 4096
-
 var le = binary.LittleEndian
 
-func (a *Archive) loadZip(file *io.SectionReader) error {
+func (a *Archive) loadZip(ctx context.Context, file *io.SectionReader) error {
 	r, err := zip.NewReader(file, file.Size())
 	if err != nil && !errors.Is(err, zip.ErrInsecurePath) {
 		return fmt.Errorf("damaged or cut short (%w); 'zip -FF' may rebuild its directory", err)
@@ -50,6 +49,9 @@ func (a *Archive) loadZip(file *io.SectionReader) error {
 	r.RegisterDecompressor(zstd.ZipMethodWinZip, newZstdReader)
 	nodes := make([]*node, len(r.File))
 	for i, f := range r.File {
+		if ctx.Err() != nil || a.room < 0 {
+			return ctx.Err()
+		}
 		name := a.zipName(f)
 		nodes[i] = a.insert(name, zipInode(f, strings.HasSuffix(name, "/")))
 	}
@@ -138,24 +140,25 @@ func zipInode(f *zip.File, isDir bool) *inode {
 		in.broken = zip.ErrChecksum
 	}
 	if in.meta.Mode&fs.ModeSymlink != 0 {
-		in.setTarget(zipTarget(in))
+		in.setTarget(zipTarget(f, in))
 	}
 	return in
 }
 
-// zipTarget returns "" if the target cannot be read.
-func zipTarget(in *inode) string {
-	if in.broken != nil || in.size > maxTarget {
-		return ""
+func zipTarget(f *zip.File, in *inode) (string, error) {
+	if in.broken != nil {
+		return "", in.broken
+	}
+	// Any number of links may share their stored bytes, so those are bounded too.
+	if in.size > maxTarget || f.CompressedSize64 > 2*uint64(in.size)+1024 {
+		return "", errLongTarget
 	}
 	content, err := in.open()
 	if err != nil {
-		return ""
+		return "", err
 	}
 	defer content.Close()
 	target := make([]byte, in.size)
-	if readFull(content, target, 0) != nil {
-		return ""
-	}
-	return string(target)
+	err = readFull(content, target, 0)
+	return string(target), err
 }

@@ -122,7 +122,7 @@ func (a *adder) collectFile(f hostFile) {
 			a.warn("adding %s as a file: a disk image needs whole %d-byte blocks", f.hostPath, diskBlockSize)
 		}
 	}
-	key := fold(f.path)
+	key := nufx.FoldPath(f.path)
 	forks := a.files[key]
 	if forks == nil {
 		a.order = append(a.order, key)

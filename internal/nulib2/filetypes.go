@@ -1,11 +1,14 @@
 package nulib2
 
-import "strings"
+import (
+	"slices"
+	"strings"
+)
 
 const typeText = 0x04
 
 // typeNames holds the customary abbreviations of ProDOS file types.
-var typeNames = map[uint32]string{
+var typeNames = [256]string{
 	0x00: "NON", 0x01: "BAD", 0x02: "PCD", 0x03: "PTX", 0x04: "TXT", 0x05: "PDA", 0x06: "BIN", 0x07: "FNT",
 	0x08: "FOT", 0x09: "BA3", 0x0A: "DA3", 0x0B: "WPF", 0x0C: "SOS", 0x0F: "DIR", 0x10: "RPD", 0x11: "RPI",
 	0x12: "AFD", 0x13: "AFM", 0x14: "AFR", 0x15: "SCL", 0x16: "PFS", 0x19: "ADB", 0x1A: "AWP", 0x1B: "ASP",
@@ -21,21 +24,35 @@ var typeNames = map[uint32]string{
 	0xFC: "BAS", 0xFD: "VAR", 0xFE: "REL", 0xFF: "SYS",
 }
 
-// extensionTypes holds the file and aux types of extensions that are no abbreviation.
-var extensionTypes = map[string][2]uint32{
-	"ASM": {0xB0, 0x0003}, "C": {0xB0, 0x000A}, "H": {0xB0, 0x000A}, "CPP": {0xB0, 0},
-	"BNY": {0xE0, 0x8000}, "BQY": {0xE0, 0x8000}, "BXY": {0xE0, 0x8000}, "SHK": {0xE0, 0x8002},
-	"GIF": {0xC0, 0x8006}, "JPG": {0x06, 0}, "JPEG": {0x06, 0}, "TEXT": {typeText, 0},
+// typeName returns "" for a type that has no abbreviation.
+func typeName(fileType uint32) string {
+	if fileType >= uint32(len(typeNames)) {
+		return ""
+	}
+	return typeNames[fileType]
 }
 
 // guessType returns the types that an extension, without its dot, suggests.
 func guessType(extension string) (fileType, auxType uint32) {
-	extension = strings.ToUpper(extension)
-	for fileType, name := range typeNames {
-		if name == extension {
-			return fileType, 0
-		}
+	switch extension = strings.ToUpper(extension); extension {
+	case "":
+		return 0, 0
+	case "ASM":
+		return 0xB0, 0x0003
+	case "C", "H":
+		return 0xB0, 0x000A
+	case "CPP":
+		return 0xB0, 0
+	case "BNY", "BQY", "BXY":
+		return 0xE0, 0x8000
+	case "SHK":
+		return 0xE0, 0x8002
+	case "GIF":
+		return 0xC0, 0x8006
+	case "JPG", "JPEG":
+		return 0x06, 0
+	case "TEXT":
+		return typeText, 0
 	}
-	types := extensionTypes[extension]
-	return types[0], types[1]
+	return uint32(max(slices.Index(typeNames[:], extension), 0)), 0
 }

@@ -109,8 +109,8 @@ func cosmeticExtension(base string, r *nufx.Record, t *nufx.Thread) string {
 			return ""
 		}
 		return own
-	case r.FileType != 0 && typeNames[r.FileType] != "":
-		return "." + typeNames[r.FileType]
+	case r.FileType != 0 && typeName(r.FileType) != "":
+		return "." + typeName(r.FileType)
 	}
 	return ""
 }

@@ -118,10 +118,10 @@ func typeCell(r *nufx.Record) string {
 	if r.Thread(nufx.ResourceFork) != nil {
 		mark = '+'
 	}
-	name, known := typeNames[r.FileType]
+	name := typeName(r.FileType)
 	if r.FileType > 0xFF {
 		name = "???"
-	} else if !known {
+	} else if name == "" {
 		name = fmt.Sprintf("$%02X", r.FileType)
 	}
 	return fmt.Sprintf("%-3s%c $%04X ", name, mark, r.AuxType)

@@ -42,15 +42,27 @@ type command struct {
 	run       func(*session) error
 }
 
-var commands = map[rune]command{
-	'a': {"ufrj0zcke", true, (*session).add},
-	'x': {"ufrjclseb", false, (*session).extract},
-	'p': {"rlb", false, (*session).pipe},
-	't': {"rb", false, (*session).listNames},
-	'v': {"rb", false, (*session).listDetails},
-	'i': {"rb", false, (*session).test},
-	'd': {"r", true, (*session).delete},
-	'h': {run: (*session).help},
+// commandFor returns the zero command for a letter that names none.
+func commandFor(letter rune) command {
+	switch letter {
+	case 'a':
+		return command{"ufrj0zcke", true, (*session).add}
+	case 'x':
+		return command{"ufrjclseb", false, (*session).extract}
+	case 'p':
+		return command{"rlb", false, (*session).pipe}
+	case 't':
+		return command{"rb", false, (*session).listNames}
+	case 'v':
+		return command{"rb", false, (*session).listDetails}
+	case 'i':
+		return command{"rb", false, (*session).test}
+	case 'd':
+		return command{"r", true, (*session).delete}
+	case 'h':
+		return command{run: (*session).help}
+	}
+	return command{}
 }
 
 // session is one run of the command.
@@ -96,7 +108,7 @@ func (s *session) parse(args []string) (cmd command, err error) {
 		return cmd, errors.New("no command given")
 	}
 	if args[0] == "--help" {
-		return commands['h'], nil
+		return commandFor('h'), nil
 	}
 	letters := strings.TrimPrefix(args[0], "-") // the first hyphen is optional
 	for args = args[1:]; len(args) > 0 && len(args[0]) > 1 && args[0][0] == '-'; args = args[1:] {
@@ -106,7 +118,7 @@ func (s *session) parse(args []string) (cmd command, err error) {
 	for i, letter := range strings.ToLower(letters) {
 		switch {
 		case i == 0:
-			name, cmd = letter, commands[letter]
+			name, cmd = letter, commandFor(letter)
 		case cmd.run != nil && !strings.ContainsRune(cmd.modifiers, letter):
 			return cmd, fmt.Errorf("-%c does not take the modifier %c", name, letter)
 		default:

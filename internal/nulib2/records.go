@@ -5,9 +5,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"strings"
-
-	"golang.org/x/text/unicode/norm"
 
 	"github.com/cofferfs/coffer/nufx"
 )
@@ -97,7 +94,7 @@ func (s *session) read(visit func(*reader, *nufx.Record) error) error {
 func (s *session) each(next func() (*nufx.Record, error), visit func(*nufx.Record) error) error {
 	matched := make(map[string]bool, len(s.names))
 	for _, name := range s.names {
-		matched[fold(name)] = false
+		matched[nufx.FoldPath(name)] = false
 	}
 	for {
 		if err := s.ctx.Err(); err != nil {
@@ -119,7 +116,7 @@ func (s *session) each(next func() (*nufx.Record, error), visit func(*nufx.Recor
 		}
 	}
 	for _, name := range s.names {
-		if !matched[fold(name)] {
+		if !matched[nufx.FoldPath(name)] {
 			s.fail(fmt.Errorf("no record matches %s; -t lists the names", name))
 		}
 	}
@@ -128,7 +125,7 @@ func (s *session) each(next func() (*nufx.Record, error), visit func(*nufx.Recor
 
 // match marks the names that select r, by its stored name or by its path.
 func (s *session) match(r *nufx.Record, matched map[string]bool) (selected bool) {
-	for _, name := range [...]string{fold(r.Name), fold(r.Path)} {
+	for _, name := range [...]string{nufx.FoldPath(r.Name), nufx.FoldPath(r.Path)} {
 		shortest := len(name)
 		if s.has('r') {
 			shortest = 1
@@ -141,5 +138,3 @@ func (s *session) match(r *nufx.Record, matched map[string]bool) (selected bool)
 	}
 	return selected
 }
-
-func fold(name string) string { return strings.ToLower(norm.NFC.String(name)) }
