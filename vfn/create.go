@@ -5,7 +5,8 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"path"
+
+	"github.com/cofferfs/coffer/internal/posix"
 )
 
 // errWrongProfile means that the host has a file under a name that is free by
@@ -75,7 +76,7 @@ func (d *Dir) create(name string, isDir bool, op func(host string) error) error 
 		return err
 	}
 	if !p.folds() && p.Plain(base, isDir) && !p.mayStandIn(base) && unmapped(d.root, dir) {
-		return op(path.Join(dir, base)) // no other name can get in its way
+		return op(posix.Join(dir, base)) // no other name can get in its way
 	}
 	return d.place(dir, func(tx *transaction) (entry, error) {
 		if tx.find(base) != nil {
@@ -139,7 +140,7 @@ func (d *Dir) place(dir string, plan func(*transaction) (entry, error), op func(
 		if err := tx.save(); err != nil {
 			return err
 		}
-		err = tx.operate(func() error { return op(path.Join(dir, e.host)) })
+		err = tx.operate(func() error { return op(posix.Join(dir, e.host)) })
 		if placed = err == nil; !placed {
 			_ = tx.forget(e.name) // a line without a file names nothing
 		}

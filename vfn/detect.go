@@ -4,11 +4,12 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"path"
 	"slices"
 	"sort"
 	"strings"
 	"syscall"
+
+	"github.com/cofferfs/coffer/internal/posix"
 )
 
 // Resolve returns p, unless p is auto. Then it learns the rules of root's
@@ -46,7 +47,7 @@ func (p *Profile) fit(root *os.Root, dir string) *Profile {
 	if !p.rules.UTF16 {
 		return p
 	}
-	if _, err := root.Lstat(path.Join(dir, strings.Repeat("名", p.rules.MaxLength))); !errors.Is(err, syscall.ENAMETOOLONG) {
+	if _, err := root.Lstat(posix.Join(dir, strings.Repeat("名", p.rules.MaxLength))); !errors.Is(err, syscall.ENAMETOOLONG) {
 		return p
 	}
 	narrow := *p
@@ -66,14 +67,14 @@ type scratchDir struct {
 }
 
 func (s scratchDir) probe(name, alias string) (kept, aliased bool, err error) {
-	trial := path.Join(s.path, name)
+	trial := posix.Join(s.path, name)
 	f, err := s.root.OpenFile(trial, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
 	if err != nil {
 		return false, false, err
 	}
 	f.Close()
 	if alias != "" {
-		_, err := s.root.Lstat(path.Join(s.path, alias))
+		_, err := s.root.Lstat(posix.Join(s.path, alias))
 		aliased = err == nil
 	}
 	hosts, err := listHost(s.root, s.path)

@@ -10,6 +10,8 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+
+	"github.com/cofferfs/coffer/internal/posix"
 )
 
 // A Dir is a host directory tree seen under true names. It is an [fs.FS], and
@@ -112,7 +114,7 @@ func (d *Dir) list(dir string) ([]fs.DirEntry, error) {
 	entries := make([]fs.DirEntry, 0, len(v.files))
 	for host := range v.files {
 		// This also skips a stand-in that went, with its line, since the listing.
-		info, err := d.root.Lstat(path.Join(dir, host))
+		info, err := d.root.Lstat(posix.Join(dir, host))
 		if errors.Is(err, fs.ErrNotExist) {
 			continue
 		} else if err != nil {
@@ -122,22 +124,4 @@ func (d *Dir) list(dir string) ([]fs.DirEntry, error) {
 	}
 	slices.SortFunc(entries, func(a, b fs.DirEntry) int { return strings.Compare(a.Name(), b.Name()) })
 	return entries, v.damage
-}
-
-// pathError puts an error under the true name, in place of a host path.
-func pathError(op, name string, err error) error {
-	if err == nil {
-		return nil
-	}
-	return &fs.PathError{Op: op, Path: name, Err: cause(err)}
-}
-
-func cause(err error) error {
-	switch err := err.(type) { //nolint:errorlint // a wrapped error explains itself and stays whole
-	case *fs.PathError:
-		return err.Err
-	case *os.LinkError:
-		return err.Err
-	}
-	return err
 }

@@ -15,20 +15,3 @@
 // the file is gone. A line without a file names nothing. So a crash at any
 // point loses no name, and readers need no lock.
 package vfn
-
-import "errors"
-
-// MapName is the host name of a directory's map file. It is the same on every
-// host, and reserved in any letter case.
-const MapName = "ZZVFNMAP.VFN"
-
-// lockName is the directory that exists while a writer holds the lock.
-const lockName = "ZZVFNMAP.LOK"
-
-var (
-	// ErrDamaged means that the file called [MapName] is not a valid map. The
-	// files of its directory, that one included, go by their host names.
-	ErrDamaged = errors.New("damaged name map")
-	// ErrProtected means that a file is protected against deletion.
-	ErrProtected = errors.New("protected against deletion")
-)

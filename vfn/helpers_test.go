@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/cofferfs/coffer/internal/posix"
 )
 
 var fixedProfiles = []string{"posix", "windows", "macos", "exfat", "dos", "iso9660", "prodos", "portable"}
@@ -101,10 +103,10 @@ func unpack(t tester, p *Profile, root *os.Root, tree map[string]string) map[str
 	for queue := []string{"."}; len(queue) > 0; queue = queue[1:] {
 		dir, names := queue[0], children[queue[0]]
 		hosts, err := p.Assign(root, hostOf[dir], Batch{Names: names, Empty: dir != ".",
-			IsDir: func(i int) bool { return isDir[path.Join(dir, names[i])] }})
+			IsDir: func(i int) bool { return isDir[posix.Join(dir, names[i])] }})
 		check(t, err)
 		for i := range names {
-			name, host := path.Join(dir, names[i]), path.Join(hostOf[dir], hosts[i])
+			name, host := posix.Join(dir, names[i]), posix.Join(hostOf[dir], hosts[i])
 			hostOf[name] = host
 			if target, ok := strings.CutPrefix(tree[name], "->"); ok {
 				links[host] = target
@@ -138,7 +140,7 @@ func pack(t tester, root *os.Root) map[string]string {
 			if slices.Index(names, base) != i {
 				t.Fatalf("%q is listed twice", base)
 			}
-			name, host := path.Join(dir, base), path.Join(hostDir, hosts[i])
+			name, host := posix.Join(dir, base), posix.Join(hostDir, hosts[i])
 			switch must(root.Lstat(host)).Mode().Type() {
 			case fs.ModeDir:
 				walk(name, host)

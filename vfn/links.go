@@ -8,6 +8,8 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
+
+	"github.com/cofferfs/coffer/internal/posix"
 )
 
 // maxHops bounds the links followed within one target, as kernels do.
@@ -94,7 +96,7 @@ func (w *walk) translate(target string, toHost, enter bool) string {
 				}
 			}
 			if enter || i < len(parts)-1 {
-				w.enter(path.Join(w.dir, host))
+				w.enter(posix.Join(w.dir, host))
 			}
 		}
 	}
@@ -124,7 +126,7 @@ func (w *walk) table() *table {
 		return t
 	}
 	// A directory that cannot be searched is a dead end, like a missing one.
-	if _, err := w.root.Lstat(path.Join(w.dir, MapName)); !errors.Is(err, fs.ErrPermission) && !unmapped(w.root, w.dir) {
+	if _, err := w.root.Lstat(posix.Join(w.dir, MapName)); !errors.Is(err, fs.ErrPermission) && !unmapped(w.root, w.dir) {
 		v, err := loadView(w.root, w.dir)
 		if err != nil {
 			w.err = errors.Join(w.err, err)

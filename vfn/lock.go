@@ -6,13 +6,16 @@ import (
 	"io/fs"
 	"math/rand/v2"
 	"os"
-	"path"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/cofferfs/coffer/internal/filelock"
+	"github.com/cofferfs/coffer/internal/posix"
 )
+
+// lockName is the directory that exists while a writer holds the lock.
+const lockName = "ZZVFNMAP.LOK"
 
 // A writer holds a directory's lock while its claim, a directory of a random
 // name, is alone in the directory lockName.
@@ -48,7 +51,7 @@ type lock struct {
 }
 
 func acquire(root *os.Root, dir string) (*lock, error) {
-	l := &lock{root: root, path: path.Join(dir, lockName)}
+	l := &lock{root: root, path: posix.Join(dir, lockName)}
 	firstSeen := make(map[string]time.Time)
 	start := time.Now()
 	for pause := 200 * time.Microsecond; ; pause = min(2*pause, 20*time.Millisecond) {
@@ -74,7 +77,7 @@ func (l *lock) try() (held bool, err error) {
 	} else if err != nil {
 		return false, err
 	}
-	l.claim, l.renewed = path.Join(l.path, livePrefix+newToken()), time.Now()
+	l.claim, l.renewed = posix.Join(l.path, livePrefix+newToken()), time.Now()
 	if err := l.root.Mkdir(l.claim, 0o777); err != nil {
 		// A waiter may have removed the empty lock, or made its own.
 		if errors.Is(err, fs.ErrNotExist) || l.root.Remove(l.path) != nil {
@@ -84,7 +87,7 @@ func (l *lock) try() (held bool, err error) {
 	}
 	l.startPulse()
 	claims, err := listHost(l.root, l.path)
-	if err == nil && len(claims) == 1 && strings.EqualFold(path.Join(l.path, claims[0]), l.claim) {
+	if err == nil && len(claims) == 1 && strings.EqualFold(posix.Join(l.path, claims[0]), l.claim) {
 		return true, nil
 	}
 	l.release()
@@ -96,7 +99,7 @@ func (l *lock) try() (held bool, err error) {
 
 // startPulse takes the kernel lock. On any failure the lock stays timed.
 func (l *lock) startPulse() {
-	f, err := l.root.OpenFile(path.Join(l.claim, pulseName), os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o666)
+	f, err := l.root.OpenFile(posix.Join(l.claim, pulseName), os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o666)
 	if err != nil {
 		return
 	}
@@ -118,7 +121,7 @@ func (l *lock) breakDead(firstSeen map[string]time.Time) error {
 		if firstSeen[name].IsZero() {
 			firstSeen[name] = time.Now()
 		}
-		claim := path.Join(l.path, name)
+		claim := posix.Join(l.path, name)
 		if spells(name[:1], brokenPrefix) {
 			_ = l.root.RemoveAll(claim)
 		} else if alive, known := l.checkPulse(claim); !alive && (known || time.Since(firstSeen[name]) > lockLifetime) {
@@ -130,10 +133,10 @@ func (l *lock) breakDead(firstSeen map[string]time.Time) error {
 }
 
 func (l *lock) checkPulse(claim string) (alive, known bool) {
-	if info, err := l.root.Lstat(path.Join(claim, pulseName)); err != nil || !info.Mode().IsRegular() || info.Size() == 0 {
+	if info, err := l.root.Lstat(posix.Join(claim, pulseName)); err != nil || !info.Mode().IsRegular() || info.Size() == 0 {
 		return false, false
 	}
-	f, err := l.root.Open(path.Join(claim, pulseName))
+	f, err := l.root.Open(posix.Join(claim, pulseName))
 	if err != nil {
 		return false, false
 	}
@@ -144,7 +147,7 @@ func (l *lock) checkPulse(claim string) (alive, known bool) {
 
 // revoke ends a claim. Whatever it fails to remove, the next writer does.
 func (l *lock) revoke(claim string) bool {
-	broken := path.Join(l.path, brokenPrefix+newToken())
+	broken := posix.Join(l.path, brokenPrefix+newToken())
 	if l.root.Rename(claim, broken) != nil {
 		return false
 	}
@@ -173,7 +176,7 @@ func (l *lock) timeLeft() time.Duration { return lockLifetime - time.Since(l.ren
 // It renews an older claim by renaming it, which restarts the waiters' clocks.
 func (l *lock) ensureTime() error {
 	if l.pulse == nil && l.timeLeft() < lockLifetime/2 {
-		claim, now := path.Join(l.path, livePrefix+newToken()), time.Now()
+		claim, now := posix.Join(l.path, livePrefix+newToken()), time.Now()
 		if err := l.root.Rename(l.claim, claim); err == nil {
 			l.claim, l.renewed = claim, now
 		} else if !l.broken() {

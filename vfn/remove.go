@@ -6,6 +6,8 @@ import (
 	"io/fs"
 	"path"
 	"slices"
+
+	"github.com/cofferfs/coffer/internal/posix"
 )
 
 // Remove deletes a file or an empty directory, and then its subfiles. A subfile
@@ -25,11 +27,11 @@ func (d *Dir) remove(name, id string) error {
 	if err != nil {
 		return pathError("remove", name, err)
 	}
-	if err := d.sweep(path.Join(dir, host)); err != nil {
+	if err := d.sweep(posix.Join(dir, host)); err != nil {
 		return pathError("remove", name, err)
 	}
 	if id == "" && !d.profile.Load().mayStandIn(host) && unmapped(d.root, dir) {
-		return pathError("remove", name, d.root.Remove(path.Join(dir, host)))
+		return pathError("remove", name, d.root.Remove(posix.Join(dir, host)))
 	}
 	var removed *entry
 	err = transact(d.root, dir, func(tx *transaction) error {
@@ -43,7 +45,7 @@ func (d *Dir) remove(name, id string) error {
 			case e.protected:
 				return ErrProtected
 			}
-			if err := tx.operate(func() error { return d.root.Remove(path.Join(dir, e.host)) }); err != nil {
+			if err := tx.operate(func() error { return d.root.Remove(posix.Join(dir, e.host)) }); err != nil {
 				return err
 			}
 			removed = e

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/cofferfs/coffer/internal/hostfile"
+	"github.com/cofferfs/coffer/internal/posix"
 )
 
 // Rename moves a file or directory, with its protection and subfiles. Like
@@ -48,7 +49,7 @@ func (d *Dir) rename(oldName, newName string) error {
 		if err != nil {
 			return entry{}, err
 		}
-		from = path.Join(oldDir, host)
+		from = posix.Join(oldDir, host)
 		source, err := d.root.Lstat(from)
 		if err != nil {
 			return entry{}, err
@@ -62,7 +63,7 @@ func (d *Dir) rename(oldName, newName string) error {
 		}
 		old := tx.find(newBase)
 		if replaces, replaced = old != nil, (attributes{}); replaces {
-			target, err := d.root.Lstat(path.Join(newDir, old.host))
+			target, err := d.root.Lstat(posix.Join(newDir, old.host))
 			switch {
 			case err != nil:
 				return entry{}, err

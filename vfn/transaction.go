@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"path"
 
 	"github.com/cofferfs/coffer/internal/hostfile"
+	"github.com/cofferfs/coffer/internal/posix"
 )
 
 // A transaction is a view taken under the directory's lock.
@@ -62,7 +62,7 @@ func (tx *transaction) save() error {
 		err = hostfile.SyncDir(tx.root.Open, tx.dir)
 	}
 	if err != nil {
-		return fmt.Errorf("write %q: %w", display(tx.root, path.Join(tx.dir, tx.mapHost)), err)
+		return fmt.Errorf("write %q: %w", display(tx.root, posix.Join(tx.dir, tx.mapHost)), err)
 	}
 	tx.dirty = false
 	reached("saved")
@@ -70,7 +70,7 @@ func (tx *transaction) save() error {
 }
 
 func (tx *transaction) replaceMap() error {
-	final, staged := path.Join(tx.dir, tx.mapHost), path.Join(tx.claim, newToken())
+	final, staged := posix.Join(tx.dir, tx.mapHost), posix.Join(tx.claim, newToken())
 	if len(tx.byName) == 0 {
 		reached("staged")
 		if err := tx.root.Rename(final, staged); !errors.Is(err, fs.ErrNotExist) || tx.broken() {

@@ -4,11 +4,12 @@ import (
 	"errors"
 	"io/fs"
 	"os"
-	"path"
 	"slices"
 	"strings"
 
 	"golang.org/x/text/unicode/norm"
+
+	"github.com/cofferfs/coffer/internal/posix"
 )
 
 // TrueNames returns the true name of each of hosts, which is the whole listing
@@ -39,7 +40,7 @@ func TrueNames(root *os.Root, dir string, hosts []string) ([]string, error) {
 // unmapped reports, without listing it, that dir certainly has no map. Linux
 // shows the names of a disc in lower case.
 func unmapped(root *os.Root, dir string) bool {
-	return absent(root, path.Join(dir, MapName)) && absent(root, path.Join(dir, lowerMapName))
+	return absent(root, posix.Join(dir, MapName)) && absent(root, posix.Join(dir, lowerMapName))
 }
 
 const lowerMapName = "zzvfnmap.vfn"
@@ -65,7 +66,7 @@ func loadView(root *os.Root, dir string) (*view, error) {
 func newView(root *os.Root, dir string, hosts []string) (*view, error) {
 	v := &view{table: newTable(0), files: make(map[string]bool, len(hosts)), mapHost: MapName}
 	for _, host := range hosts {
-		if spells(host, lockName) && isLock(root, path.Join(dir, host)) {
+		if spells(host, lockName) && isLock(root, posix.Join(dir, host)) {
 			continue
 		}
 		v.files[host] = true
@@ -75,7 +76,7 @@ func newView(root *os.Root, dir string, hosts []string) (*view, error) {
 			v.mapHost = hosts[i]
 		}
 	}
-	switch t, err := readMap(root, path.Join(dir, v.mapHost)); {
+	switch t, err := readMap(root, posix.Join(dir, v.mapHost)); {
 	case errors.Is(err, ErrDamaged):
 		v.damage = err
 		return v, nil

@@ -86,3 +86,17 @@ func (s *spool) Close() error {
 	}
 	return nil
 }
+
+// spooling offers a spool all that is read.
+type spooling struct {
+	r      io.Reader
+	spool  *spool
+	offset int64
+}
+
+func (s *spooling) Read(p []byte) (int, error) {
+	n, err := s.r.Read(p)
+	s.spool.keep(p[:n], s.offset)
+	s.offset += int64(n)
+	return n, err
+}

@@ -9,9 +9,6 @@ import (
 	"os"
 	"slices"
 	"strings"
-	"syscall"
-
-	"golang.org/x/text/unicode/norm"
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/vfs"
@@ -19,8 +16,8 @@ import (
 )
 
 const (
-	maxDepth = 256
-	maxHops  = 40 // of symbolic links in one path
+	maxDepth  = 256
+	maxHops   = 40       // of symbolic links in one path
 	maxTarget = 64 << 10 // of a symbolic link, as in a coffer
 )
 
@@ -207,126 +204,8 @@ func (n *node) inner() string {
 	return strings.Join(parts, "/")
 }
 
-// child ignores case and the form of accents in NuFX, unless there is an exact match.
-func (n *node) child(name string) *node {
-	found := n.children[name]
-	if found == nil && n.archive.format == nufxFormat {
-		name = norm.NFC.String(name)
-		for other, child := range n.children {
-			if strings.EqualFold(other, name) && (found == nil || other < found.name) {
-				found = child
-			}
-		}
-	}
-	return found
-}
-
-// Lookup returns the node at a slash-separated path. Symbolic links lead only
-// to what is in the archive; one at the path's end counts if follow is set.
-func (a *Archive) Lookup(path string, follow bool) (vfs.Node, error) {
-	n, err := a.find(path, follow)
-	switch {
-	case err != nil && len(a.damage) > 0:
-		return nil, errors.Join(err, a.damageError())
-	case err != nil:
-		return nil, err
-	case len(a.damage) > 0 && n.isDir():
-		return incomplete{n}, nil
-	}
-	return n, nil
-}
-
-func (a *Archive) find(path string, follow bool) (*node, error) {
-	n, hops := a.root, 0
-	for parts := strings.Split(path, "/"); len(parts) > 0; {
-		name := parts[0]
-		parts = parts[1:]
-		next := n.parent
-		if name == "" || name == "." {
-			continue
-		} else if name != ".." {
-			next = n.child(name)
-		}
-		switch {
-		case next == nil:
-			return nil, a.fail("open", path, fs.ErrNotExist)
-		case next.meta.Target == "" || len(parts) == 0 && !follow:
-			n = next
-		case next.meta.Target[0] == '/':
-			return nil, a.fail("open", path, fmt.Errorf("%w: a link leads out of the archive", fs.ErrNotExist))
-		case hops == maxHops:
-			return nil, a.fail("open", path, syscall.ELOOP)
-		default:
-			parts, hops = append(strings.Split(next.meta.Target, "/"), parts...), hops+1
-		}
-	}
-	return n, nil
-}
-
 func (a *Archive) fail(op, inner string, err error) error {
 	return &fs.PathError{Op: op, Path: a.name + "/" + inner, Err: err}
 }
 
 func (a *Archive) damageError() error { return a.fail("list", "", errors.Join(a.damage...)) }
-
-// An incomplete directory is the top of a tree in a damaged archive. Its listing
-// ends in an error, since any lost member may have belonged below it.
-type incomplete struct{ *node }
-
-func (d incomplete) Children() iter.Seq2[vfs.Node, error] {
-	return func(yield func(vfs.Node, error) bool) {
-		for _, child := range d.sorted() {
-			if !yield(child, nil) {
-				return
-			}
-		}
-		yield(nil, d.archive.damageError())
-	}
-}
-
-func (n *node) Info() coffer.Info {
-	return coffer.Info{Name: n.name, Meta: n.meta, ID: n.id, Links: n.links, Size: n.size, Children: int64(len(n.children))}
-}
-
-func (n *node) Path() string { return n.archive.name + "/" + n.inner() }
-
-func (n *node) Children() iter.Seq2[vfs.Node, error] {
-	return func(yield func(vfs.Node, error) bool) {
-		for _, child := range n.sorted() {
-			if !yield(child, nil) {
-				return
-			}
-		}
-	}
-}
-
-func (n *node) Open() (vfs.Content, error) {
-	if n.broken != nil {
-		return nil, n.fail(n.broken)
-	}
-	if n.open == nil {
-		return nil, n.fail(errors.New("not a regular file"))
-	}
-	c, err := n.open()
-	if err != nil {
-		return nil, n.fail(err)
-	}
-	return namedContent{c, n}, nil
-}
-
-// Attrs also fails for a broken member, since an empty one is never opened.
-func (n *node) Attrs() ([]vfs.Attr, error) {
-	if n.broken != nil || n.attrs == nil {
-		return nil, n.fail(n.broken)
-	}
-	attrs, err := n.attrs()
-	slices.SortFunc(attrs, func(a, b vfs.Attr) int { return strings.Compare(a.Name, b.Name) })
-	return attrs, n.fail(err)
-}
-
-func (n *node) fail(err error) error {
-	if err == nil {
-		return nil
-	}
-	return n.archive.fail("read", n.inner(), err)
-}

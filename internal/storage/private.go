@@ -7,7 +7,6 @@ import (
 	"sync"
 
 	"github.com/cofferfs/coffer/internal/filelock"
-	"github.com/cofferfs/coffer/internal/hostfile"
 )
 
 // Bytes is the content of a file that no other process can reach.
@@ -168,19 +167,3 @@ func (f *privateFile) Held(start, end int64) (offsets []int64, _ error) {
 	slices.Sort(offsets)
 	return slices.Compact(offsets), nil
 }
-
-type readOnly struct{ *io.SectionReader }
-
-func (r readOnly) Size() (int64, error)             { return r.SectionReader.Size(), nil }
-func (readOnly) WriteAt([]byte, int64) (int, error) { return 0, fs.ErrPermission }
-func (readOnly) Truncate(int64) error               { return fs.ErrPermission }
-func (readOnly) Close() error                       { return nil }
-
-type tempFile struct{ *hostfile.Temp }
-
-func newTempFile() (Bytes, error) {
-	f, err := hostfile.NewTemp()
-	return tempFile{f}, err
-}
-
-func (f tempFile) Size() (int64, error) { return sizeOf(f.File) }

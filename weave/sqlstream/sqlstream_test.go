@@ -134,3 +134,15 @@ func TestStreamContract(t *testing.T) {
 	_, err = stream.ReadAt(make([]byte, 5), 0)
 	wantError(err, weave.ErrDamaged)
 }
+
+// The example needs a server, so it cannot have an output to compare.
+func TestExample(t *testing.T) {
+	db := connect(t)
+	t.Cleanup(func() { _, _ = db.Exec("DROP TABLE example_weaves") })
+	Example()
+	Example()
+	w, err := weave.Open(sqlstream.New(t.Context(), db, "example_weaves", "app.conf"))
+	if check(t, err); w.MaxChange() != 2 {
+		t.Errorf("two runs made %d changes", w.MaxChange())
+	}
+}

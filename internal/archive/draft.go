@@ -14,7 +14,6 @@ import (
 
 	"golang.org/x/text/encoding"
 
-	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/hostfile"
 	"github.com/cofferfs/coffer/internal/vfs"
 	"github.com/cofferfs/coffer/nufx"
@@ -89,34 +88,6 @@ func blank(path string) (*Archive, error) {
 		a.add = func(w *writer, out io.Writer) error { return w.writeTar(out, a.format, nil, 0) }
 	}
 	return a, nil
-}
-
-// An item is a node with its path in the archive.
-type item struct {
-	path string
-	vfs.Node
-}
-
-// A writer adds items to an archive.
-type writer struct {
-	vfs.Reporter
-	ctx    context.Context
-	items  []item
-	warned map[string]bool
-}
-
-func (w *writer) warnOnce(what string, n vfs.Node) {
-	if !w.warned[what] {
-		w.warned[what] = true
-		w.Warn(fmt.Errorf("the archive does not keep %s: first at %s (later cases are not listed)", what, n.Path()))
-	}
-}
-
-func (w *writer) skip(it item, err error) {
-	if _, named := errors.AsType[*fs.PathError](err); !named {
-		err = &fs.PathError{Op: "archive", Path: it.Path(), Err: err}
-	}
-	w.Skip(err)
 }
 
 // Add writes the archive with src, and all below it, at a path in it, which is
@@ -202,37 +173,6 @@ func (d *Draft) collect(w *writer, inner string, src vfs.Node) error {
 		}
 		return w.ctx.Err()
 	})
-}
-
-// store calls start for the writer of an item's content, and fills that. A
-// stream cannot be taken back, so a file is skipped only if it fails within its
-// first buffer; a later failure ends the change.
-func (w *writer) store(it item, start func() (io.Writer, error)) (stored bool, _ error) {
-	content, err := it.Open()
-	if err != nil {
-		w.skip(it, err)
-		return false, nil
-	}
-	defer content.Close()
-	buffer := buffers.Get().(*[bufferSize]byte)
-	defer buffers.Put(buffer)
-	size := it.Info().Size
-	first := buffer[:min(size, bufferSize)]
-	if err := readFull(content, first, 0); err != nil {
-		w.skip(it, err)
-		return false, nil
-	}
-	out, err := start()
-	if err == nil {
-		_, err = out.Write(first)
-	}
-	if w.Progress(int64(len(first))); err == nil {
-		err = copyContent(w.ctx, out, content, int64(len(first)), size, coffer.Progress(w.Progress))
-	}
-	if err != nil {
-		return false, fmt.Errorf("no archive was written: at %s: %w", it.Path(), err)
-	}
-	return true, nil
 }
 
 // replace puts what write produces in the file's place, or changes nothing.

@@ -1,0 +1,71 @@
+package archive
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+
+	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/vfs"
+)
+
+// An item is a node with its path in the archive.
+type item struct {
+	path string
+	vfs.Node
+}
+
+// A writer adds items to an archive.
+type writer struct {
+	vfs.Reporter
+	ctx    context.Context
+	items  []item
+	warned map[string]bool
+}
+
+func (w *writer) warnOnce(what string, n vfs.Node) {
+	if !w.warned[what] {
+		w.warned[what] = true
+		w.Warn(fmt.Errorf("the archive does not keep %s: first at %s (later cases are not listed)", what, n.Path()))
+	}
+}
+
+func (w *writer) skip(it item, err error) {
+	if _, named := errors.AsType[*fs.PathError](err); !named {
+		err = &fs.PathError{Op: "archive", Path: it.Path(), Err: err}
+	}
+	w.Skip(err)
+}
+
+// store calls start for the writer of an item's content, and fills that. A
+// stream cannot be taken back, so a file is skipped only if it fails within its
+// first buffer; a later failure ends the change.
+func (w *writer) store(it item, start func() (io.Writer, error)) (stored bool, _ error) {
+	content, err := it.Open()
+	if err != nil {
+		w.skip(it, err)
+		return false, nil
+	}
+	defer content.Close()
+	buffer := buffers.Get().(*[bufferSize]byte)
+	defer buffers.Put(buffer)
+	size := it.Info().Size
+	first := buffer[:min(size, bufferSize)]
+	if err := readFull(content, first, 0); err != nil {
+		w.skip(it, err)
+		return false, nil
+	}
+	out, err := start()
+	if err == nil {
+		_, err = out.Write(first)
+	}
+	if w.Progress(int64(len(first))); err == nil {
+		err = copyContent(w.ctx, out, content, int64(len(first)), size, coffer.Progress(w.Progress))
+	}
+	if err != nil {
+		return false, fmt.Errorf("no archive was written: at %s: %w", it.Path(), err)
+	}
+	return true, nil
+}
