@@ -43,10 +43,10 @@ func (n *Node) is(info fs.FileInfo) bool {
 	return n.info.ID == identity(stat.Dev, stat.Ino)
 }
 
-// describe takes a status that was read no earlier than now.
+// describe takes what was read no earlier than now.
 func (n *Node) describe(stat unix.Stat_t, now time.Time) {
 	meta := coffer.Meta{Mode: modeOf(stat), ModTime: time.Unix(stat.Mtim.Unix()), UID: stat.Uid, GID: stat.Gid}
-	n.info = coffer.Info{Name: n.info.Name, Meta: meta, ID: identity(stat.Dev, stat.Ino), Links: 1}
+	n.info = status{Name: n.info.Name, Meta: meta, ID: identity(stat.Dev, stat.Ino), Links: 1}
 	if !meta.Mode.IsDir() {
 		n.info.Links = int64(stat.Nlink)
 	}
@@ -56,7 +56,7 @@ func (n *Node) describe(stat unix.Stat_t, now time.Time) {
 	if !meta.Mode.IsRegular() {
 		return
 	}
-	n.info.Size, n.sparse = stat.Size, stat.Blocks*512 < stat.Size
+	n.info.Size, n.info.sparse = stat.Size, stat.Blocks*512 < stat.Size
 	if changed := time.Unix(stat.Ctim.Unix()); n.trusts(&stat, changed, now) {
 		n.info.Fingerprint = hashNumbers(stat.Ino, uint64(stat.Size), uint64(changed.UnixNano()), uint64(meta.ModTime.UnixNano()))
 	}

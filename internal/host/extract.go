@@ -121,7 +121,8 @@ func extract(ctx context.Context, path string, options Options, start func(*extr
 		return 0, err
 	}
 	var workers sync.WaitGroup
-	for range min(runtime.GOMAXPROCS(0), 16) {
+	// With a worker for each core, one would idle whenever two wait for the same frame.
+	for range min(2*runtime.GOMAXPROCS(0), 16) {
 		workers.Go(func() {
 			w := &worker{extraction: x}
 			for do := range x.work {

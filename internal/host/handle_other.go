@@ -56,7 +56,7 @@ func modeOf(stat fs.FileInfo) fs.FileMode {
 }
 
 func (n *Node) describe(stat fs.FileInfo, _ time.Time) {
-	n.info = coffer.Info{Name: n.info.Name, Meta: coffer.Meta{Mode: modeOf(stat), ModTime: stat.ModTime()}, Links: 1}
+	n.info = status{Name: n.info.Name, Meta: coffer.Meta{Mode: modeOf(stat), ModTime: stat.ModTime()}, Links: 1}
 	if n.info.Mode.IsRegular() {
 		n.info.Size = stat.Size()
 	}

@@ -44,9 +44,8 @@ func statPath(path string, follow bool) (stat unix.Stat_t, _ error) {
 // A dirHandle is an open directory, and is safe for concurrent use. Once it is
 // closed, its methods give [fs.ErrClosed].
 type dirHandle struct {
-	mu   sync.RWMutex
-	file *os.File // nil once closed
-	fd   int
+	mu sync.RWMutex
+	fd int // negative once closed
 }
 
 func openRoot(root *os.Root) (*dirHandle, error) {
@@ -54,13 +53,14 @@ func openRoot(root *os.Root) (*dirHandle, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &dirHandle{file: f, fd: int(f.Fd())}, nil
+	defer f.Close()
+	return (&dirHandle{fd: int(f.Fd())}).openDir(".")
 }
 
 func (d *dirHandle) use(call func(fd int) error) error {
 	d.mu.RLock()
 	defer d.mu.RUnlock()
-	if d.file == nil {
+	if d.fd < 0 {
 		return fs.ErrClosed
 	}
 	return uninterrupted(func() error { return call(d.fd) })
@@ -69,13 +69,10 @@ func (d *dirHandle) use(call func(fd int) error) error {
 func (d *dirHandle) close() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	d.file.Close()
-	d.file = nil
-}
-
-func (d *dirHandle) names() (names []string, _ error) {
-	err := d.use(func(int) (err error) { names, err = d.file.Readdirnames(-1); return err })
-	return names, err
+	if d.fd >= 0 {
+		unix.Close(d.fd)
+		d.fd = -1
+	}
 }
 
 func (d *dirHandle) lstat(name string) (stat unix.Stat_t, _ error) {
@@ -108,7 +105,7 @@ func (d *dirHandle) openDir(name string) (*dirHandle, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &dirHandle{file: os.NewFile(uintptr(fd), name), fd: fd}, nil
+	return &dirHandle{fd: fd}, nil
 }
 
 func (d *dirHandle) openFile(name string) (*fileHandle, error) {

@@ -8,7 +8,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/vfs"
 	"github.com/cofferfs/coffer/vfn"
 )
@@ -120,7 +119,7 @@ func (l *listing) close() {
 }
 
 func (l *listing) child(name mappedName, now time.Time) (*Node, error) {
-	n := &Node{tree: l.node.tree, in: l, hostName: name.host, info: coffer.Info{Name: name.actual}}
+	n := &Node{tree: l.node.tree, in: l, hostName: name.host, info: status{Name: name.actual}}
 	stat, err := l.dir.lstat(name.host)
 	if err == nil {
 		n.describe(stat, now)

@@ -1,6 +1,10 @@
 package host
 
-import "golang.org/x/sys/unix"
+import (
+	"os"
+
+	"golang.org/x/sys/unix"
+)
 
 const errNoAttr = unix.ENOATTR
 
@@ -15,4 +19,15 @@ func mknod(e entry, mode uint32, device int) error {
 		return unix.Mkfifo(e.path, mode&^unix.S_IFMT)
 	}
 	return unix.Mknod(e.path, mode, device)
+}
+
+// names goes through package os, since macOS has no call for reading entries in bulk.
+func (d *dirHandle) names() ([]string, error) {
+	fd, err := d.open(".", unix.O_DIRECTORY)
+	if err != nil {
+		return nil, err
+	}
+	f := os.NewFile(uintptr(fd), ".")
+	defer f.Close()
+	return f.Readdirnames(-1)
 }

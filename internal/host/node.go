@@ -24,10 +24,18 @@ type Node struct {
 	tree     *tree
 	in       *listing // of the directory that holds it; nil for the top
 	hostName string
-	info     coffer.Info
-	sparse   bool
+	info     status
 	file     *fileHandle // while its content is open
 	ahead    *batch      // the start of its own listing, if a scan has queued that
+}
+
+// A status is the part of a [coffer.Info] that the host has, in half the memory.
+type status struct {
+	Name string
+	coffer.Meta
+	ID, Fingerprint uint64
+	Links, Size     int64
+	sparse          bool
 }
 
 type tree struct {
@@ -64,7 +72,7 @@ func Read(path string, follow bool, warn func(error), fn func(vfs.Node) error) e
 
 // describePath returns the top of a tree, and opens nothing.
 func describePath(path string, follow bool) (*Node, error) {
-	n := &Node{tree: &tree{path: path}, info: coffer.Info{Name: filepath.Base(path)}}
+	n := &Node{tree: &tree{path: path}, info: status{Name: filepath.Base(path)}}
 	now := time.Now()
 	stat, err := statPath(path, follow)
 	if err != nil {
@@ -75,7 +83,10 @@ func describePath(path string, follow bool) (*Node, error) {
 }
 
 // Info implements [vfs.Node].
-func (n *Node) Info() coffer.Info { return n.info }
+func (n *Node) Info() coffer.Info {
+	s := &n.info
+	return coffer.Info{Name: s.Name, Meta: s.Meta, ID: s.ID, Links: s.Links, Size: s.Size, Fingerprint: s.Fingerprint}
+}
 
 // Path implements [vfs.Node].
 func (n *Node) Path() string { return hostJoin(n.tree.path, n.hostPath()) }
@@ -174,7 +185,7 @@ func (c *content) Close() error {
 }
 
 func (c *content) Extents() iter.Seq2[coffer.Extent, error] {
-	if !c.node.sparse {
+	if !c.node.info.sparse {
 		return vfs.Whole(c.node.info.Size)
 	}
 	return dataExtents(c.file, c.node.info.Size)

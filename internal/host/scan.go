@@ -30,9 +30,9 @@ type scan struct {
 
 // A task is a batch's place in a scan.
 type task struct {
-	scan                 *scan
-	following            *batch
-	started, done, taken bool
+	scan          *scan
+	following     *batch
+	started, done bool
 }
 
 // ScanAhead implements [vfs.Scanner].
@@ -69,24 +69,32 @@ func (s *scan) run() {
 	}
 }
 
-// take returns b once it is loaded, and drops what the walk has passed over to get there.
-func (b *batch) take() *batch {
+// await returns b once it is loaded and first in the queue. It abandons what the
+// walk has passed over to get there.
+func (b *batch) await() *batch {
 	s := b.scan
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for !b.taken {
+	for s.queue != b || !b.done {
 		switch first := s.queue; {
-		case first.done || !first.started && first != b:
+		case first != b && (first.done || !first.started):
 			s.pop()
-			if first != b {
-				first.abandon()
-			}
+			first.abandon()
 		case !first.started:
 			s.load(first)
 		case !s.loadEarliest():
 			s.loaded.Wait()
 		}
 	}
+	return b
+}
+
+// take is await, but also removes b from the queue.
+func (b *batch) take() *batch {
+	s := b.await().scan
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.pop()
 	return b
 }
 
@@ -98,7 +106,7 @@ func (b *batch) abandon() {
 
 func (s *scan) pop() {
 	b := s.queue
-	s.queue, b.following, b.taken = b.following, nil, true
+	s.queue, b.following = b.following, nil
 	if !b.started {
 		return
 	}

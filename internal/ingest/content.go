@@ -10,7 +10,7 @@ import (
 )
 
 // storeFacets stores the content and the attributes, or changes nothing.
-func (in *ingest) storeFacets(t target, src vfs.Node) (o *coffer.Object, err error) {
+func (in *ingest) storeFacets(t *target, src vfs.Node) (o *coffer.Object, err error) {
 	info := src.Info()
 	var content vfs.Content
 	if vfs.HasContent(info) {
@@ -25,7 +25,7 @@ func (in *ingest) storeFacets(t target, src vfs.Node) (o *coffer.Object, err err
 		return nil, fromSource(err)
 	}
 	if content == nil {
-		o, err = t.obtain()
+		o, err = in.obtain(t)
 	} else {
 		o, err = in.storeContent(t, content, info.Size)
 	}
@@ -38,7 +38,7 @@ func (in *ingest) storeFacets(t target, src vfs.Node) (o *coffer.Object, err err
 	return o, o.SetFingerprint(info.Fingerprint)
 }
 
-func (in *ingest) storeContent(t target, content vfs.Content, size int64) (o *coffer.Object, err error) {
+func (in *ingest) storeContent(t *target, content vfs.Content, size int64) (o *coffer.Object, err error) {
 	if in.buffer == nil {
 		in.buffer = make([]byte, bufferSize)
 	}
@@ -47,14 +47,14 @@ func (in *ingest) storeContent(t target, content vfs.Content, size int64) (o *co
 		if err != nil && !errors.Is(err, io.EOF) {
 			return nil, fromSource(err)
 		}
-		if o, err = t.obtain(); err != nil {
+		if o, err = in.obtain(t); err != nil {
 			return nil, err
 		}
 		in.Progress(int64(n))
 		return o, o.SetContent(in.buffer[:n])
 	}
 	write := func() (err error) {
-		if o, err = t.obtain(); err != nil {
+		if o, err = in.obtain(t); err != nil {
 			return err
 		}
 		return in.stream(o.File(), content, size)

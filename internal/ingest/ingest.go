@@ -33,7 +33,11 @@ func Into(ctx context.Context, dest *coffer.Object, src vfs.Node, options Option
 	if scanner, ok := src.(vfs.Scanner); ok {
 		defer scanner.ScanAhead(options.Exclude)()
 	}
-	return newIngest(ctx, options).fill(".", dest, src)
+	was, err := dest.Info()
+	if err != nil {
+		return err
+	}
+	return newIngest(ctx, options).store(".", &target{old: dest, fate: reused, was: was, info: src.Info()}, src)
 }
 
 // As is Into for the child of dir with a name, which is made or replaced as needed.
@@ -98,28 +102,16 @@ func (in *ingest) child(path string, dir *coffer.Object, name string, src vfs.No
 		in.warn(old, errTwoHistories)
 		info.Links = 1
 	}
-	reuse := old != nil && in.reusable(was, info)
-	obtain := func() (o *coffer.Object, err error) {
-		if o = old; !reuse && keepsHistory {
-			o, err = unshare(dir, name, old, info.Meta)
-		} else if !reuse {
-			if old != nil {
-				err = in.remove(dir, name, old)
-			}
-			if err == nil {
-				o, err = dir.NewChild(name, info.Meta)
-			}
-		}
-		if err == nil && info.Links > 1 && !info.Mode.IsDir() {
-			made, _ := o.Info() // it was just opened
-			in.linked[info.ID], in.claimed[made.ID] = made.ID, true
-		}
-		return o, err
+	t := target{dir: dir, name: name, old: old, was: was, info: info}
+	switch {
+	case old != nil && in.reusable(was, info):
+		t.fate = reused
+	case keepsHistory:
+		t.fate = unshared
+	default:
+		t.fate, t.was = replaced, coffer.Info{}
 	}
-	if !reuse && !keepsHistory {
-		was = coffer.Info{}
-	}
-	return in.store(path, target{dir, name, old, was, obtain}, src)
+	return in.store(path, &t, src)
 }
 
 func (in *ingest) relink(dir *coffer.Object, name string, old *coffer.Object, oldID, id uint64, keepsHistory bool) error {
@@ -139,44 +131,18 @@ func (in *ingest) relink(dir *coffer.Object, name string, old *coffer.Object, ol
 	return dir.LinkChild(name, first)
 }
 
-// reusable reports whether an object can be updated rather than replaced. That
-// keeps its ID and the facets that the source knows nothing of, but also changes
-// it under its other names.
-func (in *ingest) reusable(was, info coffer.Info) bool {
-	sameFile := info.Fingerprint != 0 && was.Fingerprint == info.Fingerprint
-	return was.Mode.Type() == info.Mode.Type() && !in.claimed[was.ID] &&
-		(was.Links == 1 || !in.Mirror || sameFile || was.Links == info.Links)
-}
-
-// A target is where a node goes. Nothing changes until obtain is called.
-type target struct {
-	dir    *coffer.Object // nil for the top of Into
-	name   string
-	old    *coffer.Object
-	was    coffer.Info // of the object that obtain returns; zero if that is new
-	obtain func() (*coffer.Object, error)
-}
-
-func (in *ingest) fill(path string, dest *coffer.Object, src vfs.Node) error {
-	was, err := dest.Info()
-	if err != nil {
-		return err
-	}
-	return in.store(path, target{old: dest, was: was, obtain: func() (*coffer.Object, error) { return dest, nil }}, src)
-}
-
-func (in *ingest) store(path string, t target, src vfs.Node) error {
+func (in *ingest) store(path string, t *target, src vfs.Node) error {
 	info := src.Info()
 	var o *coffer.Object
 	var err error
 	switch source, isObject := src.(*vfs.ObjectNode); {
 	case isObject && (in.Mirror || replacesFacets(info, t.was)):
-		if o, err = t.obtain(); err == nil {
+		if o, err = in.obtain(t); err == nil {
 			err = o.CopyFrom(source.Object)
 		}
 		in.Progress(info.Size)
 	case in.Mirror && info.Fingerprint != 0 && info.Fingerprint == t.was.Fingerprint:
-		o, err = t.obtain()
+		o, err = in.obtain(t)
 		in.Progress(info.Size)
 	default:
 		o, err = in.storeFacets(t, src)
@@ -209,6 +175,9 @@ func replacesFacets(info, was coffer.Info) bool {
 func (in *ingest) storeChildren(path string, dir *coffer.Object, had int64, src vfs.Node) error {
 	var kept []string
 	prune, skips := in.Mirror && had > 0, in.skips
+	if prune {
+		kept = make([]string, 0, min(had, 1024))
+	}
 	for child, err := range src.Children() {
 		var name string
 		if failed, ok := errors.AsType[*vfs.ChildError](err); ok {
@@ -219,10 +188,11 @@ func (in *ingest) storeChildren(path string, dir *coffer.Object, had int64, src 
 			return nil // what was not listed must not be taken for deleted
 		} else {
 			name = child.Info().Name
-			if in.Exclude != nil && in.Exclude(vfs.Join(path, name), child) {
+			below := vfs.Join(path, name)
+			if in.Exclude != nil && in.Exclude(below, child) {
 				continue
 			}
-			if err := in.child(vfs.Join(path, name), dir, name, child, had > 0); err != nil {
+			if err := in.child(below, dir, name, child, had > 0); err != nil {
 				return err
 			}
 		}
