@@ -22,10 +22,11 @@ const (
 // The options are constants, so the constructors cannot fail. The pointer's
 // checksum makes zstd's own redundant.
 var (
-	encoder = sync.OnceValue(func() *zstd.Encoder {
-		e, _ := zstd.NewWriter(nil, zstd.WithEncoderCRC(false), zstd.WithWindowSize(MaxDecoded), zstd.WithLowerEncoderMem(true))
+	// An encoder takes over a megabyte, so one is made only when all others are busy.
+	encoders = sync.Pool{New: func() any {
+		e, _ := zstd.NewWriter(nil, zstd.WithEncoderConcurrency(1), zstd.WithEncoderCRC(false), zstd.WithWindowSize(MaxDecoded), zstd.WithLowerEncoderMem(true))
 		return e
-	})
+	}}
 	decoder = sync.OnceValue(func() *zstd.Decoder {
 		d, _ := zstd.NewReader(nil, zstd.WithDecoderConcurrency(0), zstd.WithDecodeAllCapLimit(true), zstd.WithDecoderMaxMemory(2*MaxDecoded))
 		return d
@@ -40,7 +41,9 @@ func AppendStored(dst []byte) []byte { return append(dst, codecStored) }
 func Compress(buf, content []byte) []byte {
 	buf = slices.Grow(buf[:0], len(content)/2)
 	buf = binary.AppendUvarint(append(buf, codecZstd), uint64(len(content)))
-	if buf = encoder().EncodeAll(content, buf); len(buf) < len(content)-len(content)/32 {
+	encoder := encoders.Get().(*zstd.Encoder)
+	defer encoders.Put(encoder)
+	if buf = encoder.EncodeAll(content, buf); len(buf) < len(content)-len(content)/32 {
 		return buf
 	}
 	return append(AppendStored(buf[:0]), content...)
