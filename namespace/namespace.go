@@ -20,6 +20,7 @@ package namespace
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"io/fs"
 	"os"
@@ -47,6 +48,10 @@ type Options struct {
 	// UTF-8 is CP437 in zip, and keeps its bytes in tar.
 	CodePage string
 
+	// Context, once it is done, ends all reading from servers, even by calls that
+	// take no context of their own.
+	Context context.Context
+
 	// Coffer applies to every coffer that is opened.
 	Coffer coffer.Options
 }
@@ -70,6 +75,9 @@ func New(options *Options) *Namespace {
 		ns.options = *options
 	}
 	ns.options.App = cmp.Or(ns.options.App, "coffer")
+	if ns.options.Context == nil {
+		ns.options.Context = context.Background()
+	}
 	return ns
 }
 

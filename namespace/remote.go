@@ -43,7 +43,7 @@ func (ns *Namespace) locateRemote(path string) (place, error) {
 }
 
 func (ns *Namespace) remotePlace(a address, r reading) (p objectPlace, err error) {
-	file := &remoteFile{url: a.server + "/" + r.file + a.query, name: a.shown + "/" + r.file}
+	file := &remoteFile{ctx: ns.options.Context, url: a.server + "/" + r.file + a.query, name: a.shown + "/" + r.file}
 	if p.volume, err = ns.volume(&volume{name: file.name, key: file.url, open: file.open, remote: file}); err != nil {
 		return p, err
 	}
@@ -56,8 +56,10 @@ func (ns *Namespace) remotePlace(a address, r reading) (p objectPlace, err error
 
 // A remoteFile is what a volume on a server reads from.
 type remoteFile struct {
+	ctx       context.Context
 	url, name string // only the name may be shown
 	file      *remote.File
+	release   func() bool // parts the file from the context
 
 	isCoffer atomic.Bool // it has been opened
 	outdated atomic.Bool // the URL now leads to another file
@@ -69,15 +71,17 @@ func (f *remoteFile) errReadOnly() error {
 
 func (f *remoteFile) open(options *coffer.Options) (db *coffer.DB, err error) {
 	if f.file == nil {
-		if f.file, err = remote.Open(context.Background(), f.url, nil); err != nil {
+		if f.file, err = remote.Open(f.ctx, f.url, nil); err != nil {
 			return nil, err
 		}
+		file := f.file
+		f.release = context.AfterFunc(f.ctx, func() { file.Close() })
 	}
 	if !options.ReadOnly {
 		return nil, f.errReadOnly()
 	}
 	if db, err = coffer.OpenReader(f, f.file.Size(), options); err != nil {
-		f.file.Close()
+		_ = f.close()
 		f.file = nil
 		return nil, &fs.PathError{Op: "open", Path: f.name, Err: errors.Unwrap(err)}
 	}
@@ -89,6 +93,7 @@ func (f *remoteFile) close() error {
 	if f.file == nil {
 		return nil
 	}
+	f.release()
 	return f.file.Close()
 }
 
@@ -96,6 +101,9 @@ func (f *remoteFile) ReadAt(p []byte, off int64) (int, error) {
 	n, err := f.file.ReadAt(p, off)
 	if errors.Is(err, remote.ErrChanged) {
 		f.outdated.Store(true)
+	}
+	if err != nil && f.ctx.Err() != nil {
+		err = fmt.Errorf("%w: %w", remote.ErrFetch, f.ctx.Err())
 	}
 	return n, err
 }

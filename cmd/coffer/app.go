@@ -104,6 +104,7 @@ func (a *app) runs(run func(args []string) error) func(*cobra.Command, []string)
 		if _, err := archive.CodePage(a.options.CodePage); err != nil {
 			return usageError{err}
 		}
+		a.options.Context = a.ctx
 		a.ns = namespace.New(&a.options)
 		for _, definition := range a.defines {
 			name, path, _ := strings.Cut(definition, "=")
