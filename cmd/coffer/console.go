@@ -43,7 +43,7 @@ func (c *console) printf(format string, args ...any) { fmt.Fprintf(c.stdout, for
 func (c *console) notef(format string, args ...any) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.progress.clear()
+	c.clearProgress()
 	fmt.Fprintln(c.stderr, "coffer:", linediff.Escape(c.public(fmt.Sprintf(format, args...))))
 }
 

@@ -2,11 +2,14 @@ package main
 
 import (
 	"context"
+	"fmt"
+	"os"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/schollz/progressbar/v3"
+	"golang.org/x/term"
 
 	"github.com/cofferfs/coffer"
 )
@@ -16,7 +19,7 @@ const progressDelay = 700 * time.Millisecond
 
 type progress struct {
 	done, total atomic.Int64
-	bar         *progressbar.ProgressBar
+	drawn       int // the width of the line that is on the terminal
 	stop        context.CancelFunc
 	running     sync.WaitGroup
 }
@@ -28,7 +31,7 @@ func (a *app) startProgress(verb string, total func(context.Context) int64) coff
 		return nil
 	}
 	ctx, stop := context.WithCancel(a.ctx)
-	p := &progress{stop: stop}
+	p, start := &progress{stop: stop}, time.Now()
 	a.progress = p
 	p.running.Go(func() {
 		for wait := progressDelay; ; wait = 100 * time.Millisecond {
@@ -40,30 +43,44 @@ func (a *app) startProgress(verb string, total func(context.Context) int64) coff
 			if wait == progressDelay {
 				p.running.Go(func() { p.total.Store(total(ctx)) })
 			}
-			a.drawProgress(verb, p)
+			if total := p.total.Load(); total > 0 {
+				a.drawProgress(progressLine(verb, p.done.Load(), total, time.Since(start)))
+			}
 		}
 	})
 	return func(bytes int64) { p.done.Add(bytes) }
 }
 
-func (c *console) drawProgress(verb string, p *progress) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	done, total := p.done.Load(), p.total.Load()
-	if total == 0 {
-		return
+// progressLine stops short of 100%, since work remains after the last byte.
+func progressLine(verb string, done, total int64, elapsed time.Duration) string {
+	const width = 20
+	share := min(float64(done)/float64(total), 0.99)
+	line := fmt.Sprintf("%s %2d%% [%-*s] %s of %s", verb, int(100*share), width, strings.Repeat("=", int(width*share+0.5)),
+		formatBytes(min(done, total)), formatBytes(total))
+	if share < 0.01 {
+		return line
 	}
-	if p.bar == nil {
-		p.bar = progressbar.NewOptions64(total, progressbar.OptionSetWriter(c.stderr), progressbar.OptionSetDescription(verb),
-			progressbar.OptionShowCount(), progressbar.OptionShowBytes(true), progressbar.OptionSetWidth(20),
-			progressbar.OptionSetPredictTime(true))
-	}
-	_ = p.bar.Set64(min(done, total-1)) // a bar that cannot be drawn is no failure
+	left := time.Duration(float64(elapsed) * (1 - share) / share)
+	return fmt.Sprintf("%s, %s/s, %v left", line, formatBytes(int64(float64(done)/elapsed.Seconds())), left.Round(time.Second))
 }
 
-func (p *progress) clear() {
-	if p != nil && p.bar != nil {
-		_ = p.bar.Clear()
+// drawProgress replaces the last line, and keeps it from wrapping.
+func (c *console) drawProgress(line string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if f, ok := c.stderr.(*os.File); ok {
+		if columns, _, err := term.GetSize(int(f.Fd())); err == nil && columns > 0 {
+			line = line[:min(len(line), columns-1)]
+		}
+	}
+	fmt.Fprintf(c.stderr, "\r%-*s", c.progress.drawn, line)
+	c.progress.drawn = len(line)
+}
+
+func (c *console) clearProgress() {
+	if p := c.progress; p != nil && p.drawn > 0 {
+		fmt.Fprintf(c.stderr, "\r%*s\r", p.drawn, "")
+		p.drawn = 0
 	}
 }
 
@@ -71,7 +88,7 @@ func (c *console) endProgress() {
 	if p := c.progress; p != nil {
 		p.stop()
 		p.running.Wait()
-		p.clear()
+		c.clearProgress()
 		c.progress = nil
 	}
 }
