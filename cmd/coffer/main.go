@@ -18,17 +18,13 @@ func main() { os.Exit(run()) }
 func run() int {
 	// The first signal rolls back; a second one kills, which is also safe.
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	defer stop()
 	context.AfterFunc(ctx, stop)
 
 	args := os.Args[1:]
 	if strings.EqualFold(strings.TrimSuffix(filepath.Base(os.Args[0]), ".exe"), "nulib2") {
 		args = append([]string{"nulib2"}, args...)
 	}
-	if len(args) > 0 && (args[0] == "pack" || args[0] == "unpack") {
-		useHugePages(firstCollection)
-	}
-	delayCollector()
+	prepareHeap(len(args) > 0 && (args[0] == "pack" || args[0] == "unpack"))
 	if len(args) > 0 && args[0] == "nulib2" && (len(args) == 1 || args[1] != "--help") {
 		return nulib2.Run(ctx, args[1:], os.Stdin, os.Stdout, os.Stderr)
 	}
