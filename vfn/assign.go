@@ -74,11 +74,33 @@ func (p *Profile) allPlain(b *Batch) bool {
 	return !slices.ContainsFunc(b.Names, func(name string) bool { return !seen.add(name) })
 }
 
+// checkRoom refuses a batch that cannot fit into a map, before any stand-in is
+// made. It counts only the names that need a line whatever their siblings are.
+func (p *Profile) checkRoom(v *view, b *Batch) error {
+	lines, size := 0, 0
+	for _, name := range b.Names {
+		size += len(name)
+	}
+	if checkMapSize(len(b.Names), size) == nil {
+		return nil
+	}
+	size = 0
+	for i, name := range b.Names {
+		if !v.files[name] && !p.Plain(name, b.isDir(i)) {
+			lines, size = lines+1, size+len(name)
+		}
+	}
+	return checkMapSize(lines, size)
+}
+
 // assign chooses the host names and enters the stand-ins in v.
 //
 // A line without a file keeps its host name reserved, and is never swept away:
 // another writer may be about to create that file.
 func (p *Profile) assign(v *view, b *Batch) ([]string, error) {
+	if err := p.checkRoom(v, b); err != nil {
+		return nil, err
+	}
 	taken := p.newSet(len(v.files) + len(b.Names))
 	for host := range v.files {
 		taken.add(host)

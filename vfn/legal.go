@@ -40,7 +40,7 @@ func spells(name, word string) bool { return len(name) == len(word) && strings.E
 // legal reports whether the host stores name exactly as it is.
 func (p *Profile) legal(name string, isDir bool) bool {
 	r := &p.rules
-	if !validName(name) || p.length(name) > r.MaxLength {
+	if len(name)/utf8.UTFMax > r.MaxLength || !validName(name) || p.length(name) > r.MaxLength {
 		return false
 	}
 	for i := 0; i < len(name); {

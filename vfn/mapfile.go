@@ -29,6 +29,13 @@ func mapHeader(body []byte) string {
 	return fmt.Sprintf("%s%s %08x\n", mapMagic, mapVersion, crc32.ChecksumIEEE(body))
 }
 
+func checkMapSize(lines, size int) error {
+	if lines > maxEntries || size > maxMapSize {
+		return fmt.Errorf("the name map would pass %d names or %d MiB: split the directory", maxEntries, maxMapSize>>20)
+	}
+	return nil
+}
+
 func (t *table) encode() ([]byte, error) {
 	start := len(mapHeader(nil))
 	out := make([]byte, start, start+64*len(t.byName))
@@ -46,8 +53,8 @@ func (t *table) encode() ([]byte, error) {
 		}
 		out = append(out, '\n')
 	}
-	if len(out) > maxMapSize || len(t.byName) > maxEntries {
-		return nil, fmt.Errorf("the name map would pass %d names or %d MiB: split the directory", maxEntries, maxMapSize>>20)
+	if err := checkMapSize(len(t.byName), len(out)); err != nil {
+		return nil, err
 	}
 	copy(out, mapHeader(out[start:]))
 	return out, nil

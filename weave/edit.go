@@ -28,32 +28,13 @@ func detect(data []byte) (linediff.Encoding, error) {
 	if !ok {
 		return 0, ErrBinary
 	}
-	if len(data) > maxLines && countLines(encoding, data) > maxLines {
-		return 0, fmt.Errorf("%w: a version has at most %d lines; use snapshots for it", ErrTooLarge, maxLines)
-	}
-	return encoding, nil
-}
-
-// countLines counts the line ends, and so may miss a last line that has none.
-// In UTF-16 it may also count an end that straddles two characters.
-func countLines(encoding linediff.Encoding, data []byte) int {
-	count := func(end string) int { return bytes.Count(data, encoding.Append(nil, end)) }
-	return count("\n") + count("\r") - count("\r\n")
-}
-
-// checkRoom spares the diff of a text that could not be added even if it kept
-// every line of the view.
-func (v *View) checkRoom(encoding linediff.Encoding, text []byte) error {
-	if v.h.checkRoom(1, len(text)) == nil {
-		return nil
-	}
-	gained := countLines(encoding, text)
-	for _, reasons := range v.hidden[1:len(v.h.owners)] {
-		if reasons == 0 {
-			gained--
+	if len(data) > maxLines {
+		count := func(end string) int { return bytes.Count(data, encoding.Append(nil, end)) }
+		if count("\n")+count("\r")-count("\r\n") > maxLines {
+			return 0, fmt.Errorf("%w: a version has at most %d lines; use snapshots for it", ErrTooLarge, maxLines)
 		}
 	}
-	return v.h.checkRoom(1, gained)
+	return encoding, nil
 }
 
 // A workspace is what making a change needs only for the while. Reusing it

@@ -99,10 +99,11 @@ func (w *Weave) Add(base Set, text []byte) (id int, err error) {
 	if err != nil {
 		return 0, err
 	}
-	if err := view.checkRoom(encoding, text); err != nil {
+	decoded := borrow(encoding, text)
+	if err := view.checkRoom(decoded); err != nil {
 		return 0, err
 	}
-	c := view.changeTo(encoding, borrow(encoding, text))
+	c := view.changeTo(encoding, decoded)
 
 	w.mu.Lock()
 	defer w.mu.Unlock()

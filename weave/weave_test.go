@@ -270,3 +270,18 @@ func TestExportAllowsExactlyItsViews(t *testing.T) {
 		t.Error("an omitted change could be required")
 	}
 }
+
+func TestTheLastLineOfRoomCanBeUsed(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes much memory")
+	}
+	f := crafted(t, 2, func(id int) change {
+		if id == 1 {
+			return insertsLines(maxLines - 3)
+		}
+		return insertsLines(2)
+	})
+	_, err := f.Add(SetOf(2), []byte("\na\n\nb"))
+	wantError(t, err, ErrTooLarge)
+	f.want(SetOf(2, f.add(SetOf(2), "\n\na")), "\n\na")
+}

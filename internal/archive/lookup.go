@@ -43,9 +43,12 @@ func (a *Archive) Lookup(path string, follow bool) (vfs.Node, error) {
 
 func (a *Archive) find(path string, follow bool) (*node, error) {
 	n, hops := a.root, 0
-	for parts := strings.Split(path, "/"); len(parts) > 0; {
-		name := parts[0]
-		parts = parts[1:]
+	// Each link puts its target on top of what is left to follow.
+	for left := []string{path}; len(left) > 0; {
+		name, rest, more := strings.Cut(left[len(left)-1], "/")
+		if left = left[:len(left)-1]; more {
+			left = append(left, rest)
+		}
 		next := n.parent
 		if name == "" || name == "." {
 			continue
@@ -55,14 +58,14 @@ func (a *Archive) find(path string, follow bool) (*node, error) {
 		switch {
 		case next == nil:
 			return nil, a.fail("open", path, fs.ErrNotExist)
-		case next.meta.Target == "" || len(parts) == 0 && !follow:
+		case next.meta.Target == "" || len(left) == 0 && !follow:
 			n = next
 		case next.meta.Target[0] == '/':
 			return nil, a.fail("open", path, fmt.Errorf("%w: a link leads out of the archive", fs.ErrNotExist))
 		case hops == maxHops:
 			return nil, a.fail("open", path, syscall.ELOOP)
 		default:
-			parts, hops = append(strings.Split(next.meta.Target, "/"), parts...), hops+1
+			left, hops = append(left, next.meta.Target), hops+1
 		}
 	}
 	return n, nil

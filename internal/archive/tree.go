@@ -9,6 +9,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/vfs"
@@ -63,9 +64,13 @@ type node struct {
 	tildes   int   // that were added to its name
 }
 
+// user saves two system calls for each member.
+var user = sync.OnceValues(func() (uid, gid uint32) { return uint32(max(os.Getuid(), 0)), uint32(max(os.Getgid(), 0)) })
+
 // ownMeta is for formats that record no owner.
 func ownMeta(mode fs.FileMode) coffer.Meta {
-	return coffer.Meta{Mode: mode, UID: uint32(max(os.Getuid(), 0)), GID: uint32(max(os.Getgid(), 0))}
+	uid, gid := user()
+	return coffer.Meta{Mode: mode, UID: uid, GID: gid}
 }
 
 func (a *Archive) newDirectory(parent *node, name string) *node {

@@ -7,7 +7,10 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"reflect"
 	"strconv"
+	"strings"
+	"sync"
 	"time"
 	"unicode"
 	"unicode/utf16"
@@ -69,14 +72,12 @@ func parse(text []byte) (ln line, _ error) {
 	if !bytes.HasPrefix(text, []byte("{")) {
 		return ln, errors.New("not one JSON object of a dump; each line must be a whole {...}, as jq -c '.[]' makes of an array")
 	}
-	decoder := json.NewDecoder(bytes.NewReader(text))
-	decoder.DisallowUnknownFields()
-	err := decoder.Decode(&ln)
+	err := json.Unmarshal(text, &ln)
 	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {
 		return ln, fmt.Errorf("the field %q cannot be a JSON %s", wrong.Field, wrong.Value)
 	}
-	if err == nil && decoder.InputOffset() < int64(len(text)) {
-		err = errors.New("something follows the object")
+	if err == nil {
+		err = checkFieldNames(text)
 	}
 	if err != nil {
 		return ln, fmt.Errorf("not one JSON object of a dump: %w", err)
@@ -85,6 +86,46 @@ func parse(text []byte) (ln line, _ error) {
 		return ln, errors.New(`a \u escape is half of a surrogate pair; give bytes that are not text in a _base64 field`)
 	}
 	return ln, nil
+}
+
+var fieldNames = sync.OnceValue(func() map[string]bool {
+	names := map[string]bool{}
+	for field := range reflect.TypeFor[line]().Fields() {
+		names[field.Tag.Get("json")] = true
+	}
+	return names
+})
+
+// checkFieldNames refuses a field of valid JSON that no line has. A [json.Decoder]
+// can too, but would first copy the line into a buffer that it keeps doubling.
+func checkFieldNames(text []byte) error {
+	for {
+		var quoted []byte
+		if quoted, text = nextString(text); quoted == nil {
+			return nil
+		}
+		if !bytes.HasPrefix(bytes.TrimSpace(text), []byte(":")) || fieldNames()[string(quoted[1:len(quoted)-1])] {
+			continue
+		}
+		var name string // it may have escapes, and its case does not count
+		if json.Unmarshal(quoted, &name) != nil || !fieldNames()[strings.ToLower(name)] {
+			return fmt.Errorf("unknown field %.80q", name)
+		}
+	}
+}
+
+// nextString returns the first string of valid JSON, in its quotes, and what follows it.
+func nextString(text []byte) (quoted, rest []byte) {
+	start := bytes.IndexByte(text, '"')
+	if start < 0 {
+		return nil, nil
+	}
+	for end := start + 1; ; end++ {
+		end += bytes.IndexByte(text[end:], '"')
+		if backslashes := end - len(bytes.TrimRight(text[:end], `\`)); backslashes%2 == 0 {
+			return text[start : end+1], text[end+1:]
+		}
+	}
 }
 
 // hasLoneSurrogate reports whether valid JSON has a \u escape that is half a

@@ -86,6 +86,9 @@ func (l *loader) load(text []byte) error {
 		return err
 	}
 	name := cmp.Or(string(either(ln.Path, ln.PathBase64)), ".")
+	if len(name) > coffer.MaxPathSize {
+		return fmt.Errorf("%w: the path is longer than %d bytes", coffer.ErrTooLarge, coffer.MaxPathSize)
+	}
 	if l.value != nil {
 		return l.loadPart(name, &ln)
 	}

@@ -21,6 +21,17 @@ func TestHalfCharactersAreRefused(t *testing.T) {
 	}
 }
 
+func TestUnknownFieldsAreRefused(t *testing.T) {
+	for text, ok := range map[string]bool{
+		`{"key" : "a\":\\", "Value":"\"x\":"}`: true, `{"k\u0065y":""}`: true, `{}`: true,
+		`{"key":"\\","vaule":""}`: false, `{"":1}`: false, `{"key":"a", "x" :null}`: false, `{"key":"a"} {}`: false,
+	} {
+		if _, err := parse([]byte(text)); (err == nil) != ok {
+			t.Errorf("%s gives %v", text, err)
+		}
+	}
+}
+
 // filled returns a coffer in which fill has made the object "o".
 func filled(t testing.TB, fill func(*coffer.Object) error) *coffer.DB {
 	t.Helper()

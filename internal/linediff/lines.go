@@ -1,6 +1,7 @@
 package linediff
 
 import (
+	"iter"
 	"slices"
 	"strings"
 )
@@ -11,20 +12,28 @@ func Split(text string) []string { return AppendLines(nil, text) }
 
 // AppendLines is Split onto the end of lines.
 func AppendLines(lines []string, text string) []string {
-	lines = slices.Grow(lines, strings.Count(text, "\n")+1)
+	return slices.AppendSeq(slices.Grow(lines, strings.Count(text, "\n")+1), Lines(text))
+}
+
+// Lines is Split one line at a time.
+func Lines(text string) iter.Seq[string] {
 	if !strings.Contains(text, "\r") {
-		return slices.AppendSeq(lines, strings.Lines(text))
+		return strings.Lines(text)
 	}
-	start := 0
-	for i := range len(text) {
-		if text[i] == '\n' || text[i] == '\r' && !strings.HasPrefix(text[i+1:], "\n") {
-			lines, start = append(lines, text[start:i+1]), i+1
+	return func(yield func(string) bool) {
+		start := 0
+		for i := range len(text) {
+			if text[i] == '\n' || text[i] == '\r' && !strings.HasPrefix(text[i+1:], "\n") {
+				if !yield(text[start : i+1]) {
+					return
+				}
+				start = i + 1
+			}
+		}
+		if start < len(text) {
+			yield(text[start:])
 		}
 	}
-	if start < len(text) {
-		lines = append(lines, text[start:])
-	}
-	return lines
 }
 
 func splitLF(text string) []string {
