@@ -61,7 +61,7 @@ func (p objectPlace) qualify(err error) error {
 func (p objectPlace) find(tx *coffer.Tx, follow bool) (o *coffer.Object, err error) {
 	if p.snapshot != "" {
 		if tx, err = tx.At(p.snapshot); err != nil {
-			return nil, &fs.PathError{Op: "open", Path: p.volume.name, Err: errors.Unwrap(err)}
+			return nil, vfs.PathError("open", p.volume.name, err)
 		}
 	}
 	if follow {

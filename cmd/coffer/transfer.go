@@ -3,9 +3,12 @@ package main
 import (
 	"context"
 	"errors"
+	"fmt"
+	"io/fs"
 
 	"github.com/spf13/cobra"
 
+	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/namespace"
 	"github.com/cofferfs/coffer/vfn"
 )
@@ -23,11 +26,15 @@ func (a *app) transfer(verb string, do transferFunc, src, dest string, options n
 	}
 	options.Progress = a.startProgress(verb, a.treeSize(src))
 	options.Warn = func(err error) { a.notef("warning: %v", err) }
-	options.Skipped = a.report
+	var lastSkipped error
+	options.Skipped = func(err error) { lastSkipped = err; a.report(err) }
 	result, err := do(a.ctx, src, dest, &options)
 	a.endProgress()
 	if result.Renamed > 0 && (err == nil || errors.Is(err, namespace.ErrIncomplete)) {
 		a.notef("%s changed for this host; pack and cp restore them", count(result.Renamed, "name"))
+	}
+	if errors.Is(err, namespace.ErrIncomplete) && (errors.Is(lastSkipped, coffer.ErrDamaged) || errors.Is(lastSkipped, fs.ErrPermission)) {
+		err = fmt.Errorf("%w%.0w", err, lastSkipped) // which has been shown, but decides the advice
 	}
 	return result, err
 }
