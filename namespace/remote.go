@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/vfs"
 	"github.com/cofferfs/coffer/remote"
 )
 
@@ -83,7 +84,7 @@ func (f *remoteFile) open(options *coffer.Options) (db *coffer.DB, err error) {
 	if db, err = coffer.OpenReader(f, f.file.Size(), options); err != nil {
 		_ = f.close()
 		f.file = nil
-		return nil, &fs.PathError{Op: "open", Path: f.name, Err: errors.Unwrap(err)}
+		return nil, vfs.PathError("open", f.name, err)
 	}
 	f.isCoffer.Store(true)
 	return db, nil
