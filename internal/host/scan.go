@@ -10,7 +10,7 @@ import (
 const (
 	// maxAhead bounds the batches, and so the open directories, that wait for the
 	// walk. Linux pauses a process for milliseconds when it passes 64 descriptors.
-	maxAhead = 32
+	maxAhead = 48
 
 	maxScanners = 8
 )
