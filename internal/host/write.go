@@ -8,7 +8,6 @@ import (
 	"io/fs"
 	"os"
 
-	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/vfs"
 )
 
@@ -60,12 +59,10 @@ func (x *extraction) create(dir *directory, it item, make func(entry) error) err
 	return x.creationError(hostPath, err)
 }
 
-// A sourceError already names the file that it concerns.
-type sourceError struct{ error }
-
+// blame names the copy in an error, unless that is the source's.
 func (x *extraction) blame(hostPath string, err error) error {
-	if source, ok := errors.AsType[sourceError](err); ok {
-		return source.error
+	if source, ok := errors.AsType[vfs.SourceError](err); ok {
+		return source.Err
 	}
 	if err == nil {
 		return nil
@@ -124,83 +121,32 @@ func (w *worker) writeFile(e entry, src vfs.Node, attrs []vfs.Attr) (err error) 
 func (w *worker) copyContent(f *os.File, src vfs.Node) error {
 	content, err := src.Open()
 	if err != nil {
-		return sourceError{err}
+		return vfs.FromSource(err)
 	}
 	defer content.Close()
 	if w.buffer == nil {
 		w.buffer = make([]byte, 512<<10)
 	}
-	var done int64
-	for extent, err := range content.Extents() {
-		if err != nil {
-			return sourceError{err}
-		}
-		for off, end := extent.Offset, extent.Offset+extent.Length; off < end; {
-			part := w.buffer[:min(end-off, int64(len(w.buffer)))]
-			if n, err := content.ReadAt(part, off); err != nil && (n < len(part) || !errors.Is(err, io.EOF)) {
-				if errors.Is(err, io.EOF) {
-					err = vfs.PathError("read", src.Path(), io.ErrUnexpectedEOF)
-				}
-				return sourceError{err}
-			}
-			if _, err := f.WriteAt(part, off); err != nil {
-				return err
-			}
-			off += int64(len(part))
-			w.Progress(off - done)
-			if done = off; w.ctx.Err() != nil {
-				return w.ctx.Err()
-			}
-		}
+	size := src.Info().Size
+	copied, err := vfs.Copy(w.ctx, f, content, size, w.buffer, w.Progress)
+	if err == nil && copied < size {
+		return vfs.FromSource(vfs.PathError("read", src.Path(), io.ErrUnexpectedEOF))
 	}
-	if size := src.Info().Size; done < size {
-		w.Progress(size - done)
-		return f.Truncate(size)
-	}
-	return nil
+	return err
 }
 
-var superuser = os.Geteuid() == 0
+var errIsSource = errors.New("it is what is being read, and is left alone; write to another directory")
 
-// setMeta warns of whatever the host refuses. The order matters: changing the
-// owner clears set-id bits and capabilities, and attributes need write permission.
-func (x *extraction) setMeta(e entry, m coffer.Meta, attrs []vfs.Attr) {
-	root := e.dir.root
-	stat, chown, chmod := func() (fs.FileInfo, error) { return root.Lstat(e.name) },
-		func(uid, gid int) error { return root.Lchown(e.name, uid, gid) },
-		func(mode fs.FileMode) error { return root.Chmod(e.name, mode) }
-	if e.file != nil {
-		stat, chown, chmod = e.file.Stat, e.file.Chown, e.file.Chmod
+type existsError struct{}
+
+var errExists error = existsError{}
+
+func (existsError) Error() string { return "it exists and is left alone; --overwrite replaces it" }
+func (existsError) Unwrap() error { return fs.ErrExist }
+
+func (x *extraction) creationError(hostPath string, err error) error {
+	if errors.Is(err, fs.ErrExist) && !errors.Is(err, errExists) {
+		err = fmt.Errorf("%w under this or an equivalent name; if the host ignores case or accents, use --host auto", fs.ErrExist)
 	}
-	have, err := stat()
-	if x.warnOnce("metadata", e.path, err); err != nil {
-		return
-	}
-	if uid, gid := owner(have); uid != m.UID || gid != m.GID {
-		if err = fs.ErrPermission; superuser || uid == m.UID {
-			err = chown(int(m.UID), int(m.GID))
-		}
-		if superuser {
-			x.warnOnce("owners", e.path, err)
-		}
-		if err != nil && !m.Mode.IsDir() {
-			m.Mode &^= fs.ModeSetuid | fs.ModeSetgid // they would grant the wrong owner's rights
-		}
-	}
-	for _, attr := range attrs {
-		if err := setAttr(e, attr); err != nil {
-			x.warnOnce("some extended attributes", e.path, fmt.Errorf("%q: %w", attr.Name, err))
-		}
-	}
-	if (have.Mode() != m.Mode || len(attrs) > 0) && m.Mode.Type() != fs.ModeSymlink {
-		x.warnOnce("modes", e.path, chmod(m.Mode))
-	}
-	err = setTime(e, m.ModTime)
-	// Hosts clamp a time without saying so, but all reach from 1981 to 2037.
-	if year := m.ModTime.Year(); err == nil && (year < 1981 || year > 2037) {
-		if have, err = stat(); err == nil && have.ModTime().Sub(m.ModTime).Abs().Seconds() > 2 {
-			err = fmt.Errorf("the year %d is out of its range", year)
-		}
-	}
-	x.warnOnce("some times", e.path, err)
+	return vfs.PathError("create", hostJoin(x.path, hostPath), err)
 }

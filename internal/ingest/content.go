@@ -1,7 +1,6 @@
 package ingest
 
 import (
-	"bytes"
 	"errors"
 	"io"
 
@@ -15,14 +14,14 @@ func (in *ingest) storeFacets(t *target, src vfs.Node) (o *coffer.Object, err er
 	var content vfs.Content
 	if vfs.HasContent(info) {
 		if content, err = src.Open(); err != nil {
-			return nil, fromSource(err)
+			return nil, vfs.FromSource(err)
 		}
 		defer content.Close()
 		info = src.Info()
 	}
 	attrs, err := src.Attrs()
 	if err != nil {
-		return nil, fromSource(err)
+		return nil, vfs.FromSource(err)
 	}
 	if content == nil {
 		o, err = in.obtain(t)
@@ -45,7 +44,7 @@ func (in *ingest) storeContent(t *target, content vfs.Content, size int64) (o *c
 	if size <= bufferSize && !hasHoles(content, size) {
 		n, err := content.ReadAt(in.buffer[:size], 0)
 		if err != nil && !errors.Is(err, io.EOF) {
-			return nil, fromSource(err)
+			return nil, vfs.FromSource(err)
 		}
 		if o, err = in.obtain(t); err != nil {
 			return nil, err
@@ -64,7 +63,7 @@ func (in *ingest) storeContent(t *target, content vfs.Content, size int64) (o *c
 		return o, err
 	}
 	// A new file is undone without a savepoint, which would stall compression.
-	if err = write(); errors.As(err, new(unreadable)) {
+	if err = write(); errors.As(err, new(vfs.SourceError)) {
 		if removeErr := t.dir.RemoveChild(t.name); removeErr != nil {
 			return nil, removeErr
 		}
@@ -83,58 +82,8 @@ func (in *ingest) stream(f *coffer.File, content vfs.Content, size int64) error 
 	if err := f.Truncate(0); err != nil {
 		return err
 	}
-	var done int64
-	for extent, err := range content.Extents() {
-		if err != nil {
-			return fromSource(err)
-		}
-		for off, end := extent.Offset, min(extent.Offset+extent.Length, size); off < end; {
-			n, err := content.ReadAt(in.buffer[:min(end-off, bufferSize)], off)
-			if off+int64(n) < end && errors.Is(err, io.EOF) { // the file has shrunk meanwhile
-				size, end = off+int64(n), off+int64(n)
-			} else if err != nil && !errors.Is(err, io.EOF) {
-				return fromSource(err)
-			}
-			if _, err := f.WriteAt(in.buffer[:n], off); err != nil {
-				return err
-			}
-			off += int64(n)
-			in.Progress(off - done)
-			if done = off; in.ctx.Err() != nil {
-				return in.ctx.Err()
-			}
-		}
-	}
-	if err := f.Truncate(size); err != nil {
+	if _, err := vfs.Copy(in.ctx, f, content, size, in.buffer, in.Progress); err != nil {
 		return err
 	}
-	in.Progress(size - done)
 	return f.Close()
-}
-
-func setAttrs(o *coffer.Object, attrs []vfs.Attr) error {
-	missing := make(map[string][]byte, len(attrs))
-	for _, attr := range attrs {
-		missing[attr.Name] = attr.Value
-	}
-	for e, err := range o.Attrs() {
-		var old []byte
-		if err == nil {
-			old, err = e.Value()
-		}
-		if value, kept := missing[string(e.Key)]; err == nil && !kept {
-			err = o.RemoveAttr(string(e.Key))
-		} else if bytes.Equal(old, value) {
-			delete(missing, string(e.Key))
-		}
-		if err != nil {
-			return err
-		}
-	}
-	for name, value := range missing {
-		if err := o.SetAttr(name, value); err != nil {
-			return err
-		}
-	}
-	return nil
 }

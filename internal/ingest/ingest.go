@@ -59,18 +59,6 @@ func newIngest(ctx context.Context, options Options) *ingest {
 	return &ingest{Options: options, ctx: ctx, linked: map[uint64]uint64{}, claimed: map[uint64]bool{}}
 }
 
-// An unreadable error is the source's, and costs one file only.
-type unreadable struct{ error }
-
-func (u unreadable) Unwrap() error { return u.error }
-
-func fromSource(err error) error {
-	if err == nil {
-		return nil
-	}
-	return unreadable{err}
-}
-
 // child stores src under a name in dir. If mayExist is unset, the name is free.
 func (in *ingest) child(path string, dir *coffer.Object, name string, src vfs.Node, mayExist bool) error {
 	if err := in.ctx.Err(); err != nil {
@@ -154,9 +142,9 @@ func (in *ingest) store(path string, t *target, src vfs.Node) error {
 	if err == nil && info.Mode.IsDir() {
 		err = in.storeChildren(path, o, t.was.Children, src)
 	}
-	if skipped, ok := errors.AsType[unreadable](err); ok {
+	if skipped, ok := errors.AsType[vfs.SourceError](err); ok {
 		delete(in.linked, info.ID)
-		in.skip(skipped.error)
+		in.skip(skipped.Err)
 		return nil
 	}
 	if err != nil {

@@ -1,0 +1,35 @@
+package ingest
+
+import (
+	"bytes"
+
+	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/vfs"
+)
+
+func setAttrs(o *coffer.Object, attrs []vfs.Attr) error {
+	missing := make(map[string][]byte, len(attrs))
+	for _, attr := range attrs {
+		missing[attr.Name] = attr.Value
+	}
+	for e, err := range o.Attrs() {
+		var old []byte
+		if err == nil {
+			old, err = e.Value()
+		}
+		if value, kept := missing[string(e.Key)]; err == nil && !kept {
+			err = o.RemoveAttr(string(e.Key))
+		} else if bytes.Equal(old, value) {
+			delete(missing, string(e.Key))
+		}
+		if err != nil {
+			return err
+		}
+	}
+	for name, value := range missing {
+		if err := o.SetAttr(name, value); err != nil {
+			return err
+		}
+	}
+	return nil
+}
