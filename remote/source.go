@@ -2,7 +2,6 @@ package remote
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"io/fs"
@@ -77,32 +76,6 @@ func (r reply) inspect(off, end int64) (v version, stop int64, err error) {
 		return v, 0, fmt.Errorf("%w: asked for bytes %d-%d, it sent %q", ErrNoRanges, off, end-1, contentRange)
 	}
 	return v, min(last+1, end), nil
-}
-
-// A refusal is a server's answer without content.
-type refusal struct {
-	status     int
-	detail     string
-	retryAfter time.Duration
-}
-
-func (r *refusal) Error() string {
-	return strings.TrimSuffix(fmt.Sprintf("the server answered %d %s: %s", r.status, http.StatusText(r.status), r.detail), ": ")
-}
-
-func (r *refusal) Unwrap() error {
-	switch r.status {
-	case http.StatusNotFound, http.StatusGone:
-		return fs.ErrNotExist
-	case http.StatusUnauthorized, http.StatusForbidden:
-		return fs.ErrPermission
-	}
-	return nil
-}
-
-func hasStatus(err error, status int) bool {
-	r, ok := errors.AsType[*refusal](err)
-	return ok && r.status == status
 }
 
 // readHead returns the file's version and its first bytes, up to limit.

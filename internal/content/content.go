@@ -59,7 +59,7 @@ func New(m *store.Map) Streams { return Streams{m: m} }
 // Pieces calls visit for the pieces that end after from, in order, until it
 // returns false.
 func (s *Streams) Pieces(stream Stream, from int64, visit func(Piece) (bool, error)) error {
-	if err := s.flushRun(stream); err != nil {
+	if err := s.EndRun(stream); err != nil {
 		return err
 	}
 	return s.storedPieces(stream, from, visit)
@@ -152,7 +152,7 @@ func (s *Streams) ReadAt(stream Stream, p []byte, off int64) error {
 
 // Punch makes a hole from start up to end.
 func (s *Streams) Punch(stream Stream, start, end int64) error {
-	if err := s.flushRun(stream); err != nil {
+	if err := s.EndRun(stream); err != nil {
 		return err
 	}
 	return s.punch(stream, start, end)
@@ -181,10 +181,10 @@ func (s *Streams) punch(stream Stream, start, end int64) error {
 // Same reports whether two streams are made of the same pieces of one file,
 // which takes no reading of frames. Streams that differ so may still be equal.
 func (s *Streams) Same(stream Stream, other *Streams, otherStream Stream) (bool, error) {
-	if err := s.flushRun(stream); err != nil {
+	if err := s.EndRun(stream); err != nil {
 		return false, err
 	}
-	if err := other.flushRun(otherStream); err != nil || !s.m.Tx().SameFile(other.m.Tx()) {
+	if err := other.EndRun(otherStream); err != nil || !s.m.Tx().SameFile(other.m.Tx()) {
 		return false, err
 	}
 	a, b := s.m.Cursor([]byte(stream.Key)), other.m.Cursor([]byte(otherStream.Key))

@@ -56,7 +56,7 @@ func (s *Streams) WriteAt(stream Stream, data []byte, off int64) error {
 
 // WriteLast is WriteAt for data that no write will continue.
 func (s *Streams) WriteLast(stream Stream, data []byte, off int64) error {
-	if err := s.flushRun(stream); err != nil {
+	if err := s.EndRun(stream); err != nil {
 		return err
 	}
 	_, err := s.storeChunks(stream, data, off, 1)
@@ -71,11 +71,11 @@ func (s *Streams) runAt(stream Stream, off int64) (*run, error) {
 			return r, nil
 		}
 	}
-	if err := s.flushRun(stream); err != nil {
+	if err := s.EndRun(stream); err != nil {
 		return nil, err
 	}
 	if len(w.runs) == maxRuns {
-		if err := s.flushRun(w.runs[0].stream); err != nil {
+		if err := s.EndRun(w.runs[0].stream); err != nil {
 			return nil, err
 		}
 	}
@@ -84,8 +84,8 @@ func (s *Streams) runAt(stream Stream, off int64) (*run, error) {
 	return r, nil
 }
 
-// flushRun stores what waits in the stream's run.
-func (s *Streams) flushRun(stream Stream) error {
+// EndRun stores what waits in the stream's run, so a later write starts a new chunk.
+func (s *Streams) EndRun(stream Stream) error {
 	if s.w == nil {
 		return nil
 	}
@@ -105,14 +105,11 @@ func (s *Streams) flushRun(stream Stream) error {
 	return err
 }
 
-// EndRun says that the stream's last write will not be continued.
-func (s *Streams) EndRun(stream Stream) error { return s.flushRun(stream) }
-
 // Settle stores the waiting writes of all streams in pieces. Their frames may
 // still be on their way.
 func (s *Streams) Settle() error {
 	for s.w != nil && len(s.w.runs) > 0 {
-		if err := s.flushRun(s.w.runs[0].stream); err != nil {
+		if err := s.EndRun(s.w.runs[0].stream); err != nil {
 			return err
 		}
 	}
