@@ -107,15 +107,68 @@ func TestDamageIsNamed(t *testing.T) {
 	}), ErrDamaged)
 }
 
-func TestRotInTheLogIsNoStepBack(t *testing.T) {
+// unclosed returns the image of a coffer whose log has records of many sizes,
+// and the values that they put.
+func unclosed(t *testing.T) (image []byte, values [][]byte) {
 	disk := crash.New(nil)
 	db := got(open("test", disk, nil))
 	defer db.Close()
-	for i := range 6 {
-		update(t, db, func(tx *Tx) { must(t, got(tx.Create("o", nil)).Put(numbered(i), noise(uint64(i), 40))) })
+	update(t, db, func(tx *Tx) { got(tx.Create("o", nil)) })
+	for i, size := range []int{40, 40, 3000, 4000, 9000, 40, 16_000, 16_000, 5000, 40, 12_000} {
+		values = append(values, noise(uint64(i), size))
+		update(t, db, func(tx *Tx) { must(t, got(tx.Object("o")).Put(numbered(i), values[i])) })
 	}
-	image := disk.Image(nil)
-	image[bytes.Index(image, noise(3, 40))] ^= 1
+	return disk.Image(nil), values
+}
+
+// badSector is a disk that fails every read that touches one sector.
+type badSector struct {
+	*bytes.Reader
+	at int64
+}
+
+func (d badSector) ReadAt(p []byte, off int64) (int, error) {
+	if off < d.at+4096 && d.at < off+int64(len(p)) {
+		return 0, syscall.EIO
+	}
+	return d.Reader.ReadAt(p, off)
+}
+
+func TestBadSectorInTheLogCostsNothing(t *testing.T) {
+	image, values := unclosed(t)
+	holdsAll := func(db *DB, at int) {
+		defer db.Close()
+		view(t, db, func(tx *Tx) {
+			for i, want := range values {
+				if value, err := got(tx.Object("o")).Get(numbered(i)); !bytes.Equal(value, want) {
+					t.Fatalf("sector at %d, value %d: %v", at, i, err)
+				}
+			}
+		})
+	}
+	noticed := 0
+	for at := 0; at < len(image); at += 4096 {
+		holdsAll(got(OpenReader(badSector{bytes.NewReader(image), int64(at)}, int64(len(image)), nil)), at)
+		damaged := bytes.Clone(image)
+		copy(damaged[at:], noise(1, 4096))
+		db := got(open("test", crash.New(damaged), nil))
+		for _, p := range got(db.Check(context.Background(), nil)) {
+			if strings.Contains(p.Err.Error(), "of the log") {
+				noticed++
+			}
+		}
+		must(t, db.Compact(context.Background(), nil))
+		checkWhole(t, db)
+		holdsAll(db, at)
+	}
+	if noticed < 50_000/4096 {
+		t.Errorf("check noticed only %d bad sectors in the log", noticed)
+	}
+}
+
+func TestRotInTheLogIsNoStepBack(t *testing.T) {
+	image, values := unclosed(t)
+	image = bytes.ReplaceAll(image, values[1], values[0]) // in the record and in its guard
 	wantErr(t, errOf(open("test", crash.New(image), nil)), ErrDamaged)
 }
 

@@ -13,23 +13,18 @@ func (w *Writer) CanAppend(payload int) bool {
 		space += s.Length
 	}
 	return !w.unlisted && w.commit.LogBytes+size <= MaxLog &&
-		(w.fits(size) || space <= maxLogSpace && len(w.commit.segments) < maxSegments)
+		(w.commit.hasRoom(size) || space <= maxLogSpace && len(w.commit.segments) < maxSegments)
 }
 
 func (w *Writer) recordSize(payload int) int {
 	return recordHeaderSize + 1 + binary.MaxVarintLen32 + len(w.written)*PtrSize + payload
 }
 
-func (w *Writer) fits(size int64) bool {
-	c := w.commit
-	return c.HasLog() && c.tail()+size+markSize <= c.segments[c.segment].End()
-}
-
 // segmentSize doubles the log, by at most what is worth zeroing unless the
 // record is large.
 func (w *Writer) segmentSize(record int64) int64 {
 	most := max(maxZeroedSegment, min(8*record, 8<<20))
-	return max(min(w.commit.LogBytes+2*record, most), minSegment, record) + markSize
+	return max(min(2*(w.commit.LogBytes+record), most), minSegment, record+sectorSize+guardSize(record))
 }
 
 // Append commits payload, and the extents written so far, by a log record. The
@@ -41,7 +36,7 @@ func (w *Writer) Append(payload []byte) error {
 	if err := w.keepReserve(); err != nil {
 		return err
 	}
-	if !w.fits(int64(size)) {
+	if !w.commit.hasRoom(int64(size)) {
 		if err := w.extendLog(int64(size)); err != nil {
 			return err
 		}
@@ -75,12 +70,21 @@ func (w *Writer) Append(payload []byte) error {
 		}
 		return err
 	}
+	if err := w.pager.writeGuard(&next, rec); err != nil {
+		return w.pager.fail(err) // readers may have seen the record
+	}
 	if err := w.pager.Sync(); err != nil {
 		return err
 	}
 	next.advance(record{size: int64(len(rec)), number: number, hash: hash, presynced: presynced, extents: w.written})
 	w.committed(&next)
 	return nil
+}
+
+// writeGuard writes the guard of the record that follows c.
+func (p *Pager) writeGuard(c *Commit, record []byte) error {
+	p.spareGuard = appendGuard(p.spareGuard[:0], record, c.tail())
+	return p.write(p.spareGuard, c.guardRange(int64(len(record))).Offset)
 }
 
 // extendLog commits a header that adds a segment to the log and changes nothing else.
@@ -93,7 +97,7 @@ func (w *Writer) extendLog(record int64) error {
 	added.Length = w.segmentSize(record)
 	added.Offset = w.space.allocate(added.Length, added.Length, Range{})
 	err := w.keepReserve()
-	if err == nil && added.Length <= maxZeroedSegment+markSize {
+	if err == nil && added.Length <= maxZeroedSegment {
 		err = w.pager.write(make([]byte, added.Length), added.Offset)
 	} else if err == nil {
 		err = w.pager.file.Reserve(added.Offset, added.Length) // so that it is real space once it is free
@@ -107,7 +111,7 @@ func (w *Writer) extendLog(record int64) error {
 	}
 	header.segments = append(header.segments, added)
 	header.end, header.Moving = max(header.end, added.End()), false
-	next.Header, next.segment, next.used = &header, len(header.segments)-1, 0
+	next.Header, next.logPlace = &header, logPlace{Number: next.Number, segment: len(header.segments) - 1}
 	if err := w.writeHeader(&next); err != nil {
 		return err
 	}
@@ -122,6 +126,5 @@ func (w *Writer) extendLog(record int64) error {
 // header, and keeps a torn record there from ever becoming whole.
 func (p *Pager) markTail(c *Commit) error {
 	mark := c.mark(c.Number + 1)
-	lone := append(mark[:], make([]byte, recordHeaderSize-markSize)...)
-	return p.write(lone[:min(recordHeaderSize, c.segments[c.segment].End()-c.tail())], c.tail())
+	return p.write(append(mark[:], make([]byte, recordHeaderSize-markSize)...), c.tail())
 }

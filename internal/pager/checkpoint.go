@@ -29,7 +29,7 @@ func (w *Writer) Checkpoint(cp Checkpoint) error {
 		for _, s := range header.segments {
 			w.drop(s.Range, s.birth)
 		}
-		next = Commit{Number: next.Number}
+		next = Commit{logPlace: logPlace{Number: next.Number}}
 		header.segments, header.logBase, header.LogGeneration = nil, next.Number, header.Generation+1
 	}
 	w.Drop(header.freeList)

@@ -3,7 +3,7 @@
 // The file starts with two copies of a header, which names the roots, the free
 // list and the log. There are two ways to commit:
 //
-//   - [Writer.Append] adds a record to the log, with one sync.
+//   - [Writer.Append] adds a record and its guard to the log, with one sync.
 //   - [Writer.Checkpoint] syncs, replaces the header, and syncs again. Each
 //     header is a new generation.
 //

@@ -120,9 +120,9 @@ func decodeHeader(b []byte) (*Header, error) {
 	var logSize int64
 	for range r.UpTo(maxSegments) {
 		s := segment{Range: Range{r.UpTo(h.end), r.UpTo(maxLogSpace)}, birth: r.Uvarint()}
-		s.used = r.UpTo(s.Length - markSize)
+		s.used = r.UpTo(s.Length)
 		logSize += s.Length
-		valid = valid && s.Offset >= DataStart && s.End() <= h.end && logSize <= maxLogSpace
+		valid = valid && s.Offset >= DataStart && s.Length >= minSegment && s.End() <= h.end && logSize <= maxLogSpace
 		h.segments = append(h.segments, s)
 	}
 	if r.Failed || !valid {

@@ -56,10 +56,14 @@ func (h *Header) recordHash(off int64, record []byte) []byte {
 type record struct {
 	size      int64
 	number    uint64
-	hash      []byte
+	raw, hash []byte
 	presynced bool
 	extents   []Ptr
 	payload   []byte
+}
+
+func recordSize(header []byte) int64 {
+	return recordHeaderSize + int64(binary.LittleEndian.Uint32(header[markSize:]))
 }
 
 // parseRecord decodes the record at the start of data, which lies at off.
@@ -67,7 +71,7 @@ func (h *Header) parseRecord(data []byte, off int64) (rec record, ok bool) {
 	if len(data) < recordHeaderSize || !bytes.HasPrefix(data, h.salt[:8]) {
 		return rec, false
 	}
-	rec.size = recordHeaderSize + int64(binary.LittleEndian.Uint32(data[markSize:]))
+	rec.size = recordSize(data)
 	if rec.size > int64(len(data)) || !bytes.Equal(h.recordHash(off, data[:rec.size]), data[markSize+4:recordHeaderSize]) {
 		return rec, false
 	}
@@ -76,6 +80,6 @@ func (h *Header) parseRecord(data []byte, off int64) (rec record, ok bool) {
 	for range r.UpTo(rec.size / PtrSize) {
 		rec.extents = append(rec.extents, DecodePtr(r.Bytes(PtrSize)))
 	}
-	rec.hash, rec.payload = data[markSize+4:recordHeaderSize], r.Rest
+	rec.raw, rec.hash, rec.payload = data[:rec.size], data[markSize+4:recordHeaderSize], r.Rest
 	return rec, !r.Failed
 }

@@ -2,14 +2,11 @@ package pager
 
 import (
 	"crypto/rand"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
 	"sync"
 	"sync/atomic"
-
-	"github.com/zeebo/xxh3"
 
 	"github.com/cofferfs/coffer/internal/storage"
 )
@@ -35,6 +32,7 @@ type Pager struct {
 	space       *space  // free space as of last, if loaded
 	unsynced    bool    // the header's second copy awaits a sync
 	spareRecord []byte
+	spareGuard  []byte
 	failure     error // why writing is refused for good
 }
 
@@ -56,55 +54,6 @@ func Format(f storage.File) error {
 	}
 	return f.Sync()
 }
-
-// A Commit is an immutable state of the file: a header and the log's records
-// up to some point.
-type Commit struct {
-	*Header
-
-	// Number counts commits since the file was made.
-	Number uint64
-	// LogBytes is the length of the log's records.
-	LogBytes int64
-
-	segment    int     // where the next record goes
-	used       int64   // and how far into that segment
-	extents    []Range // allocated by the records
-	lastWrites []Range // that the last record's one sync had to cover
-	logDigest  uint64  // of all records
-	staleCopy  int64   // offset of a header copy to repair, or -1
-}
-
-// HasLog reports whether the file was not closed since the log was last used.
-func (c *Commit) HasLog() bool { return len(c.segments) > 0 }
-
-// HasStaleHeader reports whether the header's copies differ.
-func (c *Commit) HasStaleHeader() bool { return c.staleCopy >= 0 }
-
-// ID differs between any two states, of this file or another.
-func (c *Commit) ID() uint64 {
-	id := c.salt[:]
-	for _, n := range [...]uint64{c.Generation, c.Number, c.Main.Sum, c.System.Sum, c.logDigest} {
-		id = binary.LittleEndian.AppendUint64(id, n)
-	}
-	return xxh3.Hash(id)
-}
-
-// advance moves c past a record at its tail.
-func (c *Commit) advance(rec record) {
-	c.lastWrites = nil
-	for _, ptr := range rec.extents {
-		c.extents = append(c.extents, ptr.Copies()...)
-		if !rec.presynced {
-			c.lastWrites = append(c.lastWrites, ptr.Copies()...)
-		}
-	}
-	c.lastWrites = append(c.lastWrites, Range{c.tail(), rec.size})
-	c.Number, c.used, c.LogBytes = rec.number, c.used+rec.size, c.LogBytes+rec.size
-	c.logDigest = xxh3.HashSeed(rec.hash, c.logDigest)
-}
-
-func (c *Commit) tail() int64 { return c.segments[c.segment].Offset + c.used }
 
 // Load finds the last commit and pins its generation. It passes the payloads of
 // the log's records to replay, in order. If since has the same LogGeneration as
@@ -135,7 +84,7 @@ func (p *Pager) loadOnce(since *Commit, restart func(), replay func(payload []by
 	if err != nil {
 		return nil, err
 	}
-	c := &Commit{Number: found.newest.logBase}
+	c := &Commit{logPlace: logPlace{Number: found.newest.logBase}}
 	continued := since != nil && since.LogGeneration == found.newest.LogGeneration
 	if continued {
 		*c = *since

@@ -3,34 +3,89 @@ package pager
 import (
 	"bytes"
 	"cmp"
-	"encoding/binary"
 	"errors"
 
 	"github.com/cofferfs/coffer/internal/storage"
 )
 
-// nextRecord reads the record that follows c. A record of size 0 means that
-// none is whole.
+// nextRecord reads the record that follows c, with the help of its guard if
+// need be. A record of size 0 means that none is whole.
 func (p *Pager) nextRecord(c *Commit) (record, error) {
-	room := c.segments[c.segment].End() - markSize - c.tail()
-	if room < recordHeaderSize {
-		return record{}, nil
+	rec, err := p.plainRecord(c)
+	if rec.size > 0 || err != nil && !storage.IsUnreadable(err) {
+		return rec, err
 	}
-	data, err := p.readRange(Range{c.tail(), recordHeaderSize})
-	if err != nil || [markSize]byte(data) != c.mark(c.Number+1) {
+	rec, guardErr := p.rebuiltRecord(c)
+	if err == nil && storage.IsUnreadable(guardErr) {
+		return record{}, nil // the record's own place says that the log ends
+	}
+	return rec, guardErr
+}
+
+// announcedSize reads a record's header at off. It returns the record's size,
+// or 0 unless that could follow c.
+func (p *Pager) announcedSize(c *Commit, off int64) (int64, error) {
+	header, err := p.readRange(Range{off, recordHeaderSize})
+	if err != nil || [markSize]byte(header) != c.mark(c.Number+1) {
+		return 0, err
+	}
+	if size := recordSize(header); size > recordHeaderSize && c.hasRoom(size) {
+		return size, nil
+	}
+	return 0, nil
+}
+
+func (p *Pager) plainRecord(c *Commit) (record, error) {
+	size, err := p.announcedSize(c, c.tail())
+	if size == 0 {
 		return record{}, err
 	}
-	size := recordHeaderSize + int64(binary.LittleEndian.Uint32(data[markSize:]))
-	if size > room {
-		return record{}, nil
-	}
-	if data, err = p.readRange(Range{c.tail(), size}); err != nil {
+	data, err := p.readRange(Range{c.tail(), size})
+	if err != nil {
 		return record{}, err
 	}
-	if rec, ok := c.parseRecord(data, c.tail()); ok && rec.number == c.Number+1 {
-		return rec, nil
+	return c.recordIn(data), nil
+}
+
+func (p *Pager) rebuiltRecord(c *Commit) (record, error) {
+	size, err := p.announcedSize(c, c.guardEnd()-recordHeaderSize)
+	if size == 0 {
+		return record{}, err
 	}
-	return record{}, nil
+	guard, err := p.readRange(c.guardRange(size))
+	if err != nil {
+		return record{}, err
+	}
+	data, err := p.readAroundBadSectors(Range{c.tail(), size})
+	if err != nil {
+		return record{}, err
+	}
+	rebuild(data, guard, c.tail())
+	return c.recordIn(data), nil
+}
+
+// recordIn returns the record that follows c, if data is all of it.
+func (c *Commit) recordIn(data []byte) record {
+	if rec, ok := c.parseRecord(data, c.tail()); ok && rec.number == c.Number+1 && rec.size == int64(len(data)) {
+		return rec
+	}
+	return record{}
+}
+
+// readAroundBadSectors gives zeros for what the disk cannot read.
+func (p *Pager) readAroundBadSectors(r Range) ([]byte, error) {
+	data, err := p.readRange(r)
+	if !storage.IsUnreadable(err) {
+		return data, err
+	}
+	data = make([]byte, r.Length)
+	for at, piece := range sectors(data, r.Offset) {
+		read, err := p.readRange(Range{r.Offset + int64(at), int64(len(piece))})
+		if copy(piece, read); err != nil && !storage.IsUnreadable(err) {
+			return nil, err
+		}
+	}
+	return data, nil
 }
 
 // readLog advances c over the whole records that follow it. With recovering
@@ -51,11 +106,10 @@ func (p *Pager) readLog(c *Commit, replay func([]byte) error, recovering bool) e
 		return replay(held.payload)
 	}
 	for {
-		next := scout
-		next.skipFullSegments()
-		rec, err := p.nextRecord(&next)
+		scout.skipFullSegments()
+		rec, err := p.nextRecord(&scout)
 		if err == nil && rec.size == 0 && recovering {
-			rec, err = p.confirmEnd(&next)
+			rec, err = p.confirmEnd(&scout)
 		}
 		if err != nil {
 			return cmp.Or(accept(), err) // salvaging keeps all before the damage
@@ -66,8 +120,8 @@ func (p *Pager) readLog(c *Commit, replay func([]byte) error, recovering bool) e
 		if err := accept(); err != nil {
 			return err
 		}
-		scout, held = next, rec
-		scout.Number, scout.used = rec.number, next.used+rec.size
+		held = rec
+		scout.pass(rec)
 	}
 	whole, err := p.extentsLanded(held, c.synced)
 	if err == nil && whole {
@@ -77,12 +131,6 @@ func (p *Pager) readLog(c *Commit, replay func([]byte) error, recovering bool) e
 		return Damaged("the log's record of commit %d, at offset %d, is unreadable", c.Number+1, c.tail())
 	}
 	return err
-}
-
-func (c *Commit) skipFullSegments() {
-	for c.segment < len(c.segments)-1 && c.used == c.segments[c.segment].used {
-		c.segment, c.used = c.segment+1, 0
-	}
 }
 
 // extentsLanded reports whether all that the last record's commit wrote is there.
@@ -108,7 +156,7 @@ func (p *Pager) extentsLanded(rec record, synced uint64) (bool, error) {
 // written once this one was synced. It returns the record if a live writer has
 // finished it meanwhile.
 func (p *Pager) confirmEnd(c *Commit) (record, error) {
-	rest, err := p.readRange(Range{c.tail(), c.segments[c.segment].End() - c.tail()})
+	rest, err := p.readAroundBadSectors(Range{c.tail(), c.guardEnd() - c.tail()})
 	if err != nil {
 		return record{}, err
 	}
@@ -132,4 +180,26 @@ func (p *Pager) confirmEnd(c *Commit) (record, error) {
 		}
 	}
 	return record{}, nil
+}
+
+// CheckLog reports a record or a guard of c's log that is not whole. It leaves
+// out the last, which a crash may have torn and the next writer mends.
+func (p *Pager) CheckLog(c *Commit) error {
+	at := &Commit{Header: c.Header, logPlace: logPlace{Number: c.logBase}}
+	for at.Number+1 < c.Number || at.Number < c.synced {
+		at.skipFullSegments()
+		rec, err := p.plainRecord(at)
+		var guard []byte
+		if rec.size > 0 {
+			guard, err = p.readRange(at.guardRange(rec.size))
+		}
+		if err != nil && !errors.Is(err, ErrDamaged) {
+			return err
+		}
+		if rec.size == 0 || !bytes.Equal(guard, appendGuard(nil, rec.raw, at.tail())) {
+			return Damaged("one copy of the log's record of commit %d is unreadable; the other is whole, and compacting mends this", at.Number+1)
+		}
+		at.pass(rec)
+	}
+	return nil
 }

@@ -55,51 +55,6 @@ func (p *Pager) NewWriter(c *Commit) *Writer { return &Writer{pager: p, commit: 
 // Commit returns the last commit.
 func (w *Writer) Commit() *Commit { return w.commit }
 
-// Settle makes a commit that another handle wrote safe to build on. That
-// handle may have been killed before its sync, or between the header's copies. Or
-// its sync failed, and the host has marked as clean what it never wrote; so that
-// is written again.
-func (w *Writer) Settle() error {
-	p, c := w.pager, w.commit
-	if p.last == c || p.failure != nil {
-		return p.failure
-	}
-	if c.HasLog() {
-		if err := p.markTail(c); err != nil {
-			return err
-		}
-	}
-	var doubtful []Range
-	if c.Number > c.synced {
-		doubtful = slices.Clone(c.lastWrites)
-	}
-	if c.staleCopy >= 0 {
-		doubtful = append(doubtful, Range{headerSize - c.staleCopy, headerSize})
-	}
-	for _, r := range doubtful {
-		data, err := p.readRange(r)
-		if err == nil {
-			err = p.write(data, r.Offset)
-		}
-		if err != nil {
-			return err
-		}
-	}
-	if c.HasLog() || c.staleCopy >= 0 {
-		if err := p.Sync(); err != nil {
-			return err
-		}
-	}
-	if c.staleCopy >= 0 {
-		if err := p.write(c.encode(), c.staleCopy); err != nil {
-			return err
-		}
-		p.unsynced = true
-	}
-	p.last, p.space = c, nil
-	return nil
-}
-
 // prepare gives the writer its own copy of the free space.
 func (w *Writer) prepare() error {
 	if w.space != nil {

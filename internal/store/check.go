@@ -29,6 +29,7 @@ func (tx *Tx) Check(ctx context.Context, progress func(bytes int64)) (Findings, 
 	c.FrameSizes = map[uint64]int64{}
 	p, commit := tx.version.pager, tx.version.commit
 	c.note(p.CheckHeaders())
+	c.note(p.CheckLog(commit))
 	c.walkRoot(commit.System, false)
 	c.walkRoot(commit.Main, true)
 	snapshots, err := tx.Snapshots()

@@ -1,0 +1,71 @@
+package pager
+
+import "slices"
+
+// Settle makes a commit that another handle wrote safe to build on. That
+// handle may have been killed before its sync, or between the header's copies. Or
+// its sync failed, and the host has marked as clean what it never wrote; so that
+// is written again.
+func (w *Writer) Settle() error {
+	p, c := w.pager, w.commit
+	if p.last == c || p.failure != nil {
+		return p.failure
+	}
+	var doubtful []Range
+	if c.HasLog() {
+		if err := p.settleLog(c); err != nil {
+			return err
+		}
+	}
+	if c.Number > c.synced {
+		doubtful = slices.Clone(c.unsynced)
+	}
+	if c.staleCopy >= 0 {
+		doubtful = append(doubtful, Range{headerSize - c.staleCopy, headerSize})
+	}
+	for _, r := range doubtful {
+		data, err := p.readRange(r)
+		if err == nil {
+			err = p.write(data, r.Offset)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	if c.HasLog() || c.staleCopy >= 0 {
+		if err := p.Sync(); err != nil {
+			return err
+		}
+	}
+	if c.staleCopy >= 0 {
+		if err := p.write(c.encode(), c.staleCopy); err != nil {
+			return err
+		}
+		p.unsynced = true
+	}
+	p.last, p.space = c, nil
+	return nil
+}
+
+// settleLog voids what is left of a torn record after c's last, and makes both
+// that last record and its guard whole.
+func (p *Pager) settleLog(c *Commit) error {
+	if err := p.markTail(c); err != nil {
+		return err
+	}
+	if err := p.write(make([]byte, recordHeaderSize), c.guardEnd()-recordHeaderSize); err != nil || c.Number <= c.synced {
+		return err
+	}
+	before := &Commit{Header: c.Header, logPlace: c.previous}
+	rec, err := p.nextRecord(before)
+	if err != nil {
+		return err
+	}
+	if rec.size == 0 {
+		return Damaged("the log's record of commit %d, at offset %d, is unreadable", c.Number, before.tail())
+	}
+	if err := p.write(rec.raw, before.tail()); err != nil {
+		return err
+	}
+	return p.writeGuard(before, rec.raw)
+}
