@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"crypto/sha256"
+	"encoding/binary"
 	"fmt"
 	"io/fs"
 	"math/rand/v2"
@@ -151,11 +152,11 @@ func (o *Object) entryKey(dst []byte, r *record, f facet, key []byte) (entry []b
 
 // appendHash keeps a digest apart from a key with the same bytes by the hash's last bit.
 func appendHash(dst []byte, seed uint64, key []byte, digested bool) []byte {
-	dst = hashmap.AppendHash(dst, seed, key)
-	if dst[len(dst)-1] &^= 1; digested {
-		dst[len(dst)-1] |= 1
+	hash := hashmap.Hash(seed, key) &^ 1
+	if digested {
+		hash |= 1
 	}
-	return dst
+	return binary.BigEndian.AppendUint32(dst, hash)
 }
 
 // appendEscaped follows each zero with a one, so that two zeros end the key and

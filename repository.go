@@ -39,7 +39,7 @@ func (o *Object) find(key []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	var e block.Entry
+	var e block.Payload
 	var found bool
 	if r.seed != 0 {
 		e, found, err = o.tx.m.GetHashed(entry, wire.OrderedSize(r.id)+2, int64(r.counts[facetRepository]))

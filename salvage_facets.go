@@ -75,7 +75,7 @@ func (r *rescue) history(was, rec *record, contentWhole bool) (err error) {
 		return err
 	}
 	rec.setHistory(new(record))
-	return errors.Join(r.to.streams.Punch(stream, 0, math.MaxInt64), r.to.m.DeleteAll(rec.prefix(nil, facetLog), r.to.freeValue))
+	return errors.Join(r.to.streams.Punch(stream, 0, math.MaxInt64), r.to.m.DeleteAll(rec.prefix(nil, facetLog), r.to.freeEntry))
 }
 
 // stream makes to what from is, and reports whether that is all of it.
@@ -142,7 +142,7 @@ func (r *rescue) entries(rec *record, f facet) (count uint64, _ error) {
 			stays = bytes.Compare(e.Key, rec.stackKey(count)) < 0
 		}
 		if err == nil && !stays {
-			err = errors.Join(r.to.freeValue(e), r.to.m.Delete(e.Key))
+			err = errors.Join(r.to.freeValue(e.Value), r.to.m.Delete(e.Key))
 		}
 		if err != nil {
 			return 0, err
@@ -155,11 +155,11 @@ func (r *rescue) entries(rec *record, f facet) (count uint64, _ error) {
 func (r *rescue) entry(key []byte, e block.Entry, f facet) (bool, error) {
 	v, damage := decodeValue(e.Value)
 	old, had, err := r.to.m.Get(key)
-	if err != nil || had && damage == nil && r.hasValue(old, e, v) {
+	if err != nil || had && damage == nil && r.hasValue(old.Value, e.Value, v) {
 		return true, err
 	}
 	if had {
-		if err := errors.Join(r.to.freeValue(old), r.to.m.Delete(key)); err != nil {
+		if err := errors.Join(r.to.freeValue(old.Value), r.to.m.Delete(key)); err != nil {
 			return false, err
 		}
 	}
@@ -181,13 +181,13 @@ func (r *rescue) entry(key []byte, e block.Entry, f facet) (bool, error) {
 	if kept {
 		return true, r.to.putValue(key, &v)
 	}
-	return false, errors.Join(r.lose(what, damage), r.to.freeValue(block.Entry{Value: v.encode(nil)}))
+	return false, errors.Join(r.lose(what, damage), r.to.freeValue(v.encode(nil)))
 }
 
 // hasValue reports whether an entry of the new coffer already holds the source's value v.
-func (r *rescue) hasValue(old, e block.Entry, v value) bool {
+func (r *rescue) hasValue(old, stored []byte, v value) bool {
 	if v.key.id|v.data.id == 0 {
-		return bytes.Equal(old.Value, e.Value)
+		return bytes.Equal(old, stored)
 	}
 	if !r.comparable || !bytes.Equal(old.Key, e.Key) {
 		return false

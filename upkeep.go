@@ -16,7 +16,7 @@ type Stats struct {
 	LogBytes      int64 // commits that are not merged into the tree yet
 
 	CacheSize, CacheUsed    int64
-	CacheHits, CacheMisses  int64 // hits are sampled in a long transaction
+	CacheHits, CacheMisses  int64 // hits are of leaves and frames, and sampled in a long transaction
 	BytesRead, BytesWritten int64
 	Syncs                   int64
 }

@@ -150,11 +150,11 @@ func (tx *Tx) spill(b *blob, limit int) error {
 }
 
 // freeValue deletes the streams of a stored value.
-func (tx *Tx) freeValue(e block.Entry) error {
-	if _, ok := plain(e.Value); ok {
+func (tx *Tx) freeValue(stored []byte) error {
+	if _, ok := plain(stored); ok {
 		return nil
 	}
-	v, err := decodeValue(e.Value)
+	v, err := decodeValue(stored)
 	for _, b := range [...]blob{v.key, v.data} {
 		if err == nil && b.id != 0 {
 			err = tx.streams.Punch(b.stream(), 0, math.MaxInt64)
@@ -162,6 +162,8 @@ func (tx *Tx) freeValue(e block.Entry) error {
 	}
 	return err
 }
+
+func (tx *Tx) freeEntry(e block.Entry) error { return tx.freeValue(e.Value) }
 
 // changeValue runs a write to the stream of a value, which returns the new size.
 func (tx *Tx) changeValue(entry []byte, write func(body) (int64, error)) error {
@@ -189,7 +191,7 @@ func (o *Object) putEntry(f facet, entry []byte, v value, replace bool) (bool, e
 		return false, err
 	}
 	if found {
-		err = tx.freeValue(old)
+		err = tx.freeValue(old.Value)
 	} else {
 		err = o.edit(func(r *record) { r.counts[f]++ })
 	}
@@ -211,7 +213,7 @@ func (o *Object) deleteEntry(f facet, entry []byte) error {
 		err = errNoKey
 	}
 	if err == nil {
-		err = o.tx.freeValue(old)
+		err = o.tx.freeValue(old.Value)
 	}
 	if err == nil {
 		err = o.tx.m.Delete(entry)
@@ -226,7 +228,7 @@ func (o *Object) deleteEntry(f facet, entry []byte) error {
 func (o *Object) deleteEntries(f facet, prefix []byte) (n uint64, _ error) {
 	err := o.tx.m.DeleteAll(prefix, func(e block.Entry) error {
 		n++
-		return o.tx.freeValue(e)
+		return o.tx.freeValue(e.Value)
 	})
 	if err != nil || n == 0 {
 		return 0, err

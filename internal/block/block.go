@@ -8,9 +8,7 @@ package block
 
 import (
 	"bytes"
-	"encoding/binary"
 	"slices"
-	"unsafe"
 )
 
 // SlotSize is what an entry costs beyond its encoding.
@@ -32,6 +30,12 @@ type Block struct {
 	prefix    [23]byte // shared by all keys
 	size      int
 
+	// In a decoded block, a head's index is about (head - lowHead) * density.
+	lowHead uint32
+	density float32
+
+	slotsBehind bool // in the area's array
+
 	// highWater is how much of the area's array any clone has used. Only the
 	// block whose area ends there may append to it.
 	highWater *int
@@ -47,7 +51,8 @@ func Decode(data []byte, count int) (Block, bool) {
 	if count > len(data)/2 {
 		return Block{}, false
 	}
-	b := Block{slots: slotsBehind(data, count), area: slices.Clip(data), size: len(data) + count*SlotSize}
+	b := Block{area: slices.Clip(data), size: len(data) + count*SlotSize}
+	b.slots, b.slotsBehind = slotsBehind(data, count)
 	var previous []byte
 	off := 0
 	for i := range b.slots {
@@ -59,18 +64,8 @@ func Decode(data []byte, count int) (Block, bool) {
 		off += n
 	}
 	b.reindex()
+	b.measureDensity()
 	return b, off == len(data)
-}
-
-// slotsBehind puts the slots in data's spare capacity if they fit, so that a
-// lookup touches one page of memory rather than two.
-func slotsBehind(data []byte, count int) []slot {
-	spare := data[len(data):cap(data)]
-	padding := int(-uintptr(unsafe.Pointer(unsafe.SliceData(spare))) % SlotSize)
-	if count == 0 || len(spare) < padding+count*SlotSize {
-		return make([]slot, count)
-	}
-	return unsafe.Slice((*slot)(unsafe.Pointer(&spare[padding])), count)
 }
 
 // Encode appends the live entries to dst, in order.
@@ -119,43 +114,6 @@ func (b *Block) AllStartWith(prefix []byte) bool {
 	return bytes.HasPrefix(b.prefix[:b.prefixLen], prefix)
 }
 
-// Search returns the index of the first entry whose key is not less than key,
-// and whether the two are equal.
-func (b *Block) Search(key []byte) (int, bool) {
-	n := int(b.prefixLen)
-	if len(key) < n || string(key[:n]) != string(b.prefix[:n]) {
-		if bytes.Compare(key, b.prefix[:n]) < 0 {
-			return 0, false
-		}
-		return len(b.slots), false
-	}
-	want := head(key[n:])
-	low := b.firstHead(want)
-	if low == len(b.slots) || b.slots[low].head() != want {
-		return low, false
-	}
-	b.touch(b.slots[low].offset() + cacheLine)
-	b.touch(b.slots[low].offset() + 2*cacheLine)
-	high := low + 1
-	if high < len(b.slots) && b.slots[high].head() == want {
-		if high = len(b.slots); want != 1<<32-1 {
-			high = b.firstHead(want + 1)
-		}
-	}
-	for low < high {
-		middle := int(uint(low+high) >> 1)
-		switch order := bytes.Compare(b.Key(middle), key); {
-		case order < 0:
-			low = middle + 1
-		case order > 0:
-			high = middle
-		default:
-			return middle, true
-		}
-	}
-	return low, false
-}
-
 // FirstByte returns the first byte of the first key, which has one.
 func (b *Block) FirstByte() byte {
 	if b.prefixLen > 0 {
@@ -164,37 +122,10 @@ func (b *Block) FirstByte() byte {
 	return b.Key(0)[0]
 }
 
-// firstHead returns the index of the first slot whose head is at least want.
-// It narrows the range without branching, since the branches are unpredictable,
-// and counts through the rest, which lets the cache misses overlap.
-func (b *Block) firstHead(want uint32) int {
-	slots, first := b.slots, 0
-	n := len(slots)
-	for n > 40 {
-		half := n / 2
-		first += half & int((int64(slots[first+half-1].head())-int64(want))>>63)
-		n -= half
-	}
-	for _, s := range slots[first : first+n] {
-		first -= int((int64(s.head()) - int64(want)) >> 63)
-	}
-	return first
-}
-
-func head(rest []byte) uint32 {
-	if len(rest) >= 4 {
-		return binary.BigEndian.Uint32(rest)
-	}
-	var h uint32
-	for i, c := range rest {
-		h |= uint32(c) << (24 - 8*i)
-	}
-	return h
-}
-
 // Clone returns a block that can be changed while b is still being read.
 func (b *Block) Clone() Block {
 	clone := *b
+	clone.density, clone.slotsBehind = 0, false
 	clone.slots = append(make([]slot, 0, len(b.slots)+4), b.slots...)
 	return clone
 }

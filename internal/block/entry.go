@@ -29,6 +29,12 @@ type Entry struct {
 	Kind       Kind
 }
 
+// A Payload is what a lookup finds. Unlike an Entry, it is passed in registers.
+type Payload struct {
+	Value []byte
+	Kind  Kind
+}
+
 // Size returns the length of the encoded entry.
 func (e Entry) Size() int {
 	return uvarintSize(len(e.Key)) + uvarintSize(len(e.Value)<<kindBits) + len(e.Key) + len(e.Value)

@@ -104,12 +104,16 @@ func (p *Pager) ReadCopy(ptr Ptr, offset int64) ([]byte, error) {
 	return data, nil
 }
 
-// Buffer returns an empty buffer for an extent of n bytes. One for a block of the
-// usual size fills a page of memory, so that it never straddles two.
+// Buffer returns an empty buffer for an extent of n bytes, with room behind it for
+// the slots of most blocks. One for a block of the usual size fills a page of
+// memory, so that it never straddles two.
 func Buffer(n int) []byte {
 	const page = 4096
-	if page/2 < n && n < page {
+	switch {
+	case page*4/9 < n && n < page:
 		n = page
+	case n < 64<<10:
+		n += n / 8
 	}
 	return make([]byte, 0, n)
 }

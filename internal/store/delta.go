@@ -41,9 +41,9 @@ func deltaArea(n int) []byte {
 	return block.Roomy(n)
 }
 
-func (d *delta) get(key []byte) (block.Entry, bool) {
+func (d *delta) get(key []byte) (block.Payload, bool) {
 	if d.IsEmpty() || d.filter != nil && !d.filter.mayHold(key) {
-		return block.Entry{}, false
+		return block.Payload{}, false
 	}
 	e, found, _ := d.Get(nil, key)
 	return e, found

@@ -120,17 +120,17 @@ func (m *Map) foldStep(from []byte) (next []byte, err error) {
 		if shared && hasAlready(&editor, c.Entry) {
 			continue
 		}
-		var old block.Entry
+		var old block.Payload
 		if c.Entry.Kind == block.Tombstone {
 			old, _, err = editor.Delete(c.Entry.Key)
 		} else {
 			old, _, err = editor.Put(c.Entry)
 		}
 		if err == nil && shared && c.Entry.Kind == block.Ref {
-			err = tx.countFrameRef(c.Entry, +1)
+			err = tx.countFrameRef(c.Entry.Value, +1)
 		}
 		if err == nil && shared && old.Kind == block.Ref {
-			err = tx.countFrameRef(old, -1)
+			err = tx.countFrameRef(old.Value, -1)
 		}
 		if err != nil {
 			return nil, err

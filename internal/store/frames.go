@@ -133,8 +133,8 @@ func joinRanges(ranges []pager.Range) []pager.Range {
 	return joined
 }
 
-func (tx *Tx) countFrameRef(e block.Entry, change int64) error {
-	ref, err := DecodeRef(e.Value)
+func (tx *Tx) countFrameRef(value []byte, change int64) error {
+	ref, err := DecodeRef(value)
 	if err != nil {
 		return err
 	}

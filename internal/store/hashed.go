@@ -20,17 +20,12 @@ type hashedMap struct {
 
 // GetHashed is Get for a key of a hashed map, whose hash follows the first
 // prefixLen bytes. The map has about count keys.
-func (m *Map) GetHashed(key []byte, prefixLen int, count int64) (block.Entry, bool, error) {
+func (m *Map) GetHashed(key []byte, prefixLen int, count int64) (block.Payload, bool, error) {
 	if e, found := m.delta.get(key); found {
 		return e, e.Kind != block.Tombstone, nil
 	}
 	if directory := m.directory(key[:prefixLen], count); directory != nil {
-		bucket, err := directory.Bucket(m.tx, key[prefixLen:])
-		if err != nil {
-			return block.Entry{}, false, err
-		}
-		if bucket != nil {
-			e, found := bucket.Find(key)
+		if e, found, sure := directory.Get(m.tx, key, prefixLen); sure {
 			return e, found, nil
 		}
 	}

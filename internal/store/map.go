@@ -32,8 +32,8 @@ func (m *Map) setRoot(root pager.Ptr) {
 // Tx returns the map's transaction.
 func (m *Map) Tx() *Tx { return m.tx }
 
-// Get returns the entry under key.
-func (m *Map) Get(key []byte) (block.Entry, bool, error) {
+// Get returns what is under key.
+func (m *Map) Get(key []byte) (block.Payload, bool, error) {
 	if e, found := m.delta.get(key); found {
 		return e, e.Kind != block.Tombstone, nil
 	}

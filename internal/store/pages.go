@@ -34,7 +34,9 @@ func pageKey(ptr pager.Ptr) cache.Key { return cache.Key{Offset: ptr.Offset, Sum
 // Load implements [tree.Source].
 func (tx *Tx) Load(ptr pager.Ptr) (*tree.Node, error) {
 	if p := tx.store.cache.Get(pageKey(ptr)); p != nil && p.node != nil {
-		tx.CountHit()
+		if p.node.Level == 0 {
+			tx.CountHit()
+		}
 		return p.node, nil
 	}
 	content, err := tx.read(ptr)

@@ -52,7 +52,7 @@ func (tx *Tx) unshare(ptr pager.Ptr, n *tree.Node) error {
 		if n.Level > 0 {
 			err = tx.share(n.Ptr(i))
 		} else if e := n.Entry(i); e.Kind == block.Ref {
-			err = tx.countFrameRef(e, +1)
+			err = tx.countFrameRef(e.Value, +1)
 		}
 	}
 	return err
@@ -79,7 +79,7 @@ func (tx *Tx) releaseBlock(ptr pager.Ptr, load func() (*tree.Node, error), budge
 		if n.Level > 0 {
 			err = tx.releaseBlock(n.Ptr(i), func() (*tree.Node, error) { return n.Child(tx, i) }, budget)
 		} else if e := n.Entry(i); e.Kind == block.Ref {
-			err = tx.countFrameRef(e, -1)
+			err = tx.countFrameRef(e.Value, -1)
 		}
 	}
 	if err != nil {

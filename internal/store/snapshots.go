@@ -20,9 +20,9 @@ type Snapshot struct {
 
 func nameKey(name string) []byte { return append([]byte{spaceNames}, name...) }
 
-func decodeSnapshot(e block.Entry) (Snapshot, error) {
-	r := wire.Reader{Rest: e.Value}
-	s := Snapshot{Number: systemNumber(e.Key), root: pager.DecodePtr(r.Bytes(pager.PtrSize))}
+func decodeSnapshot(number uint64, value []byte) (Snapshot, error) {
+	r := wire.Reader{Rest: value}
+	s := Snapshot{Number: number, root: pager.DecodePtr(r.Bytes(pager.PtrSize))}
 	s.Time, s.Name = time.Unix(int64(r.Uvarint()), r.UpTo(999_999_999)), string(r.String())
 	if r.Failed {
 		return Snapshot{}, pager.Damaged("the record of snapshot %d is malformed", s.Number)
@@ -45,7 +45,7 @@ func (tx *Tx) Snapshots() (all []Snapshot, failure error) {
 	for e, err := range c.All() {
 		var s Snapshot
 		if err == nil {
-			s, err = decodeSnapshot(e)
+			s, err = decodeSnapshot(systemNumber(e.Key), e.Value)
 		}
 		if failure = cmp.Or(failure, err); err == nil {
 			all = append(all, s)
@@ -60,7 +60,7 @@ func (tx *Tx) Snapshot(number uint64) (Snapshot, bool, error) {
 	if !found {
 		return Snapshot{}, false, err
 	}
-	s, err := decodeSnapshot(e)
+	s, err := decodeSnapshot(number, e.Value)
 	return s, err == nil, err
 }
 

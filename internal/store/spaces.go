@@ -33,6 +33,9 @@ const (
 
 	structureBlockSize = 16 << 10
 	systemBlockSize    = 8 << 10
+
+	// blockOverhead is what a cached leaf has beside its entries and slots.
+	blockOverhead = 16
 )
 
 // DataSpace returns the space whose blocks have the given size.
@@ -45,7 +48,7 @@ func isSystem(space byte) bool { return space >= spaceCounters }
 func leafSize(space byte) int {
 	switch {
 	case isData(space):
-		return MinBlockSize << (space - firstData)
+		return MinBlockSize<<(space-firstData) - blockOverhead
 	case isSystem(space):
 		return systemBlockSize
 	}

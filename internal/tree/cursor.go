@@ -103,9 +103,8 @@ func (c *Cursor) nextLeaf(direction int) (bool, error) {
 	left := at.node.Key(at.index - direction)
 	moved, err := c.path.sideways(c.src, direction)
 	if moved {
-		if parent := c.path[len(c.path)-2]; uint(parent.index+direction) < uint(len(parent.node.links)) {
-			parent.node.links[parent.index+direction].warm()
-		}
+		parent := c.path[len(c.path)-2]
+		parent.node.links.warm(parent.index + direction)
 		at.node.Warm()
 	}
 	if moved && bytes.Compare(at.node.Key(at.index), left) != direction {

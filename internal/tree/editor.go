@@ -49,9 +49,9 @@ func (e *Editor) Freeze() Tree {
 	return e.Tree
 }
 
-// Put stores a copy of entry, whose key is not empty, and returns the one that
-// it replaces.
-func (e *Editor) Put(entry block.Entry) (old block.Entry, replaced bool, err error) {
+// Put stores a copy of entry, whose key is not empty, and returns what it
+// replaces.
+func (e *Editor) Put(entry block.Entry) (old block.Payload, replaced bool, err error) {
 	if e.IsEmpty() {
 		e.node = e.newNode(0)
 	}
@@ -63,7 +63,7 @@ func (e *Editor) Put(entry block.Entry) (old block.Entry, replaced bool, err err
 	before := leaf.Size()
 	i, replaced := leaf.Search(entry.Key)
 	if replaced {
-		old = leaf.Entry(i)
+		_, old.Value, old.Kind = leaf.Fields(i)
 		leaf.Replace(i, entry)
 	} else {
 		leaf.Insert(i, entry)
@@ -72,8 +72,8 @@ func (e *Editor) Put(entry block.Entry) (old block.Entry, replaced bool, err err
 	return old, replaced, e.balance(p, leaf.Size() < before)
 }
 
-// Delete removes the entry under key and returns it.
-func (e *Editor) Delete(key []byte) (old block.Entry, found bool, err error) {
+// Delete removes the entry under key and returns what it held.
+func (e *Editor) Delete(key []byte) (old block.Payload, found bool, err error) {
 	if old, found, err = e.Get(e.Source, key); !found {
 		return old, false, err
 	}

@@ -4,63 +4,74 @@ import (
 	"runtime"
 	"sync/atomic"
 
+	"github.com/cofferfs/coffer/internal/block"
 	"github.com/cofferfs/coffer/internal/pager"
 )
 
-// LinkSize is the memory of a [Link].
-const LinkSize = 24
+// LinkSize is the memory of one of some [Links].
+const LinkSize = 32
 
-// A Link is a shortcut to a cached node, past the cache's table. It also has the
-// addresses of the node's slots and entries, so that a lookup waits for one
-// round of cache misses instead of four.
+// Links are shortcuts to cached nodes, past the cache's table. Each is always
+// used with the same pointer.
 //
 // A node has at most one link, which the cache cuts when it considers evicting
 // the node. So links keep nothing alive that the cache does not.
-type Link struct {
-	node    atomic.Pointer[Node]
-	slots   atomic.Pointer[uint64]
-	entries atomic.Pointer[byte]
+type Links struct {
+	// Leaves is all that a warm lookup reads. It is kept apart, so that more of
+	// it stays in the processor's cache.
+	Leaves []Leaf
+	nodes  []link
 }
 
-// Follow returns the linked node, or nil.
-func (l *Link) Follow(src Source) *Node {
-	n := l.node.Load()
-	if n != nil {
-		l.touch()
+type link struct {
+	node atomic.Pointer[Node]
+	leaf *Leaf
+}
+
+// A Leaf has the image of a linked leaf.
+type Leaf struct {
+	start atomic.Pointer[byte]
+	shape atomic.Uint32 // set once, so it fits whichever start is read with it
+
+	// Tag is for the owner of the links.
+	Tag uint32
+}
+
+// NewLinks returns n links that lead nowhere yet.
+func NewLinks(n int) Links {
+	l := Links{make([]Leaf, n), make([]link, n)}
+	for i := range l.nodes {
+		l.nodes[i].leaf = &l.Leaves[i]
+	}
+	return l
+}
+
+// Image returns the leaf's image. Its Start is nil if there is none.
+func (l *Leaf) Image() block.Image {
+	return block.Image{Start: l.start.Load(), Shape: block.Shape(l.shape.Load())}
+}
+
+// Follow returns the node that link i leads to, or nil.
+func (l *Links) Follow(src Source, i int) *Node {
+	n := l.nodes[i].node.Load()
+	if n != nil && n.Level == 0 {
 		src.CountHit()
 	}
 	return n
 }
 
-func (l *Link) touch() {
-	if entries := l.entries.Load(); entries != nil {
-		runtime.KeepAlive(*entries)
-	}
-	if slots := l.slots.Load(); slots != nil {
-		runtime.KeepAlive(*slots)
-	}
-}
-
-// warm starts to fetch the linked node, which a scan needs next.
-func (l *Link) warm() {
-	if n := l.node.Load(); n != nil {
-		l.touch()
-		runtime.KeepAlive(n.Level)
-		runtime.KeepAlive(n.Len())
-	}
-}
-
-// Load loads a node that must be at a level, and links it.
-func (l *Link) Load(src Source, ptr pager.Ptr, level int) (*Node, error) {
+// Load loads a node that must be at a level, and makes link i lead to it.
+func (l *Links) Load(src Source, i int, ptr pager.Ptr, level int) (*Node, error) {
 	n, err := loadAt(src, ptr, level)
 	if err != nil {
 		return nil, err
 	}
-	slots, entries := n.Middle()
-	l.slots.Store(slots)
-	l.entries.Store(entries)
-	l.node.Store(n)
-	if old := n.link.Swap(l); old != nil && old != l {
+	to, image := &l.nodes[i], n.Image()
+	if to.leaf.shape.CompareAndSwap(0, uint32(image.Shape)); to.leaf.shape.Load() == uint32(image.Shape) {
+		to.leaf.start.Store(image.Start)
+	}
+	to.node.Store(n)
+	if old := n.link.Swap(to); old != nil && old != to {
 		old.clear()
 	}
 	if n.evicted.Load() {
@@ -69,10 +80,23 @@ func (l *Link) Load(src Source, ptr pager.Ptr, level int) (*Node, error) {
 	return n, nil
 }
 
-func (l *Link) clear() {
+// warm starts to fetch node i, which a scan needs next, if there is one.
+func (l *Links) warm(i int) {
+	if uint(i) >= uint(len(l.nodes)) {
+		return
+	}
+	if start := l.Leaves[i].start.Load(); start != nil {
+		runtime.KeepAlive(*start)
+	}
+	if n := l.nodes[i].node.Load(); n != nil {
+		runtime.KeepAlive(n.Level)
+		runtime.KeepAlive(n.Len())
+	}
+}
+
+func (l *link) clear() {
 	l.node.Store(nil)
-	l.slots.Store(nil)
-	l.entries.Store(nil)
+	l.leaf.start.Store(nil)
 }
 
 // Unlink cuts the node's link, and reports whether it had one.

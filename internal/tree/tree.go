@@ -5,6 +5,7 @@ package tree
 
 import (
 	"encoding/binary"
+	"runtime"
 	"sync/atomic"
 
 	"github.com/cofferfs/coffer/internal/block"
@@ -24,8 +25,8 @@ type Node struct {
 	kids  []*Node // the children that are not stored yet, beside their entries
 
 	// Once it is stored:
-	links   []Link // to its children
-	link    atomic.Pointer[Link]
+	links   Links // to its children
+	link    atomic.Pointer[link]
 	evicted atomic.Bool
 }
 
@@ -33,7 +34,7 @@ type Node struct {
 type Source interface {
 	Load(pager.Ptr) (*Node, error)
 
-	// CountHit is told when a link has spared a Load.
+	// CountHit is told when a link has spared the Load of a leaf.
 	CountHit()
 }
 
@@ -51,7 +52,7 @@ func Decode(content []byte) (*Node, error) {
 	}
 	n := &Node{Block: b, Level: level}
 	if level > 0 {
-		n.links = make([]Link, count)
+		n.links = NewLinks(count)
 	}
 	return n, nil
 }
@@ -75,11 +76,11 @@ func (n *Node) Ptr(i int) pager.Ptr { return pager.DecodePtr(n.Entry(i).Value) }
 
 // Child returns child i, which is one level down: a tree has no cycles.
 func (n *Node) Child(src Source, i int) (*Node, error) {
-	if n.links != nil {
-		if child := n.links[i].Follow(src); child != nil {
+	if n.owner == nil {
+		if child := n.links.Follow(src, i); child != nil {
 			return child, nil
 		}
-		return n.links[i].Load(src, n.Ptr(i), n.Level-1)
+		return n.links.Load(src, i, n.Ptr(i), n.Level-1)
 	}
 	if n.kids[i] != nil {
 		return n.kids[i], nil
@@ -123,25 +124,28 @@ func (t *Tree) root(src Source) (*Node, error) {
 	return src.Load(t.ptr)
 }
 
-// Get returns the entry under key.
-func (t *Tree) Get(src Source, key []byte) (block.Entry, bool, error) {
+// Get returns what is under key.
+func (t *Tree) Get(src Source, key []byte) (block.Payload, bool, error) {
 	n, err := t.root(src)
 	for err == nil && n != nil && n.Level > 0 {
-		n, err = n.Child(src, n.Route(key))
+		if n.Level > 1 || n.owner != nil {
+			n, err = n.Child(src, n.Route(key))
+			continue
+		}
+		runtime.KeepAlive(n.links.Leaves[n.Guess(key)].shape.Load())
+		i := n.Route(key)
+		if leaf := n.links.Leaves[i].Image(); leaf.Start != nil {
+			src.CountHit()
+			e, found := leaf.Find(key, n.Past(i, key))
+			return e, found, nil
+		}
+		n, err = n.Child(src, i)
 	}
 	if err != nil || n == nil {
-		return block.Entry{}, false, err
+		return block.Payload{}, false, err
 	}
 	e, found := n.Find(key)
 	return e, found, nil
-}
-
-// Find returns a leaf's entry under key.
-func (n *Node) Find(key []byte) (block.Entry, bool) {
-	if i, found := n.Search(key); found {
-		return n.Entry(i), true
-	}
-	return block.Entry{}, false
 }
 
 // A step is a node and the index of an entry in it. A path starts at the root.

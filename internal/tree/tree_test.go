@@ -143,7 +143,7 @@ func TestAgainstModel(t *testing.T) {
 			n := rng.IntN(3000)
 			key := fmt.Sprintf("k%0*d", padding*(n%3), n)
 			old, had := model[key]
-			var got block.Entry
+			var got block.Payload
 			var found bool
 			var err error
 			if growing := step%12000 < 5000; rng.IntN(20) == 0 == growing {
