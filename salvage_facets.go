@@ -155,7 +155,7 @@ func (r *rescue) entries(rec *record, f facet) (count uint64, _ error) {
 func (r *rescue) entry(key []byte, e block.Entry, f facet) (bool, error) {
 	v, damage := decodeValue(e.Value)
 	old, had, err := r.to.m.Get(key)
-	if err != nil || had && damage == nil && r.hasValue(old.Value, e.Value, v) {
+	if err != nil || had && damage == nil && r.hasValue(block.Entry{Key: key, Value: old.Value}, e, v) {
 		return true, err
 	}
 	if had {
@@ -185,9 +185,9 @@ func (r *rescue) entry(key []byte, e block.Entry, f facet) (bool, error) {
 }
 
 // hasValue reports whether an entry of the new coffer already holds the source's value v.
-func (r *rescue) hasValue(old, stored []byte, v value) bool {
+func (r *rescue) hasValue(old, e block.Entry, v value) bool {
 	if v.key.id|v.data.id == 0 {
-		return bytes.Equal(old, stored)
+		return bytes.Equal(old.Value, e.Value)
 	}
 	if !r.comparable || !bytes.Equal(old.Key, e.Key) {
 		return false

@@ -56,6 +56,9 @@ type Header struct {
 	segments []segment
 }
 
+// Size returns the length that the file has at least.
+func (h *Header) Size() int64 { return h.end }
+
 // A segment is a range that holds log records.
 type segment struct {
 	Range

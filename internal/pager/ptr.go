@@ -1,15 +1,6 @@
 package pager
 
-import (
-	"encoding/binary"
-	"errors"
-	"fmt"
-	"io"
-
-	"github.com/zeebo/xxh3"
-
-	"github.com/cofferfs/coffer/internal/storage"
-)
+import "encoding/binary"
 
 const (
 	// PtrSize is the length of an encoded pointer.
@@ -77,64 +68,3 @@ type Range struct{ Offset, Length int64 }
 
 // End returns the offset just past the range.
 func (r Range) End() int64 { return r.Offset + r.Length }
-
-// Read returns the checked bytes of an extent, from its mirror if need be.
-func (p *Pager) Read(ptr Ptr) ([]byte, error) {
-	data, err := p.ReadCopy(ptr, ptr.Offset)
-	if err != nil && ptr.Mirror != 0 {
-		if data, mirrorErr := p.ReadCopy(ptr, ptr.Mirror); mirrorErr == nil {
-			return data, nil
-		}
-	}
-	return data, err
-}
-
-// ReadCopy returns the checked bytes of the copy of an extent at offset.
-func (p *Pager) ReadCopy(ptr Ptr, offset int64) ([]byte, error) {
-	if ptr.IsNil() || ptr.Length > maxExtent || offset < DataStart {
-		return nil, Damaged("impossible pointer to %d bytes at offset %d", ptr.Length, offset)
-	}
-	data, err := p.readRange(Range{offset, ptr.Length})
-	if err != nil {
-		return nil, err
-	}
-	if xxh3.Hash(data) != ptr.Sum {
-		return nil, Damaged("the %d bytes at offset %d fail their checksum", ptr.Length, offset)
-	}
-	return data, nil
-}
-
-// Buffer returns an empty buffer for an extent of n bytes, with room behind it for
-// the slots of most blocks. One for a block of the usual size fills a page of
-// memory, so that it never straddles two.
-func Buffer(n int) []byte {
-	const page = 4096
-	switch {
-	case page*4/9 < n && n < page:
-		n = page
-	case n < 64<<10:
-		n += n / 8
-	}
-	return make([]byte, 0, n)
-}
-
-func (p *Pager) readRange(r Range) ([]byte, error) {
-	cutShort := func() error { return Damaged("the file is cut short before offset %d", r.End()) }
-	if r.Length > 2*MaxDecoded { // do not allocate on the word of a crafted pointer
-		if size, err := p.file.Size(); err == nil && r.End() > size {
-			return nil, cutShort()
-		}
-	}
-	data := Buffer(int(r.Length))[:r.Length]
-	n, err := p.file.ReadAt(data, r.Offset)
-	p.counters.BytesRead.Add(int64(n))
-	switch {
-	case n == len(data):
-		return data, nil
-	case errors.Is(err, io.EOF):
-		return nil, cutShort()
-	case storage.IsUnreadable(err):
-		return nil, fmt.Errorf("%w: the disk cannot read the %d bytes at offset %d: %w", ErrDamaged, r.Length, r.Offset, err)
-	}
-	return nil, err
-}

@@ -97,12 +97,17 @@ func (c *checker) read(ptr pager.Ptr) (good []byte) {
 
 func (c *checker) walkRoot(root pager.Ptr, main bool) {
 	if !root.IsNil() {
-		c.walk(root, -1, nil, nil, main)
+		c.walk(root, -1, bounds{}, main)
 	}
 }
 
-// walk checks a block whose keys must lie from low up to high (nil for no end).
-func (c *checker) walk(ptr pager.Ptr, level int, low, high []byte, main bool) {
+// bounds are what a block's parent says of its keys.
+type bounds struct {
+	low, high []byte // nil for no end
+	filter    tree.Filter
+}
+
+func (c *checker) walk(ptr pager.Ptr, level int, within bounds, main bool) {
 	if seen := c.blocks[ptr.Offset]; seen != nil || c.ctx.Err() != nil {
 		if seen != nil {
 			if seen.refs++; seen.ptr != ptr {
@@ -121,28 +126,28 @@ func (c *checker) walk(ptr pager.Ptr, level int, low, high []byte, main bool) {
 		c.lose(err)
 		return
 	}
-	if order := bytes.Compare(n.Key(0), low); order < 0 || order > 0 && n.Level > 0 ||
-		high != nil && bytes.Compare(n.Key(n.Len()-1), high) >= 0 {
+	if order := bytes.Compare(n.Key(0), within.low); order < 0 || order > 0 && n.Level > 0 ||
+		within.high != nil && bytes.Compare(n.Key(n.Len()-1), within.high) >= 0 {
 		c.lose(pager.Damaged("the block at offset %d is out of order", ptr.Offset))
 		return
 	}
 	if n.Level == 0 {
-		c.checkLeaf(n, ptr, main)
+		c.checkLeaf(n, ptr, within.filter, main)
 		return
 	}
 	for i := range n.Len() {
-		end := high
+		end := within.high
 		if i+1 < n.Len() {
 			end = n.Key(i + 1)
 		}
-		c.walk(n.Ptr(i), n.Level-1, n.Key(i), end, main)
+		c.walk(n.Ptr(i), n.Level-1, bounds{n.Key(i), end, n.Filter(i)}, main)
 	}
 }
 
-func (c *checker) checkLeaf(n *tree.Node, ptr pager.Ptr, main bool) {
+func (c *checker) checkLeaf(n *tree.Node, ptr pager.Ptr, filter tree.Filter, main bool) {
 	for i := range n.Len() {
 		e := n.Entry(i)
-		if e.Kind == block.Tombstone || isSystem(e.Key[0]) == main {
+		if e.Kind == block.Tombstone || isSystem(e.Key[0]) == main || e.Kind == block.Ref && isData(e.Key[0]) || !filter.MayHold(e.Key) {
 			c.lose(pager.Damaged("the block at offset %d has an entry that does not belong", ptr.Offset))
 			return
 		}

@@ -114,13 +114,13 @@ func (c *Cursor) All() iter.Seq2[block.Entry, error] {
 	}
 }
 
-func (c *Cursor) recover() bool {
+func (c *Cursor) recover() {
 	key := c.base.Beyond()
 	if c.Err = nil; key == nil || bytes.Compare(key, c.recovered) <= 0 || !bytes.HasPrefix(key, c.prefix) {
-		return false
+		return
 	}
 	c.recovered = key
-	return c.seek(key, +1)
+	c.seek(key, +1)
 }
 
 func (c *Cursor) seek(key []byte, direction int) bool {

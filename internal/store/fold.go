@@ -14,6 +14,10 @@ const (
 	// maxStep bounds the changed blocks that a fold holds before it writes them.
 	maxStep = 8 << 20
 
+	// logShare keeps the log of a small file to a part of it. Rewriting such a
+	// file is cheaper than searching a large delta, and leaves less free space.
+	logShare = 5
+
 	// minDebt is the least that is worth a fold of its own.
 	minDebt = 4 << 20
 
@@ -27,7 +31,8 @@ func (tx *Tx) debtLimit() int64 { return minDebt + 8*(tx.version.commit.LogBytes
 
 func (tx *Tx) foldIsDue() bool {
 	c := tx.version.commit
-	return c.HasLog() && (c.LogBytes > tx.store.logLimit.Load() || tx.store.debt.Load() > tx.debtLimit())
+	limit := min(tx.store.logLimit.Load(), max(c.Size()/logShare, maxStep))
+	return c.HasLog() && (c.LogBytes > limit || tx.store.debt.Load() > tx.debtLimit())
 }
 
 // foldLog empties the log, in a transaction that has no changes of its own. It
@@ -71,6 +76,13 @@ func (tx *Tx) boundSystem() error {
 	return nil
 }
 
+// A folder is the memory that the steps of a map's folds share.
+type folder struct {
+	scratch
+	editor tree.Editor
+	leaves dataLeaves
+}
+
 // A scratch supplies the areas of the blocks that one step of a fold changes. They
 // are garbage once they are encoded, so the next step uses the same memory.
 type scratch struct {
@@ -106,31 +118,28 @@ func (m *Map) foldAll() (err error) {
 // It returns the key to go on from, or nil once it has emptied the delta.
 func (m *Map) foldStep(from []byte) (next []byte, err error) {
 	tx, shared := m.tx, m == &m.tx.Main
-	if m.scratch == nil {
-		m.scratch = new(scratch)
+	if m.folder == nil {
+		m.folder = &folder{leaves: dataLeaves{tx: tx}}
+		m.folder.editor = tree.Editor{Source: tx, LeafSize: leafSize, NewArea: m.folder.area, Replaced: tx.dropBlock}
 	}
-	editor := tree.Editor{Tree: m.base, Source: tx, LeafSize: leafSize, NewArea: m.scratch.area, Replaced: tx.dropBlock}
-	m.scratch.reset()
+	editor := &m.folder.editor
+	editor.Tree, editor.Dirty = m.base, 0
+	m.folder.reset()
 	if shared {
 		editor.Replaced = tx.unshare
 	}
 	var c tree.Cursor
 	step := int(min(tx.store.logLimit.Load(), maxStep))
-	for _ = c.Seek(nil, m.delta.Tree, from, +1); c.Valid && editor.Dirty < step; _ = c.Step(+1) {
-		if shared && hasAlready(&editor, c.Entry) {
-			continue
-		}
-		var old block.Payload
-		if c.Entry.Kind == block.Tombstone {
-			old, _, err = editor.Delete(c.Entry.Key)
-		} else {
-			old, _, err = editor.Put(c.Entry)
-		}
-		if err == nil && shared && c.Entry.Kind == block.Ref {
-			err = tx.countFrameRef(c.Entry.Value, +1)
-		}
-		if err == nil && shared && old.Kind == block.Ref {
-			err = tx.countFrameRef(old.Value, -1)
+	for _ = c.Seek(nil, m.delta.Tree, from, +1); c.Valid && editor.Dirty < step; {
+		switch {
+		case isData(c.Entry.Key[0]):
+			err = editor.Merge(&c, &m.folder.leaves)
+		case shared:
+			err = tx.applyCounted(editor, c.Entry)
+			_ = c.Step(+1)
+		default:
+			err = editor.Apply(c.Entry)
+			_ = c.Step(+1)
 		}
 		if err != nil {
 			return nil, err
@@ -150,14 +159,21 @@ func (m *Map) foldStep(from []byte) (next []byte, err error) {
 	return c.Entry.Key, err
 }
 
-// hasAlready spots structure that was written again as it was, such as a file
-// whose content is unchanged, so that its blocks stay shared with snapshots.
-func hasAlready(editor *tree.Editor, e block.Entry) bool {
-	if e.Key[0] != Structure {
-		return false
+// applyCounted applies a change that may add or remove a Ref. It skips one that
+// changes nothing, so that the blocks of a file that was written again as it was
+// stay shared with snapshots.
+func (tx *Tx) applyCounted(editor *tree.Editor, e block.Entry) error {
+	old, found, err := editor.Get(tx, e.Key)
+	if err != nil || found && old.Kind == e.Kind && bytes.Equal(old.Value, e.Value) {
+		return err
 	}
-	old, found, _ := editor.Get(editor.Source, e.Key) // the edit meets the error again
-	return found && old.Kind == e.Kind && bytes.Equal(old.Value, e.Value)
+	if err = editor.Apply(e); err == nil && e.Kind == block.Ref {
+		err = tx.countFrameRef(e.Value, +1)
+	}
+	if err == nil && old.Kind == block.Ref {
+		err = tx.countFrameRef(old.Value, -1)
+	}
+	return err
 }
 
 // writeNodes stores one level of changed blocks and caches them.
@@ -178,7 +194,7 @@ func (tx *Tx) writeNodes(nodes []*tree.Node, children [][]pager.Ptr) ([]pager.Pt
 
 // encodeNode applies the rules of a block's space.
 func encodeNode(n *tree.Node, children []pager.Ptr) (extent pager.Extent, content []byte) {
-	stored := n.Encode(pager.AppendStored(pager.Buffer(n.Size()-n.Len()*block.SlotSize+5)), children)
+	stored := n.Encode(pager.AppendStored(pager.Buffer(n.Size()-n.Len()*block.SlotSize+5)), children, isData)
 	content = stored[1:]
 	if n.Level == 0 && !isData(n.Key(0)[0]) {
 		stored = pager.Compress(nil, content)

@@ -11,12 +11,12 @@ import (
 // A Map is a stored tree with its delta, as one transaction sees them. The keys
 // and values that it returns never change, and outlive the transaction.
 type Map struct {
-	tx      *Tx
-	root    pager.Ptr
-	base    tree.Tree
-	delta   delta
-	scratch *scratch
-	edits   uint64 // tells cursors to find their place again
+	tx     *Tx
+	root   pager.Ptr
+	base   tree.Tree
+	delta  delta
+	folder *folder
+	edits  uint64 // tells cursors to find their place again
 }
 
 func (m *Map) reset(root pager.Ptr, d frozenDelta) {

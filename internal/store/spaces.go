@@ -13,7 +13,7 @@ const (
 	Structure = 0x01
 
 	// firstData is the first of the spaces for data that is stored once and
-	// read in place. There is one per block size.
+	// read in place, and has no Ref entries. There is one per block size.
 	firstData = 0x10
 
 	spaceCounters  = 0x80 // counter → value

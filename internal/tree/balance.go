@@ -12,7 +12,7 @@ import (
 // that they average over half full.
 
 const (
-	interiorSize = 8 << 10
+	interiorSize = 16 << 10
 
 	// A spill must gain at least a block size divided by this, or it would
 	// recur at every insert.
@@ -202,7 +202,12 @@ func separator(left, right *Node) []byte {
 	if right.Level > 0 {
 		return first
 	}
-	return first[:min(block.CommonPrefix(left.Key(left.Len()-1), first)+1, len(first))]
+	return shortest(left.Key(left.Len()-1), first)
+}
+
+// shortest returns the shortest prefix of a key that is above a lesser one.
+func shortest(lesser, key []byte) []byte {
+	return key[:min(block.CommonPrefix(lesser, key)+1, len(key))]
 }
 
 // merge joins p's node with a neighbour if the two fit in one block.

@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/cofferfs/coffer/internal/block"
-	"github.com/cofferfs/coffer/internal/pager"
 )
 
 // A Cursor is a position in one version of a tree. The zero value needs a Seek.
@@ -108,7 +107,7 @@ func (c *Cursor) nextLeaf(direction int) (bool, error) {
 		at.node.Warm()
 	}
 	if moved && bytes.Compare(at.node.Key(at.index), left) != direction {
-		return false, pager.Damaged("blocks are out of order")
+		return false, errDisordered
 	}
 	return moved, err
 }

@@ -41,6 +41,8 @@ type Editor struct {
 type workspace struct {
 	scratch [3]path
 	jobs    []job
+	changes []block.Entry
+	packer  packer
 }
 
 // Freeze returns the current version, which later edits leave alone.
@@ -96,23 +98,32 @@ func (e *Editor) newNode(level int) *Node {
 
 func (e *Editor) owns(n *Node) bool { return n.owner == e.owner && n.owner != nil }
 
-// descend returns the path to the node of a level that covers key, all of it owned.
-func (e *Editor) descend(level int, key []byte) (path, error) {
+// find returns the path to the node of a level that covers key, or to the root if
+// that is lower. It is nil if the tree is empty.
+func (e *Editor) find(level int, key []byte) (path, error) {
 	if e.workspace == nil {
 		e.workspace = new(workspace)
 	}
 	n, err := e.root(e.Source)
 	p := e.scratch[0][:0]
-	for err == nil && n.Level > level {
+	for err == nil && n != nil && n.Level > level {
 		p = append(p, step{n, n.Route(key)})
 		n, err = n.Child(e.Source, p.last().index)
 	}
+	if err != nil || n == nil {
+		return nil, err
+	}
+	e.scratch[0] = append(p, step{n, -1})
+	return e.scratch[0], nil
+}
+
+// descend is find in a tree that is not empty, and owns all of the path.
+func (e *Editor) descend(level int, key []byte) (path, error) {
+	p, err := e.find(level, key)
 	if err != nil {
 		return nil, err
 	}
-	n.WarmEnd()
-	p = append(p, step{n, -1})
-	e.scratch[0] = p
+	p.last().node.WarmEnd()
 	return p, e.own(p)
 }
 

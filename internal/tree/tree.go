@@ -38,17 +38,35 @@ type Source interface {
 	CountHit()
 }
 
+var (
+	errMalformed  = pager.Damaged("a block is malformed")
+	errDisordered = pager.Damaged("blocks are out of order")
+)
+
+func appendHeader(dst []byte, level, count int) []byte {
+	return binary.AppendUvarint(append(dst, byte(level)), uint64(count))
+}
+
+// cutHeader returns no entries if the header is malformed.
+func cutHeader(content []byte) (level, count int, entries []byte) {
+	r := wire.Reader{Rest: content}
+	if level, count = int(r.UpTo(maxLevel)), int(r.UpTo(pager.MaxDecoded)); r.Failed {
+		return 0, 0, nil
+	}
+	return level, count, r.Rest
+}
+
 // Decode parses the content of a stored block: its level, its count of entries,
 // and the entries.
 func Decode(content []byte) (*Node, error) {
-	r := wire.Reader{Rest: content}
-	level, count := int(r.UpTo(maxLevel)), int(r.UpTo(pager.MaxDecoded))
-	b, ok := block.Decode(r.Rest, count)
+	level, count, entries := cutHeader(content)
+	b, ok := block.Decode(entries, count)
 	for i := 0; ok && level > 0 && i < count; i++ {
-		ok = len(b.Entry(i).Value) == pager.PtrSize
+		extra := len(b.Entry(i).Value) - pager.PtrSize
+		ok = extra == 0 || level == 1 && 0 < extra && extra <= maxFilter
 	}
-	if r.Failed || !ok || count == 0 {
-		return nil, pager.Damaged("a block is malformed")
+	if !ok || count == 0 {
+		return nil, errMalformed
 	}
 	n := &Node{Block: b, Level: level}
 	if level > 0 {
@@ -58,18 +76,35 @@ func Decode(content []byte) (*Node, error) {
 }
 
 // Encode appends the node's content to dst. An interior node is given the
-// pointers to its children.
-func (n *Node) Encode(dst []byte, children []pager.Ptr) []byte {
-	dst = binary.AppendUvarint(append(dst, byte(n.Level)), uint64(n.Len()))
+// pointers to its children, and told which spaces' new leaves get a filter.
+func (n *Node) Encode(dst []byte, children []pager.Ptr, filtered func(space byte) bool) []byte {
+	dst = appendHeader(dst, n.Level, n.Len())
 	if n.Level == 0 {
 		return n.Block.Encode(dst)
 	}
-	value := make([]byte, 0, pager.PtrSize)
+	var value []byte
 	for i, ptr := range children {
-		dst = block.Entry{Key: n.Key(i), Value: ptr.Append(value)}.Append(dst)
+		value = ptr.Append(value[:0])
+		if kid := n.kid(i); kid == nil {
+			value = append(value, n.Filter(i)...)
+		} else if kid.Level == 0 && filtered(kid.FirstByte()) {
+			value = appendFilter(value, kid.Len(), func(k int) uint64 { return hashKey(kid.Key(k)) })
+		}
+		dst = block.Entry{Key: n.Key(i), Value: value}.Append(dst)
 	}
 	return dst
 }
+
+// kid returns child i if it is not stored yet, or nil.
+func (n *Node) kid(i int) *Node {
+	if n.kids == nil {
+		return nil
+	}
+	return n.kids[i]
+}
+
+// Filter returns the filter of stored child i.
+func (n *Node) Filter(i int) Filter { return n.Entry(i).Value[pager.PtrSize:] }
 
 // Ptr returns the pointer to stored child i.
 func (n *Node) Ptr(i int) pager.Ptr { return pager.DecodePtr(n.Entry(i).Value) }
@@ -138,6 +173,9 @@ func (t *Tree) Get(src Source, key []byte) (block.Payload, bool, error) {
 			src.CountHit()
 			e, found := leaf.Find(key, n.Past(i, key))
 			return e, found, nil
+		}
+		if !n.Filter(i).MayHold(key) {
+			return block.Payload{}, false, nil
 		}
 		n, err = n.Child(src, i)
 	}

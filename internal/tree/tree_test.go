@@ -21,7 +21,7 @@ func (s shelf) CountHit() {}
 
 func (s shelf) write(nodes []*Node, children [][]pager.Ptr) (ptrs []pager.Ptr, _ error) {
 	for i, n := range nodes {
-		decoded, err := Decode(n.Encode(nil, children[i]))
+		decoded, err := Decode(n.Encode(nil, children[i], func(byte) bool { return true }))
 		if err != nil {
 			return nil, err
 		}
@@ -46,7 +46,7 @@ func must(t *testing.T, err error) {
 func leaves(t *testing.T, e *Editor) (all []*Node) {
 	var visit func(n *Node, low []byte)
 	visit = func(n *Node, low []byte) {
-		if order := bytes.Compare(n.Key(0), low); order < 0 || order > 0 && n.Level > 0 || e.overfull(n) {
+		if order := bytes.Compare(n.Key(0), low); order < 0 || order > 0 && n.Level > 0 || n.Level != 1 && e.overfull(n) {
 			t.Fatalf("level %d block of %d bytes starts at %q, under %q", n.Level, n.Size(), n.Key(0), low)
 		}
 		if n.Level == 0 {

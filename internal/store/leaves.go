@@ -1,0 +1,49 @@
+package store
+
+import (
+	"github.com/cofferfs/coffer/internal/pager"
+	"github.com/cofferfs/coffer/internal/tree"
+)
+
+// dataLeaves is the [tree.LeafStore] of the main tree's data spaces, whose
+// entries refer to no frames.
+type dataLeaves struct {
+	tx     *Tx
+	buffer []byte
+}
+
+var _ tree.LeafStore = (*dataLeaves)(nil)
+
+func (l *dataLeaves) ReadLeaves(ptrs []pager.Ptr) (contents [][]byte, err error) {
+	l.buffer, contents, err = l.tx.version.pager.ReadAll(l.buffer, ptrs)
+	for i := 0; err == nil && i < len(contents); i++ {
+		if contents[i] = pager.Stored(contents[i]); contents[i] == nil {
+			err = pager.Damaged("the block at offset %d is not stored as its keys' are", ptrs[i].Offset)
+		}
+	}
+	return contents, err
+}
+
+// ReplaceLeaves caches the new leaves only if they replace about as many that were
+// in use, so that readers stay warm and a mere load fills no memory.
+func (l *dataLeaves) ReplaceLeaves(old []pager.Ptr, extents []pager.Extent) ([]pager.Ptr, error) {
+	tx, inUse := l.tx, 0
+	for _, ptr := range old {
+		if p := tx.store.cache.Get(pageKey(ptr)); p != nil && p.Unlink() {
+			inUse++
+		}
+		if shared, err := tx.leave(ptr); err != nil {
+			return nil, err
+		} else if !shared {
+			tx.drop(ptr)
+		}
+	}
+	ptrs, err := tx.writer.Write(extents...)
+	if err == nil && inUse > len(extents)/2 && !tx.store.closing {
+		inParallel(len(ptrs), func(i int) {
+			extent := append(pager.Buffer(len(extents[i].Data)), extents[i].Data...)
+			_, _ = tx.cacheNode(ptrs[i], pager.Stored(extent)) // a later load meets any error again
+		})
+	}
+	return ptrs, err
+}
