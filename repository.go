@@ -3,7 +3,6 @@ package coffer
 import (
 	"errors"
 
-	"github.com/cofferfs/coffer/internal/block"
 	"github.com/cofferfs/coffer/internal/wire"
 )
 
@@ -39,13 +38,7 @@ func (o *Object) find(key []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	var e block.Payload
-	var found bool
-	if r.seed != 0 {
-		e, found, err = o.tx.m.GetHashed(entry, wire.OrderedSize(r.id)+2, int64(r.counts[facetRepository]))
-	} else {
-		e, found, err = o.tx.m.Get(entry)
-	}
+	e, found, err := o.tx.m.GetAmong(entry, wire.OrderedSize(r.id)+2, int64(r.counts[facetRepository]))
 	if found {
 		return e.Value, nil
 	}

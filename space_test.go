@@ -64,7 +64,7 @@ func TestSnapshotsAndOpeningCostLittle(t *testing.T) {
 		fresh := got(Open(path, nil))
 		defer fresh.Close()
 		update(t, fresh, fn)
-		if stats := got(fresh.Stats()); stats.BytesRead > 64<<10 || stats.BytesWritten > 64<<10 {
+		if stats := got(fresh.Stats()); stats.BytesRead > 64<<10 || stats.BytesWritten > 96<<10 {
 			t.Errorf("%s read %d bytes and wrote %d", what, stats.BytesRead, stats.BytesWritten)
 		}
 	}

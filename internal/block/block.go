@@ -230,7 +230,7 @@ func (b *Block) commonPrefix() int {
 
 func (b *Block) setHeads(i, j int) {
 	for ; i < j; i++ {
-		b.slots[i] = slot(head(b.Key(i)[b.prefixLen:]))<<32 | slot(b.slots[i].offset())
+		b.slots[i] = slot(Head(b.Key(i)[b.prefixLen:]))<<32 | slot(b.slots[i].offset())
 	}
 }
 

@@ -61,7 +61,7 @@ func (m Image) Find(key []byte, guess Fraction) (Payload, bool) {
 			w[0] + w[64] + w[128] + w[192] + w[256] + w[320] + w[384] + w[448] + w[512] + w[576])
 	}
 	// A key that lacks the prefix gets a wrong head, but equals no entry's.
-	want := head(key[min(m.Shape.prefixLen(), len(key)):])
+	want := Head(key[min(m.Shape.prefixLen(), len(key)):])
 	i, found := breakTie(slots, area, firstHead(slots, want), want, key)
 	if !found {
 		return Payload{}, false

@@ -21,7 +21,7 @@ func (b *Block) Search(key []byte) (int, bool) {
 		}
 		return len(b.slots), false
 	}
-	want := head(key[n:])
+	want := Head(key[n:])
 	return breakTie(b.slots, b.area, b.firstHead(want), want, key)
 }
 
@@ -95,7 +95,8 @@ func firstHead(slots []slot, want uint32) int {
 // below returns 1 if the slot's head is less than want, and otherwise 0.
 func (s slot) below(want uint32) int { return int((uint64(s.head()) - uint64(want)) >> 63) }
 
-func head(rest []byte) uint32 {
+// Head returns the first four bytes as a number, with zeros for any that are missing.
+func Head(rest []byte) uint32 {
 	if len(rest) >= 4 {
 		return binary.BigEndian.Uint32(rest)
 	}
@@ -124,7 +125,7 @@ func (b *Block) guess(want uint32) int {
 // block has entries.
 func (b *Block) Guess(key []byte) int { return b.guess(b.headOf(key)) }
 
-func (b *Block) headOf(key []byte) uint32 { return head(key[min(int(b.prefixLen), len(key)):]) }
+func (b *Block) headOf(key []byte) uint32 { return Head(key[min(int(b.prefixLen), len(key)):]) }
 
 // A Fraction is a guess at how far along something a key lies, in 256ths.
 type Fraction uint8

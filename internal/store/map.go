@@ -2,6 +2,7 @@ package store
 
 import (
 	"encoding/binary"
+	"sync/atomic"
 
 	"github.com/cofferfs/coffer/internal/block"
 	"github.com/cofferfs/coffer/internal/pager"
@@ -16,7 +17,8 @@ type Map struct {
 	base   tree.Tree
 	delta  delta
 	folder *folder
-	edits  uint64 // tells cursors to find their place again
+	index  atomic.Pointer[index] // the last one used that is built
+	edits  uint64                // tells cursors to find their place again
 }
 
 func (m *Map) reset(root pager.Ptr, d frozenDelta) {
@@ -27,6 +29,9 @@ func (m *Map) reset(root pager.Ptr, d frozenDelta) {
 func (m *Map) setRoot(root pager.Ptr) {
 	m.root, m.base = root, tree.Stored(root)
 	m.edits++
+	if m.index.Load() != nil {
+		m.index.Store(nil)
+	}
 }
 
 // Tx returns the map's transaction.

@@ -11,9 +11,9 @@ import (
 
 // A page is what the cache holds: one of its fields.
 type page struct {
-	node   *tree.Node
-	frame  []byte
-	hashed *hashedMap
+	node  *tree.Node
+	frame []byte
+	index *index
 }
 
 var _ cache.Linked = (*page)(nil)

@@ -14,14 +14,25 @@ const LinkSize = 32
 // Links are shortcuts to cached nodes, past the cache's table. Each is always
 // used with the same pointer.
 //
-// A node has at most one link, which the cache cuts when it considers evicting
-// the node. So links keep nothing alive that the cache does not.
+// A node has at most one link of each origin, which the cache cuts when it
+// considers evicting the node. So links keep nothing alive that the cache does not.
 type Links struct {
 	// Leaves is all that a warm lookup reads. It is kept apart, so that more of
 	// it stays in the processor's cache.
 	Leaves []Leaf
 	nodes  []link
+	origin Origin
 }
+
+// An Origin says whose links they are.
+type Origin int
+
+// The origins.
+const (
+	fromParent Origin = iota
+	FromIndex
+	origins
+)
 
 type link struct {
 	node atomic.Pointer[Node]
@@ -38,8 +49,8 @@ type Leaf struct {
 }
 
 // NewLinks returns n links that lead nowhere yet.
-func NewLinks(n int) Links {
-	l := Links{make([]Leaf, n), make([]link, n)}
+func NewLinks(n int, origin Origin) Links {
+	l := Links{make([]Leaf, n), make([]link, n), origin}
 	for i := range l.nodes {
 		l.nodes[i].leaf = &l.Leaves[i]
 	}
@@ -71,7 +82,7 @@ func (l *Links) Load(src Source, i int, ptr pager.Ptr, level int) (*Node, error)
 		to.leaf.start.Store(image.Start)
 	}
 	to.node.Store(n)
-	if old := n.link.Swap(to); old != nil && old != to {
+	if old := n.linked[l.origin].Swap(to); old != nil && old != to {
 		old.clear()
 	}
 	if n.evicted.Load() {
@@ -99,16 +110,18 @@ func (l *link) clear() {
 	l.leaf.start.Store(nil)
 }
 
-// Unlink cuts the node's link, and reports whether it had one.
-func (n *Node) Unlink() bool {
-	l := n.link.Swap(nil)
-	if l != nil {
-		l.clear()
+// Unlink cuts the links to the node, and reports whether it had any.
+func (n *Node) Unlink() (had bool) {
+	for i := range n.linked {
+		if l := n.linked[i].Swap(nil); l != nil {
+			l.clear()
+			had = true
+		}
 	}
-	return l != nil
+	return had
 }
 
-// Evict cuts the node's link for good.
+// Evict cuts the links to the node for good.
 func (n *Node) Evict() {
 	n.evicted.Store(true)
 	n.Unlink()

@@ -26,7 +26,7 @@ type Node struct {
 
 	// Once it is stored:
 	links   Links // to its children
-	link    atomic.Pointer[link]
+	linked  [origins]atomic.Pointer[link]
 	evicted atomic.Bool
 }
 
@@ -70,7 +70,7 @@ func Decode(content []byte) (*Node, error) {
 	}
 	n := &Node{Block: b, Level: level}
 	if level > 0 {
-		n.links = NewLinks(count)
+		n.links = NewLinks(count, fromParent)
 	}
 	return n, nil
 }
