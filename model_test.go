@@ -193,6 +193,8 @@ func (p *player) play(steps int) {
 			p.playHistory()
 		case n < 25:
 			p.playFile()
+		case n < 27:
+			p.playLoad()
 		case n < 50:
 			p.playRepository()
 		case n < 60:
@@ -292,6 +294,25 @@ func (p *player) playRepository() {
 		}
 		must(p.t, o.Put(key, value))
 		s[target] = string(value)
+	}
+}
+
+// playLoad changes enough keys at once for a fold to repack their leaves.
+func (p *player) playLoad() {
+	s, value := p.world[""], noise(p.rng.Uint64(), 60)
+	s[fact{"load", "content", ""}] = ""
+	o := got(p.tx.Create("load", &ObjectOptions{BlockSize: 512}))
+	deleting := p.rng.IntN(4) == 0
+	for n := p.rng.IntN(50); n < 200; n += 1 + p.rng.IntN(2) {
+		key := fmt.Sprintf("%03d", n)
+		target := fact{"load", "key", key}
+		if _, had := s[target]; had && deleting {
+			must(p.t, o.Delete([]byte(key)))
+			delete(s, target)
+		} else if !deleting {
+			must(p.t, o.Put([]byte(key), value))
+			s[target] = string(value)
+		}
 	}
 }
 

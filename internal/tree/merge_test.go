@@ -15,15 +15,20 @@ import (
 type bulkShelf struct {
 	shelf
 	repacked int
-	damaged  bool
+	damage   int // of three kinds, or 0 for none
 }
 
 func (s *bulkShelf) ReadLeaves(ptrs []pager.Ptr) (contents [][]byte, _ error) {
-	if s.damaged {
+	if s.damage == 1 {
 		return nil, pager.Damaged("a leaf")
 	}
 	for _, ptr := range ptrs {
 		contents = append(contents, s.shelf[ptr.Offset].Encode(nil, nil, nil))
+	}
+	if last := len(contents) - 1; last > 0 && s.damage == 2 {
+		contents[0], contents[last] = contents[last], contents[0]
+	} else if last >= 0 && s.damage == 3 {
+		contents[last] = contents[last][:len(contents[last])-1]
 	}
 	return contents, nil
 }
@@ -62,7 +67,7 @@ func TestMerge(t *testing.T) {
 				_, _, err := changes.Put(change)
 				must(t, err)
 			}
-			store.damaged = round%7 == 6
+			store.damage = max(0, round%10-6)
 			var c Cursor
 			for must(t, c.Seek(nil, changes.Tree, nil, +1)); c.Valid; {
 				must(t, e.Merge(&c, store))
