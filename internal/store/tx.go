@@ -165,7 +165,7 @@ func (tx *Tx) checkpoint(cp pager.Checkpoint) error {
 	if err := tx.sweep(cp.KeepLog); err != nil {
 		return err
 	}
-	if err := tx.foldSystem(); err != nil {
+	if err := tx.system.foldAll(); err != nil {
 		return err
 	}
 	cp.Roots = tx.roots()
