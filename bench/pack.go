@@ -44,7 +44,9 @@ func packTree(b *bench) {
 	b.run("diff", "-r", src, "out1")
 
 	b.shell("cd %q; zip -qr %q .", src, b.path("src.zip"))
-	b.race("cat one file",
+	brief := *b // work that takes milliseconds needs more runs for a steady median
+	brief.runs = 10*b.runs + 1
+	brief.race("cat one file",
 		contender{"coffer cat", nil, func() { b.run(coffer, "cat", "src.cff/net/http/server.go") }},
 		contender{"unzip -p", nil, func() { b.run("unzip", "-p", "src.zip", "net/http/server.go") }})
 
@@ -53,7 +55,7 @@ func packTree(b *bench) {
 	b.run("git", git...)
 	b.run(coffer, "pack", "out1", "again.cff")
 	b.run("sync", "-f", ".")
-	b.race("pack again, nothing changed",
+	brief.race("pack again, nothing changed",
 		contender{"coffer pack", nil, func() { b.run(coffer, "pack", "out1", "again.cff") }},
 		contender{"git add -A", nil, func() { b.run("git", git...) }})
 
