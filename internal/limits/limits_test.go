@@ -67,7 +67,7 @@ func runChild(name string) error {
 	case err == nil:
 		return errors.New("it was accepted")
 	case l.class != nil && !errors.Is(err, l.class):
-		return fmt.Errorf("the error is not %q: %w", l.class, err)
+		return fmt.Errorf("the error is not %q: %w", l.class.Error(), err)
 	case !regexp.MustCompile(l.says).MatchString(err.Error()):
 		return fmt.Errorf("the error does not say %q: %w", l.says, err)
 	}
