@@ -73,6 +73,11 @@ func transfer(t *testing.T, db *DB) (transfers int64) {
 		amount := rand.Uint64N(balance(tx, from) + 1)
 		setBalance(t, tx, from, balance(tx, from)-amount)
 		setBalance(t, tx, to, balance(tx, to)+amount)
+		// These make folds repack leaves, in several steps.
+		ballast := got(tx.Create("ballast", nil))
+		for range 50 {
+			must(t, ballast.Put(numbered(rand.IntN(2000)), noise(amount, 200)))
+		}
 		bank := got(tx.Object("bank"))
 		must(t, bank.PushItem(amount))
 		if transfers = got(bank.Info()).Depth; transfers%50 == 0 {

@@ -267,6 +267,13 @@ func TestEveryCallCanFail(t *testing.T) {
 
 func failingStep(tx *Tx, step int, key string, value []byte) error {
 	err := tx.WriteFile(key, value, 0o644)
+	// Enough keys for folds that repack leaves, in several steps.
+	for n := 0; err == nil && step%10 < 4 && n < 300; n++ {
+		var keys *Object
+		if keys, err = tx.Create("keys", &ObjectOptions{BlockSize: 512}); err == nil {
+			err = keys.Put(noise(uint64(step*600+n), 8), noise(0, 24))
+		}
+	}
 	if err == nil && step%5 == 4 {
 		if _, err = tx.CreateSnapshot(""); err == nil {
 			_, err = tx.PruneSnapshots(Retention{Last: 1})

@@ -65,7 +65,9 @@ func (w *Writer) Append(payload []byte) error {
 	copy(rec[markSize+4:], hash)
 
 	if err := w.pager.write(rec, next.tail()); err != nil {
-		if w.pager.markTail(w.commit) != nil || w.pager.Sync() != nil {
+		// What was not written may have been there already, and a reader may have seen it.
+		if left, readErr := w.pager.plainRecord(&next); left.size > 0 || readErr != nil ||
+			w.pager.markTail(w.commit) != nil || w.pager.Sync() != nil {
 			return w.pager.fail(err)
 		}
 		return err
@@ -76,7 +78,8 @@ func (w *Writer) Append(payload []byte) error {
 	if err := w.pager.Sync(); err != nil {
 		return err
 	}
-	next.advance(record{size: int64(len(rec)), number: number, hash: hash, presynced: presynced, extents: w.written})
+	next.advance(record{size: int64(len(rec)), number: number, raw: rec, hash: hash, presynced: presynced, extents: w.written})
+	w.pager.writeReceipt(&next)
 	w.committed(&next)
 	return nil
 }
@@ -120,6 +123,15 @@ func (w *Writer) extendLog(record int64) error {
 	w.commit, w.pager.last, w.pager.space = &next, &next, nil
 	w.startSize = max(w.startSize, header.end)
 	return nil
+}
+
+// writeReceipt notes that c's last record is durable, so that rot in the extents
+// that it lists is not taken for a torn commit. It is not worth a sync, and the
+// commit stands without it.
+func (p *Pager) writeReceipt(c *Commit) {
+	if receipt := c.mark(c.Number); len(c.unsynced) > 0 {
+		_ = p.write(receipt[:], c.tail())
+	}
 }
 
 // markTail leaves a lone mark after c's last record. That sends readers to the

@@ -15,11 +15,12 @@ type Commit struct {
 	// LogBytes is the length of the log's records.
 	LogBytes int64
 
-	previous  logPlace // before the last record
-	extents   []Range  // allocated by the records
-	unsynced  []Range  // the extents that the last record's one sync had to cover
-	logDigest uint64   // of all records
-	staleCopy int64    // offset of a header copy to repair, or -1
+	previous  logPlace     // before the last record
+	last      recordHeader // of that record
+	extents   []Range      // allocated by the records
+	unsynced  []Range      // the extents that the last record's one sync had to cover
+	logDigest uint64       // of all records
+	staleCopy int64        // offset of a header copy to repair, or -1
 }
 
 // A logPlace is where a record goes.
@@ -45,6 +46,13 @@ func (c *Commit) ID() uint64 {
 	}
 	return xxh3.Hash(id)
 }
+
+// doubtful reports whether the last record is newer than the header, so that its
+// writer may not have lived to sync it.
+func (c *Commit) doubtful() bool { return c.Number > c.synced }
+
+// beforeLast returns a commit that is good only for finding c's last record.
+func (c *Commit) beforeLast() *Commit { return &Commit{Header: c.Header, logPlace: c.previous} }
 
 // tail returns where the next record starts.
 func (c *Commit) tail() int64 { return c.segments[c.segment].Offset + c.used }
@@ -81,6 +89,7 @@ func (c *Commit) advance(rec record) {
 			c.unsynced = append(c.unsynced, ptr.Copies()...)
 		}
 	}
+	c.last = recordHeader(rec.raw)
 	c.previous, c.LogBytes = c.logPlace, c.LogBytes+rec.size
 	c.logDigest = xxh3.HashSeed(rec.hash, c.logDigest)
 	c.pass(rec)

@@ -14,8 +14,9 @@ import (
 //	body: presynced (1) | extent count (uvarint) | their pointers | payload
 //
 // The hash binds the rest to the file's salt and the record's offset, so stale
-// or imitated records never pass. A mark alone tells readers to look at the
-// header.
+// or imitated records never pass. After the last record, the next commit's mark
+// alone tells readers to look at the header; and the last commit's own mark is a
+// receipt, which says that its sync returned.
 const (
 	markSize         = 16
 	hashSize         = 16
@@ -52,6 +53,8 @@ func (h *Header) recordHash(off int64, record []byte) []byte {
 	hash.Write(record[recordHeaderSize:])
 	return hash.Sum(nil)[:hashSize]
 }
+
+type recordHeader [recordHeaderSize]byte
 
 type record struct {
 	size      int64

@@ -2,6 +2,7 @@ package pager
 
 import (
 	"crypto/rand"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -55,6 +56,27 @@ func Format(f storage.File) error {
 	return f.Sync()
 }
 
+// IsLast reports whether c is surely the file's last commit. It takes a few small
+// reads where a [Watch] takes one, but no single bad sector fools it, so it is what
+// a writer goes by.
+func (p *Pager) IsLast(c *Commit) (bool, error) {
+	same, err := p.holds(int64(stampSize-8), binary.LittleEndian.AppendUint64(nil, c.Generation))
+	if !same || !c.HasLog() {
+		return same, err
+	}
+	for _, off := range [...]int64{c.tail(), c.guardEnd() - recordHeaderSize} {
+		if size, err := p.announcedSize(c, off); size > 0 || storage.IsUnreadable(err) {
+			return false, nil
+		} else if err != nil {
+			return false, err
+		}
+	}
+	if !c.doubtful() {
+		return true, nil
+	}
+	return p.follows(c.beforeLast(), c.last)
+}
+
 // Load finds the last commit and pins its generation. It passes the payloads of
 // the log's records to replay, in order. If since has the same LogGeneration as
 // the result, only the later ones are passed; otherwise restart is called first.
@@ -86,6 +108,13 @@ func (p *Pager) loadOnce(since *Commit, restart func(), replay func(payload []by
 	}
 	c := &Commit{logPlace: logPlace{Number: found.newest.logBase}}
 	continued := since != nil && since.LogGeneration == found.newest.LogGeneration
+	if continued && since.doubtful() {
+		// Another handle may have taken its last commit for torn.
+		if continued, err = p.follows(since.beforeLast(), since.last); err != nil {
+			p.unpin(found.newest.Generation)
+			return nil, err
+		}
+	}
 	if continued {
 		*c = *since
 		c.extents = c.extents[:len(c.extents):len(c.extents)]
@@ -156,7 +185,7 @@ func (p *Pager) CheckHeaders() (err error) {
 		}
 		for i, copyErr := range found.errs {
 			if copyErr != nil {
-				err = Damaged("the header copy at offset %d is unreadable; the other is whole, and any write mends this", i*headerSize)
+				err = Damaged("the header copy at offset %d is unreadable; the other is whole, and opening the coffer for writing mends this", i*headerSize)
 			}
 		}
 		if err == nil {

@@ -17,7 +17,7 @@ func (w *Writer) Settle() error {
 			return err
 		}
 	}
-	if c.Number > c.synced {
+	if c.doubtful() {
 		doubtful = slices.Clone(c.unsynced)
 	}
 	if c.staleCopy >= 0 {
@@ -37,6 +37,9 @@ func (w *Writer) Settle() error {
 			return err
 		}
 	}
+	if c.doubtful() {
+		p.writeReceipt(c)
+	}
 	if c.staleCopy >= 0 {
 		if err := p.write(c.encode(), c.staleCopy); err != nil {
 			return err
@@ -47,21 +50,27 @@ func (w *Writer) Settle() error {
 	return nil
 }
 
-// settleLog voids what is left of a torn record after c's last, and makes both
-// that last record and its guard whole.
+// settleLog makes c's last record and its guard whole, and voids what is left of
+// a torn one after it.
 func (p *Pager) settleLog(c *Commit) error {
+	if c.doubtful() {
+		if err := p.rewriteLast(c); err != nil {
+			return err
+		}
+	}
 	if err := p.markTail(c); err != nil {
 		return err
 	}
-	if err := p.write(make([]byte, recordHeaderSize), c.guardEnd()-recordHeaderSize); err != nil || c.Number <= c.synced {
-		return err
-	}
-	before := &Commit{Header: c.Header, logPlace: c.previous}
+	return p.write(make([]byte, recordHeaderSize), c.guardEnd()-recordHeaderSize)
+}
+
+func (p *Pager) rewriteLast(c *Commit) error {
+	before := c.beforeLast()
 	rec, err := p.nextRecord(before)
 	if err != nil {
 		return err
 	}
-	if rec.size == 0 {
+	if rec.size == 0 || recordHeader(rec.raw) != c.last {
 		return Damaged("the log's record of commit %d, at offset %d, is unreadable", c.Number, before.tail())
 	}
 	if err := p.write(rec.raw, before.tail()); err != nil {

@@ -26,7 +26,6 @@ type Cursor struct {
 	run         run
 	direction   int
 	edits       uint64
-	recovered   []byte // the last key that recover went to
 }
 
 type side struct {
@@ -56,7 +55,7 @@ func (c *Cursor) Next() bool {
 		return true
 	}
 	if c.Valid && (c.direction < 0 || c.edits != c.m.edits) {
-		return c.seek(append(c.Entry.Key[:len(c.Entry.Key):len(c.Entry.Key)], 0), +1)
+		return c.seek(successor(c.Entry.Key), +1)
 	}
 	if c.run.leaf != nil {
 		c.base.Place(c.run.next - 1)
@@ -97,31 +96,47 @@ func (c *Cursor) Prev() bool {
 	return c.Valid && c.settle()
 }
 
-// All lists the entries. After an error it goes on past the block that could not
-// be read, and past the delta's entries in that block's range.
+// All lists the entries. After an error it goes on with those that the delta has in
+// place of the block that could not be read, and then past that block.
 func (c *Cursor) All() iter.Seq2[block.Entry, error] {
 	return func(yield func(block.Entry, error) bool) {
-		for c.First(); c.Valid || c.Err != nil; {
-			if !yield(c.Entry, c.Err) {
+		for from := c.prefix; ; {
+			var last []byte
+			for c.Seek(from); c.Valid; c.Next() {
+				if last = c.Entry.Key; !yield(c.Entry, nil) {
+					return
+				}
+			}
+			if c.Err == nil || !yield(block.Entry{}, c.Err) {
 				return
 			}
-			if c.Err != nil {
-				c.recover()
-			} else {
-				c.Next()
+			beyond := c.base.Beyond()
+			if last != nil {
+				from = successor(last)
 			}
+			if !c.yieldDelta(from, beyond, yield) || bytes.Compare(beyond, from) <= 0 || !bytes.HasPrefix(beyond, c.prefix) {
+				return
+			}
+			from = beyond
 		}
 	}
 }
 
-func (c *Cursor) recover() {
-	key := c.base.Beyond()
-	if c.Err = nil; key == nil || bytes.Compare(key, c.recovered) <= 0 || !bytes.HasPrefix(key, c.prefix) {
-		return
+// yieldDelta lists the delta's puts from one key up to another, or nil for no end.
+func (c *Cursor) yieldDelta(from, to []byte, yield func(block.Entry, error) bool) bool {
+	d := &c.delta
+	for _ = d.Seek(nil, c.m.delta.Tree, from, +1); d.Valid && bytes.HasPrefix(d.Entry.Key, c.prefix); _ = d.Step(+1) {
+		if to != nil && bytes.Compare(d.Entry.Key, to) >= 0 {
+			break
+		}
+		if d.Entry.Kind != block.Tombstone && !yield(d.Entry, nil) {
+			return false
+		}
 	}
-	c.recovered = key
-	c.seek(key, +1)
+	return true
 }
+
+func successor(key []byte) []byte { return append(key[:len(key):len(key)], 0) }
 
 func (c *Cursor) seek(key []byte, direction int) bool {
 	c.direction, c.edits, c.Valid, c.run = direction, c.m.edits, false, run{}

@@ -109,7 +109,14 @@ func (s *Store) refresh(holding *pager.Pager) error {
 
 // catchUp reports whether it moved on to another file.
 func (s *Store) catchUp(v *version, locking bool) (bool, error) {
-	if v.watch.Changed() {
+	current := !v.watch.Changed()
+	if current && locking {
+		var err error
+		if current, err = v.pager.IsLast(v.commit); err != nil {
+			return false, err
+		}
+	}
+	if !current {
 		next, err := load(v.pager, v)
 		if err != nil {
 			return false, err

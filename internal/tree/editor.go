@@ -185,6 +185,9 @@ func (e *Editor) Flush(write func(nodes []*Node, children [][]pager.Ptr) ([]page
 	for level := e.node.Level; level > 0; level-- {
 		for _, n := range levels[level] {
 			for _, kid := range n.kids {
+				if kid != nil && kid.Len() == 0 {
+					return pager.Ptr{}, errMalformed // no sound tree leaves it nothing to merge with
+				}
 				if kid != nil {
 					levels[level-1] = append(levels[level-1], kid)
 				}

@@ -52,8 +52,8 @@ func (e *Editor) Apply(change block.Entry) (err error) {
 }
 
 // Merge applies some changes, at least one, and moves their cursor past them. The
-// cursor is valid and reads only memory. The leaves of its key's space, and of
-// all later ones, are stored as they are, once, with a filter.
+// cursor is valid and reads only memory. All the tree's leaves from its key's space
+// on must be of the kind that is stored as it is, once, with a filter.
 func (e *Editor) Merge(changes *Cursor, leaves LeafStore) error {
 	b, err := e.nextBatch(changes)
 	if err != nil {
@@ -184,14 +184,24 @@ func (e *Editor) install(b batch, old []pager.Ptr, leaves LeafStore) error {
 		parent.Insert(b.from+i, block.Entry{Key: leaf.low, Value: value})
 	}
 	e.Dirty += len(e.packer.area)
-	err = e.balance(p, true)
-	for _, edge := range slices.Compact([]int{0, len(packed) - 1}) {
-		if err == nil && !e.IsEmpty() {
-			p, err = e.descend(0, packed[edge].low)
-		}
-		if err == nil && !e.IsEmpty() {
-			err = e.balance(p, true)
-		}
+	// The first leaf may be empty, so it is found by its place and not by a key.
+	p.last().index = b.from
+	if err := e.balance(append(p, step{parent.kids[b.from], -1}), true); err != nil {
+		return err
 	}
-	return err
+	if err := e.rebalance(1, b.changes[0].Key); err != nil || len(packed) == 1 {
+		return err
+	}
+	return e.rebalance(0, packed[len(packed)-1].low)
+}
+
+func (e *Editor) rebalance(level int, key []byte) error {
+	if e.IsEmpty() {
+		return nil
+	}
+	p, err := e.descend(level, key)
+	if err != nil {
+		return err
+	}
+	return e.balance(p, true)
 }

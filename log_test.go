@@ -1,0 +1,277 @@
+package coffer
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/cofferfs/coffer/internal/storage"
+	"github.com/cofferfs/coffer/internal/storage/crash"
+)
+
+// unclosed returns the image of a coffer whose log has records of many sizes,
+// and the values that they put.
+func unclosed(t *testing.T) (image []byte, values [][]byte) {
+	disk := crash.New(nil)
+	db := got(open("test", disk, nil))
+	defer db.Close()
+	update(t, db, func(tx *Tx) { got(tx.Create("o", nil)) })
+	for i, size := range []int{40, 40, 3000, 4000, 9000, 40, 16_000, 16_000, 5000, 40, 12_000} {
+		values = append(values, noise(uint64(i), size))
+		update(t, db, func(tx *Tx) { must(t, got(tx.Object("o")).Put(numbered(i), values[i])) })
+	}
+	return disk.Image(nil), values
+}
+
+// badSector is a disk that fails every read that touches one sector.
+type badSector struct {
+	*bytes.Reader
+	at int64
+}
+
+func (d badSector) ReadAt(p []byte, off int64) (int, error) {
+	if off < d.at+4096 && d.at < off+int64(len(p)) {
+		return 0, syscall.EIO
+	}
+	return d.Reader.ReadAt(p, off)
+}
+
+func TestBadSectorInTheLogCostsNothing(t *testing.T) {
+	image, values := unclosed(t)
+	holdsAll := func(db *DB, at int) {
+		defer db.Close()
+		view(t, db, func(tx *Tx) {
+			for i, want := range values {
+				if value, err := got(tx.Object("o")).Get(numbered(i)); !bytes.Equal(value, want) {
+					t.Fatalf("sector at %d, value %d: %v", at, i, err)
+				}
+			}
+		})
+	}
+	noticed := 0
+	for at := 0; at < len(image); at += 4096 {
+		holdsAll(got(OpenReader(badSector{bytes.NewReader(image), int64(at)}, int64(len(image)), nil)), at)
+		damaged := bytes.Clone(image)
+		copy(damaged[at:], noise(1, 4096))
+		db := got(open("test", crash.New(damaged), nil))
+		for _, p := range got(db.Check(context.Background(), nil)) {
+			if strings.Contains(p.Err.Error(), "of the log") {
+				noticed++
+			}
+		}
+		must(t, db.Compact(context.Background(), nil))
+		checkWhole(t, db)
+		holdsAll(db, at)
+	}
+	if noticed < 50_000/4096 {
+		t.Errorf("check noticed only %d bad sectors in the log", noticed)
+	}
+}
+
+func TestRotInTheLogIsNoStepBack(t *testing.T) {
+	image, values := unclosed(t)
+	image = bytes.ReplaceAll(image, values[1], values[0]) // in the record and in its guard
+	wantErr(t, errOf(open("test", crash.New(image), nil)), ErrDamaged)
+}
+
+func overwrite(disk *crash.Disk, at int, data []byte) {
+	f := got(disk.Open(true))
+	defer f.Close()
+	got(f.WriteAt(data, int64(at)))
+}
+
+func putKey(db *DB, key string, value []byte) error {
+	return db.Update(func(tx *Tx) error { return got(tx.Create("o", nil)).Put([]byte(key), value) })
+}
+
+// keysOf lists the keys that putKey made.
+func keysOf(t *testing.T, db *DB) (keys string) {
+	view(t, db, func(tx *Tx) {
+		for e, err := range got(tx.Object("o")).Cursor().All() {
+			keys += string(got(e, err).Key)
+		}
+	})
+	return keys
+}
+
+func reopened(t *testing.T, image []byte) *DB {
+	db := got(open("reopened", crash.New(image), nil))
+	t.Cleanup(func() { db.Close() })
+	return db
+}
+
+// logging returns a handle that has put the keys 0 and 1, and has started a log.
+func logging(t *testing.T) (*crash.Disk, *DB) {
+	disk := crash.New(nil)
+	db := got(open("test", disk, nil))
+	t.Cleanup(func() { db.Close() })
+	must(t, errors.Join(putKey(db, "0", nil), putKey(db, "1", noise(1, 40))))
+	return disk, db
+}
+
+// commitFrame commits a key together with a file, and returns where its frame
+// lies, and what the disk held during that commit's sync.
+func commitFrame(t *testing.T, disk *crash.Disk, db *DB, key string, content []byte) (at int, syncing []byte) {
+	outer := disk.Before
+	defer func() { disk.Before = outer }()
+	disk.Before = func(op crash.Op) error {
+		if op == crash.Sync {
+			syncing = disk.Image(nil)
+		}
+		return nil
+	}
+	update(t, db, func(tx *Tx) {
+		must(t, errors.Join(tx.WriteFile("f", content, 0o644), got(tx.Object("o")).Put([]byte(key), nil)))
+	})
+	return bytes.Index(syncing, content[:64]), syncing
+}
+
+func TestRotInTheLastFrameCostsOnlyItsFile(t *testing.T) {
+	disk, db := logging(t)
+	at, syncing := commitFrame(t, disk, db, "2", noise(7, 20_000))
+	rotten := disk.Image(nil)
+	rotten[at+10_000]++
+	unreadable := badSector{bytes.NewReader(syncing), int64(at+10_000) / 4096 * 4096}
+	for _, db := range []*DB{reopened(t, rotten), got(OpenReader(unreadable, int64(len(syncing)), nil))} {
+		wantErr(t, db.View(func(tx *Tx) error { return errOf(tx.ReadFile("f")) }), ErrDamaged)
+		if keys := keysOf(t, db); keys != "012" {
+			t.Errorf("the keys are %s", keys)
+		}
+	}
+}
+
+// Without its receipt, a commit with a rotten frame passes for torn. Its writer
+// must then go on from what the others made of the log.
+func TestWriterFollowsALogThatWasCutBack(t *testing.T) {
+	for _, closes := range []bool{false, true} {
+		disk, a := logging(t)
+		at, syncing := commitFrame(t, disk, a, "2", noise(7, 20_000))
+		syncing[at]++
+		overwrite(disk, 0, syncing)
+		b := got(open("b", disk, nil))
+		defer b.Close()
+		if must(t, putKey(b, "b", nil)); closes {
+			must(t, b.Close())
+		}
+		must(t, errors.Join(putKey(a, "a", nil), a.Close()))
+		if keys := keysOf(t, reopened(t, disk.Image(nil))); keys != "01ab" {
+			t.Errorf("the keys are %s", keys)
+		}
+	}
+}
+
+func TestBadSectorHidesNoCommitFromAWriter(t *testing.T) {
+	for _, closes := range []bool{false, true} {
+		disk, a := logging(t)
+		watched := bytes.Index(disk.Image(nil), noise(1, 40)) + 60
+		b := got(open("b", disk, nil))
+		defer b.Close()
+		if must(t, errors.Join(putKey(b, "b", nil), putKey(b, "c", nil))); closes {
+			must(t, b.Close())
+		}
+		overwrite(disk, watched/4096*4096, noise(9, 4096))
+		must(t, errors.Join(putKey(a, "a", nil), a.Close()))
+		if keys := keysOf(t, reopened(t, disk.Image(nil))); keys != "01abc" {
+			t.Errorf("the keys are %s", keys)
+		}
+	}
+}
+
+// tornImage returns a coffer whose last commit, of the key x, has a whole record
+// and guard, but not its frame.
+func tornImage(t *testing.T, content []byte) []byte {
+	disk, db := logging(t)
+	at, image := commitFrame(t, disk, db, "x", content)
+	clear(image[at:][:len(content)])
+	return image
+}
+
+// One handle opens while another recovers and writes the same frame, or more.
+func TestTornCommitStaysGone(t *testing.T) {
+	content := noise(7, 20_000)
+	image := tornImage(t, content)
+	for _, want := range []string{"01rw", "01rwz"} {
+		for at, reached := 0, true; reached; at++ {
+			disk, reads := crash.New(image), 0
+			w := got(open("w", disk, nil))
+			reached = false
+			disk.Before = func(op crash.Op) error {
+				if reads++; op == crash.Read && reads > at && !reached {
+					reached = true
+					if commitFrame(t, disk, w, "w", content); want == "01rwz" {
+						must(t, putKey(w, "z", nil))
+					}
+				}
+				return nil
+			}
+			r := got(open("r", disk, nil))
+			disk.Before = nil
+			must(t, errors.Join(putKey(r, "r", nil), r.Close(), w.Close()))
+			if keys := keysOf(t, reopened(t, disk.Image(nil))); reached && keys != want {
+				t.Errorf("at read %d the keys became %s, want %s", at, keys, want)
+			}
+		}
+	}
+}
+
+// A transaction that is abandoned may yet write the frame that a torn commit lacks.
+func TestTornCommitsGuardIsVoided(t *testing.T) {
+	content := noise(7, 20_000)
+	disk := crash.New(tornImage(t, content))
+	db := got(open("test", disk, nil))
+	defer db.Close()
+	tx := got(db.Begin(true))
+	defer tx.end()
+	must(t, errors.Join(tx.WriteFile("f", content, 0o644), tx.flush()))
+	if keys := keysOf(t, reopened(t, disk.Image(nil))); keys != "01" {
+		t.Errorf("the keys are %s", keys)
+	}
+}
+
+// The half that the write leaves out is zeros, as the log is already.
+func TestFailedWriteOfAWholeRecordHasNoKnownOutcome(t *testing.T) {
+	disk, db := logging(t)
+	disk.Before = func(op crash.Op) error {
+		if op == crash.Write {
+			disk.Before = nil
+			return syscall.ENOSPC
+		}
+		return nil
+	}
+	wantErr(t, putKey(db, "1", make([]byte, 1000)), ErrOutcomeUnknown)
+}
+
+func TestSalvageTakesFromTheLogWhatABadLeafLacks(t *testing.T) {
+	for _, snapshot := range []bool{false, true} {
+		disk, db := logging(t)
+		for seed := range 2 {
+			update(t, db, func(tx *Tx) {
+				for i := range 1000 {
+					must(t, got(tx.Object("o")).Put(fmt.Appendf(nil, "k%03d", i), noise(uint64(seed*1000+i+2), 100)))
+				}
+				if snapshot && seed == 0 {
+					got(tx.CreateSnapshot(""))
+				}
+			})
+		}
+		must(t, db.Compact(context.Background(), nil))
+		must(t, errors.Join(putKey(db, "k500", []byte("new")), putKey(db, "k500x", []byte("new"))))
+		image := disk.Image(nil)
+		image[bytes.Index(image, noise(1502, 100))]++
+		rescued := got(OpenMemory(nil))
+		defer rescued.Close()
+		got(salvage(context.Background(), "damaged", storage.Reader(bytes.NewReader(image), int64(len(image))), rescued, nil))
+		checkWhole(t, rescued)
+		view(t, rescued, func(tx *Tx) {
+			for _, key := range []string{"k500", "k500x"} {
+				if value, err := got(tx.Object("o")).Get([]byte(key)); string(value) != "new" {
+					t.Errorf("%s has %d bytes: %v", key, len(value), err)
+				}
+			}
+		})
+	}
+}
