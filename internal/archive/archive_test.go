@@ -316,6 +316,20 @@ func sparseSeeds() [][]byte {
 	return [][]byte{old, bytes.ReplaceAll(pax.Bytes(), []byte("XNU"), []byte("GNU"))}
 }
 
+func TestAMapOfHolesMustAgreeWithTheStoredSize(t *testing.T) {
+	for kind, data := range sparseSeeds() {
+		field := lastHeader(data)[124:136]
+		size := tarNumber(field)
+		for _, off := range []int64{0, -1, 1, blockSize} {
+			copy(field, fmt.Sprintf("%011o\x00", size+off))
+			mendTar(data)
+			if damage := must(load(t, data, "")).damage; (len(damage) == 0) != (off == 0) {
+				t.Errorf("map %d, off by %d: %v", kind, off, damage)
+			}
+		}
+	}
+}
+
 // FuzzLoad checks that names are safe, and that a tar's files are what the standard reader finds.
 func FuzzLoad(f *testing.F) {
 	for _, seed := range append(sparseSeeds(), zipOf(nil, `..\a`, "1", "a/", "", "a", "2"),

@@ -14,11 +14,13 @@ import (
 // but keeps it to itself, and reading holes as zeros could take for ever.
 func storedExtents(h *tar.Header, blocks []byte) ([]coffer.Extent, error) {
 	var numbers []int64
+	blocks = lastHeader(blocks)
+	left := storedSize(h, blocks)
 	switch version := h.PAXRecords["GNU.sparse.major"] + "." + h.PAXRecords["GNU.sparse.minor"]; {
 	case h.Typeflag == tar.TypeGNUSparse:
-		numbers = oldSparseMap(lastHeader(blocks))
+		numbers = oldSparseMap(blocks)
 	case version == "1.0":
-		blocks = lastHeader(blocks)
+		left -= int64(len(blocks) - blockSize) // this map counts as content
 		numbers = decimals(string(bytes.TrimRight(blocks[min(blockSize, len(blocks)):], "\x00")), "\n")
 		if len(numbers) == 0 || numbers[0] < 0 || numbers[0] > int64(len(numbers)-1)/2 {
 			return nil, tar.ErrHeader
@@ -27,7 +29,7 @@ func storedExtents(h *tar.Header, blocks []byte) ([]coffer.Extent, error) {
 	case version == "0.0" || version == "0.1" || version == "." && h.PAXRecords["GNU.sparse.map"] != "":
 		numbers = decimals(h.PAXRecords["GNU.sparse.map"], ",")
 	default:
-		numbers = []int64{0, h.Size}
+		numbers, left = []int64{0, h.Size}, h.Size
 	}
 	var extents []coffer.Extent
 	for end := int64(0); len(numbers) >= 2; numbers = numbers[2:] {
@@ -35,11 +37,26 @@ func storedExtents(h *tar.Header, blocks []byte) ([]coffer.Extent, error) {
 		if offset < end || length < 0 || length > h.Size-offset {
 			return nil, tar.ErrHeader
 		}
-		if end = offset + length; length > 0 {
+		if end, left = offset+length, left-length; length > 0 {
 			extents = append(extents, coffer.Extent{Offset: offset, Length: length})
 		}
 	}
+	if left != 0 { // the standard reader would look for the next member elsewhere than we do
+		return nil, tar.ErrHeader
+	}
 	return extents, nil
+}
+
+// storedSize returns how many bytes follow a member's own header, or a negative
+// number. For a sparse file the standard reader gives only the size with its holes.
+func storedSize(h *tar.Header, header []byte) int64 {
+	if size := decimals(h.PAXRecords["size"], ","); len(size) > 0 {
+		return size[0]
+	}
+	if len(header) < blockSize {
+		return -1
+	}
+	return tarNumber(header[124:136])
 }
 
 // decimals parses a list as far as it goes.
