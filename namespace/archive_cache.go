@@ -1,13 +1,13 @@
 package namespace
 
 import (
-	"context"
 	"io/fs"
 	"os"
 	"slices"
 	"sync"
 
 	"github.com/cofferfs/coffer/internal/archive"
+	"github.com/cofferfs/coffer/internal/hostfile"
 )
 
 // idleArchives is how many archives stay open between calls: both sides of a diff.
@@ -42,7 +42,7 @@ func (ns *Namespace) withArchive(file string, fn func(*archive.Archive) error) e
 		return err
 	}
 	defer ns.archives.release(o)
-	o.loading.Do(func() { o.archive, o.err = archive.Open(context.Background(), file, codePage) })
+	o.loading.Do(func() { o.archive, o.err = archive.Open(ns.options.Context, file, codePage) })
 	if o.err != nil {
 		return o.err
 	}
@@ -60,7 +60,7 @@ func (c *archiveCache) acquire(file string) (*openArchive, error) {
 		return nil, fs.ErrClosed
 	}
 	o := &openArchive{file: file, state: state}
-	if i := slices.IndexFunc(c.open, func(o *openArchive) bool { return o.file == file && archive.Unchanged(o.state, state) }); i >= 0 {
+	if i := slices.IndexFunc(c.open, func(o *openArchive) bool { return o.file == file && hostfile.Unchanged(o.state, state) }); i >= 0 {
 		o = c.open[i]
 		c.open = slices.Delete(c.open, i, i+1)
 	}

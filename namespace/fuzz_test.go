@@ -12,10 +12,10 @@ import (
 // FuzzPaths translates and locates a path, given one defined name. It reads and
 // writes nothing there, and stops short of any URL.
 func FuzzPaths(f *testing.F) {
-	f.Chdir(f.TempDir())
+	dir := f.TempDir()
 	options := &Options{SystemFile: "names.cff", PermFile: "perm.cff"}
 	setup := New(options)
-	err := errors.Join(setup.Mkdir(f.Context(), "d", "a.cff/x"), setup.Close(), os.WriteFile("CITATION.cff", []byte("title"), 0o644))
+	err := errors.Join(setup.Mkdir(f.Context(), dir+"/d", dir+"/a.cff/x"), setup.Close(), os.WriteFile(dir+"/CITATION.cff", []byte("title"), 0o644))
 	if err != nil {
 		f.Fatal(err)
 	}
@@ -24,6 +24,7 @@ func FuzzPaths(f *testing.F) {
 	}
 	f.Add("w$", "w", "w$x")
 	f.Fuzz(func(t *testing.T, path, name, target string) {
+		t.Chdir(dir) // not f.Chdir, or a failing input would be saved there and lost
 		ns := New(options)
 		defer ns.Close()
 		defined := ns.Define(t.Context(), Process, name, target) == nil

@@ -48,8 +48,8 @@ type Options struct {
 	// UTF-8 is CP437 in zip, and keeps its bytes in tar.
 	CodePage string
 
-	// Context, once it is done, ends all reading from servers, even by calls that
-	// take no context of their own.
+	// Context, once it is done, ends all reading from servers and all indexing of
+	// archives, even by calls that take no context of their own.
 	Context context.Context
 
 	// Coffer applies to every coffer that is opened.

@@ -12,9 +12,6 @@ import (
 	"github.com/cofferfs/coffer/weave"
 )
 
-// maxVersion is the largest text that a weave takes.
-const maxVersion = 256 << 20
-
 func newRevAddCommand(a *app) *cobra.Command {
 	var options coffer.ChangeOptions
 	var base setFlag
@@ -32,7 +29,7 @@ change 1.`,
   coffer rev add notes.cff/todo.txt notes.cff/todo.txt`,
 		Args: checkArgs,
 		RunE: a.runs(func(args []string) error {
-			text, err := a.readFile(args[1], maxVersion)
+			text, err := a.readFile(args[1], weave.MaxTextSize)
 			if err != nil {
 				return err
 			}

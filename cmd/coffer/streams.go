@@ -88,24 +88,30 @@ func (a *app) readFile(path string, limit int) ([]byte, error) {
 		_, err = io.Copy(&buffer, a.stdin)
 	} else if h, locateErr := a.ns.Locate(path); locateErr != nil {
 		err = locateErr
+	} else if info, statErr := h.Stat(); statErr == nil && info.Size > int64(limit) {
+		err = bytes.ErrTooLarge
 	} else {
 		_, err = h.WriteTo(contextWriter{a.ctx, &buffer})
 	}
 	if errors.Is(err, bytes.ErrTooLarge) {
-		err = &fs.PathError{Op: "read", Path: path, Err: errors.New("larger than " + formatBytes(int64(limit)) + "; use snapshots for it")}
+		err = &fs.PathError{Op: "read", Path: path, Err: fmt.Errorf("larger than %d MiB; use snapshots for it", limit>>20)}
 	}
-	return buffer.data, err
+	if err != nil {
+		return nil, err
+	}
+	return bytes.Join(buffer.parts, nil), nil
 }
 
+// A limitedBuffer keeps parts, since growing one slice takes several times its size.
 type limitedBuffer struct {
-	data  []byte
-	limit int
+	parts [][]byte
+	limit int // what it can still take
 }
 
 func (b *limitedBuffer) Write(p []byte) (int, error) {
-	if len(p) > b.limit-len(b.data) {
+	if len(p) > b.limit {
 		return 0, bytes.ErrTooLarge
 	}
-	b.data = append(b.data, p...)
+	b.parts, b.limit = append(b.parts, bytes.Clone(p)), b.limit-len(p)
 	return len(p), nil
 }

@@ -15,7 +15,6 @@ import (
 	"golang.org/x/text/encoding"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/hostfile"
 )
 
 // ErrFormat reports a file that is no archive.
@@ -103,10 +102,6 @@ func (a *Archive) index(ctx context.Context, file *io.SectionReader) (err error)
 	a.finishTree()
 	return err
 }
-
-// Unchanged reports whether an archive that was opened in one state of its file
-// still stands for another.
-func Unchanged(was, now fs.FileInfo) bool { return hostfile.Unchanged(was, now) }
 
 // Close closes the file.
 func (a *Archive) Close() (err error) {

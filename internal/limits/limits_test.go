@@ -35,7 +35,7 @@ type limit struct {
 }
 
 func allLimits() []limit {
-	return slices.Concat(cofferLimits, weaveLimits, nameLimits, nufxLimits, archiveLimits, loadLimits, heapLimits)
+	return slices.Concat(cofferLimits, weaveLimits, nameLimits, nufxLimits, archiveLimits, loadLimits, heapLimits, commandLimits)
 }
 
 func TestMain(m *testing.M) {

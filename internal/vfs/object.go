@@ -63,10 +63,16 @@ func (n *ObjectNode) Attrs() (attrs []Attr, _ error) {
 	}
 	var total int64
 	for e, err := range n.Object.Attrs() {
-		var value []byte
-		if total += min(e.Size(), maxAttrs) + int64(len(e.Key)); total >= maxAttrs {
-			err = &fs.PathError{Op: "read", Path: n.Object.Path(), Err: fmt.Errorf("its attributes are %w: over %d MiB in all", coffer.ErrTooLarge, maxAttrs>>20)}
+		if err != nil {
+			break // the next pass meets it again
 		}
+		if total += min(e.Size(), maxAttrs) + int64(len(e.Key)); total >= maxAttrs {
+			err = fmt.Errorf("its attributes are %w: over %d MiB in all", coffer.ErrTooLarge, maxAttrs>>20)
+			return nil, Qualify(n.coffer, &fs.PathError{Op: "read", Path: n.Object.Path(), Err: err})
+		}
+	}
+	for e, err := range n.Object.Attrs() {
+		var value []byte
 		if err == nil {
 			value, err = e.Value()
 		}
