@@ -151,7 +151,7 @@ func (h *History) RemoveView(name string) error {
 	return h.write("remove a view of", func(*record) error {
 		err := h.o.deleteEntry(facetLog, h.logKey(viewKey+name))
 		if errors.Is(err, errNoKey) {
-			return refuse(fs.ErrNotExist, "there is no view %q", name)
+			return refuse(fs.ErrNotExist, "there is no view %q; 'coffer rev view' lists those there are", name)
 		}
 		return err
 	})

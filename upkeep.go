@@ -2,6 +2,7 @@ package coffer
 
 import (
 	"context"
+	"errors"
 
 	"github.com/cofferfs/coffer/internal/pager"
 	"github.com/cofferfs/coffer/internal/storage"
@@ -81,5 +82,8 @@ func (db *DB) CopyTo(ctx context.Context, path string, progress Progress) error 
 		return db.wrap("copy", err)
 	}
 	defer tx.End()
-	return pathError("copy to", path, bare(tx.CopyTo(ctx, place, progress.report)))
+	if err = tx.CopyTo(ctx, place, progress.report); errors.Is(err, ErrDamaged) {
+		return db.wrap("copy", err)
+	}
+	return pathError("copy to", path, bare(err))
 }

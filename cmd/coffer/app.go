@@ -7,16 +7,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
-	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/archive"
-	"github.com/cofferfs/coffer/internal/storage"
 	"github.com/cofferfs/coffer/namespace"
 )
 
@@ -72,30 +69,11 @@ func (a *app) execute(args []string) int {
 		a.notef("interrupted; the unfinished transaction is undone")
 	case !errors.Is(err, errQuiet):
 		a.report(err)
-		if hint := wayOut(err); hint != "" {
+		if hint := wayOut(cmd, err); hint != "" {
 			a.notef("%s", hint)
 		}
 	}
 	return 1
-}
-
-// wayOut says what to do about the errors that the library words for programs.
-func wayOut(err error) string {
-	switch {
-	case errors.Is(err, coffer.ErrOutcomeUnknown):
-		return ""
-	case storage.IsFull(err):
-		return "what could not be written is undone; make room on the disk, or in a coffer with 'coffer snapshot delete'"
-	case errors.Is(err, coffer.ErrDamaged):
-		return "'coffer check FILE' lists what is affected, and 'coffer salvage FILE NEW' copies all that is readable"
-	case errors.Is(err, coffer.ErrTimeout):
-		return "try again later, or wait longer with --timeout"
-	case errors.Is(err, coffer.ErrNotEmpty):
-		return "'coffer rm -r' removes a directory with all that is in it"
-	case errors.Is(err, coffer.ErrNotCoffer) && !errors.Is(err, fs.ErrNotExist):
-		return "check the path; a new coffer needs a name that is free and ends in .cff"
-	}
-	return ""
 }
 
 // runs makes a command's function, which gets the namespace ready first.

@@ -14,7 +14,7 @@ func newCatCommand(a *app) *cobra.Command {
 		Short: "Print the exact content of files",
 		Example: `  coffer cat notes.cff/docs/report.txt
   coffer cat notes.cff@monday/a.txt notes.cff/b.txt`,
-		Args: cobra.MinimumNArgs(1),
+		Args: checkArgs,
 		RunE: a.runs(func(args []string) error { return a.each(args, a.cat) }),
 	}
 }

@@ -21,6 +21,9 @@ func run() int {
 	context.AfterFunc(ctx, stop)
 
 	args := os.Args[1:]
+	if len(args) == 1 && args[0] == "--version" {
+		args = []string{"version"}
+	}
 	if strings.EqualFold(strings.TrimSuffix(filepath.Base(os.Args[0]), ".exe"), "nulib2") {
 		args = append([]string{"nulib2"}, args...)
 	}

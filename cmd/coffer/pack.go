@@ -30,7 +30,7 @@ they get a snapshot first. A file that cannot be read stays as it was; the rest
 is stored, and the exit status is 1.`,
 		Example: `  coffer pack ~/project project.cff
   coffer pack . backups.cff/laptop --name monday --exclude '*.o' --exclude /build/`,
-		Args: cobra.ExactArgs(2),
+		Args: checkArgs,
 		RunE: a.runs(func(args []string) error {
 			var patterns []string
 			for _, name := range excludeFiles {

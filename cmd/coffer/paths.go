@@ -15,7 +15,7 @@ func (a *app) coffer(path string, writable bool) (*coffer.DB, error) {
 	}
 	location, err := h.Location(false)
 	if err == nil && location.Path+location.Snapshot != "" {
-		err = &fs.PathError{Op: "open", Path: path, Err: errors.New("name the coffer itself, not something in it")}
+		err = &fs.PathError{Op: "open", Path: path, Err: errors.New("that is in a coffer; name the coffer itself")}
 	}
 	if err == nil && writable {
 		location, err = h.Location(true)

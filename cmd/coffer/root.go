@@ -53,7 +53,8 @@ The exit status is 0 for success, 1 for failure and 2 for wrong usage.`,
 			root.AddCommand(cmd)
 		}
 	}
-	root.SetHelpCommandGroupID(groupHelp)
+	root.SetHelpCommand(newHelpCommand())
+	root.InitDefaultHelpCmd()
 	return needsSubcommand(root)
 }
 

@@ -21,7 +21,7 @@ are left alone, and the exit status is 1.`,
 		Example: `  coffer unpack project.cff /tmp/now
   coffer unpack project.cff@3/docs docs --overwrite
   coffer unpack project.cff /media/card --host exfat`,
-		Args: cobra.ExactArgs(2),
+		Args: checkArgs,
 		RunE: a.runs(func(args []string) error {
 			_, err := a.transfer("unpacking", a.ns.Unpack, args[0], args[1], options)
 			return err

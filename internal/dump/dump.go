@@ -1,5 +1,5 @@
 // Package dump writes a tree of objects as JSON Lines, and loads it again.
-// docs/commands.md describes the lines.
+// docs/dump.md describes the lines.
 package dump
 
 import (

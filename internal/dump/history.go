@@ -12,7 +12,7 @@ import (
 )
 
 // A history's lines come between its object's and the content, so that a load
-// does not take the content for a change. docs/history.md describes them.
+// does not take the content for a change. docs/dump.md describes them.
 
 func (d *dumper) history(h *coffer.History) error {
 	w, err := h.Weave()

@@ -1,0 +1,50 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/storage"
+	"github.com/cofferfs/coffer/namespace"
+)
+
+// wayOut says what to do about an error that does not say so itself, which ours
+// do after a semicolon.
+func wayOut(cmd *cobra.Command, err error) string {
+	text := err.Error()
+	text = text[strings.LastIndexByte(text, '\n')+1:]
+	switch {
+	case errors.Is(err, coffer.ErrOutcomeUnknown):
+		return ""
+	case storage.IsFull(err):
+		return "what could not be written is undone; make room on the disk, or in a coffer with 'coffer snapshot delete'"
+	case errors.Is(err, coffer.ErrTimeout):
+		return "try again later, or wait longer with --timeout"
+	case strings.Contains(text, "; "):
+		return ""
+	case errors.Is(err, coffer.ErrDamaged):
+		return "'coffer check FILE' lists what is affected, and 'coffer salvage FILE NEW' copies all that is readable"
+	case errors.Is(err, coffer.ErrNotEmpty):
+		return "'coffer rm -r' removes a directory with all that is in it"
+	case errors.Is(err, coffer.ErrNotCoffer):
+		return "check the path; a new coffer needs a name that is free and ends in .cff"
+	case errors.Is(err, fs.ErrNotExist):
+		return "check the path; 'coffer ls' lists a directory"
+	case errors.Is(err, fs.ErrPermission):
+		return "check who may use it, and the directory that it is in"
+	case errors.Is(err, fs.ErrExist):
+		return "remove it first, or choose another name"
+	case errors.Is(err, namespace.ErrIncomplete):
+		return "" // each file has had its own message
+	case strings.HasSuffix(text, "is a directory"):
+		return "name a file; 'coffer ls' lists those in a directory"
+	case strings.HasSuffix(text, "not a directory"):
+		return "name a directory, or move that file away first"
+	}
+	return fmt.Sprintf("'%s --help' says what it takes", cmd.CommandPath())
+}
