@@ -42,7 +42,7 @@ func newJob(options *TransferOptions) (j *job, err error) {
 	if options == nil {
 		options = new(TransferOptions)
 	}
-	j = &job{snapshotName: options.Name, overwrite: options.Overwrite}
+	j = &job{snapshotName: options.SnapshotName, overwrite: options.Overwrite}
 	if j.profile, err = vfn.Lookup(cmp.Or(options.Host, "auto")); err != nil {
 		return nil, err
 	}

@@ -30,8 +30,8 @@ type TransferOptions struct {
 	// Exclude holds patterns, in gitignore's syntax, of what Pack treats as absent.
 	Exclude []string
 
-	// Name names the snapshot that Pack takes.
-	Name string
+	// SnapshotName names the snapshot that Pack takes.
+	SnapshotName string
 }
 
 // A Result says what a transfer did. It is also valid with [ErrIncomplete].

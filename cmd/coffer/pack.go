@@ -55,7 +55,7 @@ is stored, and the exit status is 1.`,
 			return err
 		}),
 	}
-	cmd.Flags().StringVar(&options.Name, "name", "", "give the snapshot a `name`")
+	cmd.Flags().StringVar(&options.SnapshotName, "name", "", "give the snapshot a `name`")
 	cmd.Flags().StringArrayVar(&options.Exclude, "exclude", nil, "leave out what matches a `pattern` in gitignore's syntax")
 	cmd.Flags().StringArrayVar(&excludeFiles, "exclude-from", nil, "read such patterns from a `file`")
 	return cmd

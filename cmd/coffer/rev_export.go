@@ -4,12 +4,12 @@ import (
 	"errors"
 	"io/fs"
 	"maps"
-	"os"
 	"slices"
 
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/hostfile"
 	"github.com/cofferfs/coffer/weave"
 )
 
@@ -106,13 +106,20 @@ func (e *export) store(o *coffer.Object) error {
 
 // createFile makes a durable new file on the host, or none.
 func createFile(path string, data []byte) error {
-	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+	resolved, err := hostfile.Resolve(path)
 	if err != nil {
 		return err
 	}
-	_, err = f.Write(data)
-	if err = errors.Join(err, f.Sync(), f.Close()); err != nil {
-		return errors.Join(err, os.Remove(path))
+	staged, err := hostfile.Stage(resolved, hostfile.Create)
+	if err != nil {
+		return err
 	}
-	return nil
+	_, err = staged.Write(data)
+	if err = errors.Join(err, staged.Sync()); err == nil {
+		err = staged.Publish()
+	}
+	if err == nil {
+		err = staged.SyncName()
+	}
+	return errors.Join(err, staged.Close())
 }

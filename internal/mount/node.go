@@ -5,7 +5,6 @@ package mount
 import (
 	"errors"
 	"io/fs"
-	"os"
 	"strconv"
 	"syscall"
 	"time"
@@ -13,6 +12,7 @@ import (
 	"github.com/hanwen/go-fuse/v2/fuse"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/hostfile"
 )
 
 // A key names an object in a snapshot, or with snapshot 0 in the present.
@@ -46,7 +46,7 @@ type node struct {
 	// else from a private copy. The private copy of any other file is its draft.
 	gone    bool
 	pinned  *view
-	private *os.File
+	private *hostfile.Temp
 	isLost  bool   // it is gone, and has neither
 	target  string // of a symbolic link
 

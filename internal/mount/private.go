@@ -10,6 +10,7 @@ import (
 	"os"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/hostfile"
 )
 
 const (
@@ -86,14 +87,11 @@ func (f *fileSystem) makePrivate(n *node, keep int64) error {
 	if err != nil {
 		return err
 	}
-	private, err := os.CreateTemp("", "coffer-mount-")
+	private, err := hostfile.NewTemp()
 	if err != nil {
 		return fmt.Errorf("no temporary file (set TMPDIR to a directory that can be written): %v", err) //nolint:errorlint // its number would mislead
 	}
-	if err = os.Remove(private.Name()); err == nil {
-		err = copySparse(private, o.File(), keep)
-	}
-	if err != nil {
+	if err := copySparse(private.File, o.File(), keep); err != nil {
 		return errors.Join(err, private.Close())
 	}
 	n.dropPrivate()
