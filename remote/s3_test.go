@@ -254,6 +254,18 @@ func TestPublishRefusals(t *testing.T) {
 }
 
 func TestSettingsFromFiles(t *testing.T) {
+	for name, save := range map[string]func(string) string{
+		"LF":          func(text string) string { return text },
+		"marked CRLF": func(text string) string { return "\uFEFF" + strings.ReplaceAll(text, "\n", "\r\n") },
+		"CR":          strings.NewReplacer("\n", "\r").Replace,
+		"UTF-16":      func(text string) string { return "\xFF\xFE" + strings.Join(strings.Split(text, ""), "\x00") + "\x00" },
+		"upper case":  strings.NewReplacer("aws_access_key_id", "AWS_ACCESS_KEY_ID", "aws_secret_access_key", "AWS_SECRET_ACCESS_KEY").Replace,
+	} {
+		t.Run(name, func(t *testing.T) { settingsFromFiles(t, save) })
+	}
+}
+
+func settingsFromFiles(t *testing.T, save func(string) string) {
 	url, use := newStore(t)
 	var authorization atomic.Value
 	use(func(w http.ResponseWriter, r *http.Request, next http.HandlerFunc) {
@@ -265,7 +277,7 @@ func TestSettingsFromFiles(t *testing.T) {
 	}
 	write := func(variable, text string) {
 		path := filepath.Join(t.TempDir(), "file")
-		check(t, os.WriteFile(path, []byte("\uFEFF"+strings.ReplaceAll(text, "\n", "\r\n")), 0o600))
+		check(t, os.WriteFile(path, []byte(save(text)), 0o600))
 		t.Setenv(variable, path)
 	}
 	write("AWS_CONFIG_FILE", fmt.Sprintf("[default]\nregion = one\nendpoint_url = %s\n[profile work]\nregion = two\nservices = own\n"+
@@ -288,6 +300,11 @@ func TestSettingsFromFiles(t *testing.T) {
 	_, err := Open(t.Context(), object, nil)
 	wantError(t, err, nil, `profile "absent"`)
 	t.Setenv("AWS_PROFILE", "")
+	for _, broken := range []string{"aws_access_key_id = A", "credential_process = absent"} {
+		write("AWS_SHARED_CREDENTIALS_FILE", "[default]\n"+broken+"\n")
+		_, err = Open(t.Context(), object, nil)
+		wantError(t, err, nil, `profile "default"`)
+	}
 	for _, variable := range []string{"AWS_SHARED_CREDENTIALS_FILE", "AWS_CONFIG_FILE"} {
 		write(variable, "[default]\naws_secret_access_key hunter2\n")
 		_, err = Open(t.Context(), object, nil)
