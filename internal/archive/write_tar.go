@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/vfs"
 )
 
@@ -37,7 +38,12 @@ func (w *writer) writeTar(file io.Writer, f format, old io.Reader, oldSize int64
 			h.Typeflag, h.Linkname, h.Size, h.PAXRecords = tar.TypeLink, first, 0, nil
 		}
 		if h.Typeflag == tar.TypeReg {
-			stored, err = w.store(it, func() (io.Writer, error) { return tw, tw.WriteHeader(h) })
+			stored, err = w.store(it, func() (io.Writer, error) {
+				info = it.Info() // it may have changed since it was listed
+				setTarMeta(h, info)
+				h.Size = info.Size
+				return tw, tw.WriteHeader(h)
+			})
 		} else {
 			err = errors.Join(tw.WriteHeader(h), w.ctx.Err())
 		}
@@ -51,13 +57,15 @@ func (w *writer) writeTar(file io.Writer, f format, old io.Reader, oldSize int64
 	return tw.Close()
 }
 
+func setTarMeta(h *tar.Header, info coffer.Info) {
+	h.Mode, h.ModTime, h.Uid, h.Gid = int64(vfs.Permissions(info.Mode)), info.ModTime, int(info.UID), int(info.GID)
+	h.Devmajor, h.Devminor = int64(info.Device>>32), int64(uint32(info.Device))
+}
+
 func (w *writer) tarHeader(it item) (*tar.Header, error) {
 	info := it.Info()
-	h := &tar.Header{
-		Format: tar.FormatPAX, Name: it.path, Linkname: info.Target, Mode: int64(vfs.Permissions(info.Mode)), ModTime: info.ModTime,
-		Uid: int(info.UID), Gid: int(info.GID), Devmajor: int64(info.Device >> 32), Devminor: int64(uint32(info.Device)),
-		PAXRecords: map[string]string{},
-	}
+	h := &tar.Header{Format: tar.FormatPAX, Name: it.path, Linkname: info.Target, PAXRecords: map[string]string{}}
+	setTarMeta(h, info)
 	h.Typeflag = byte(max(slices.Index(tarTypes[:], info.Mode.Type()), 0))
 	switch {
 	case info.Mode.IsRegular():

@@ -41,19 +41,34 @@ func Into(ctx context.Context, path string, src vfs.Node, options Options) (rena
 	}
 	return extract(ctx, path, options, func(x *extraction, top *directory) error {
 		existing, err := list(top.root)
+		if err == nil && len(existing) == 0 {
+			err = x.adoptTop(top, src)
+		} else if err == nil && x.Overwrite {
+			err = x.unlockTop(top, src.Info().ModTime)
+		}
 		if err != nil {
 			return err
-		}
-		if len(existing) == 0 {
-			x.later.addDirectory(".", src)
-		} else if x.Overwrite {
-			if err := x.unlockTop(top, src.Info().ModTime); err != nil {
-				return err
-			}
 		}
 		x.checkFacets(src)
 		return x.children(top, src, existing)
 	})
+}
+
+// adoptTop has an empty top take the metadata of src. One that its owner has made
+// read-only stays so, unless files may be replaced.
+func (x *extraction) adoptTop(dir *directory, src vfs.Node) error {
+	own, err := describePath(x.path, true)
+	if err != nil {
+		return err
+	}
+	if int(own.info.UID) == os.Geteuid() && !superuser && own.info.Mode&0o200 == 0 {
+		if !x.Overwrite {
+			return nil
+		}
+		err = dir.file.Chmod(own.info.Mode | 0o700)
+	}
+	x.later.addDirectory(".", src)
+	return err
 }
 
 // unlockTop makes the top writable for now, and has it keep all but its time.
@@ -111,7 +126,7 @@ func extract(ctx context.Context, path string, options Options, start func(*extr
 		return 0, err
 	}
 	defer root.Close()
-	x := &extraction{Options: options, path: path, root: root, work: make(chan func(*worker), 8)}
+	x := &extraction{Options: options, path: path, root: root, work: make(chan func(*worker), shareOfFiles(16, 8))}
 	x.ctx, x.cancel = context.WithCancelCause(ctx)
 	defer x.cancel(nil)
 	top, err := x.openDirectory(root, ".", ".")
@@ -120,7 +135,7 @@ func extract(ctx context.Context, path string, options Options, start func(*extr
 	}
 	var workers sync.WaitGroup
 	// With a worker for each core, one would idle whenever two wait for the same frame.
-	for range min(2*runtime.GOMAXPROCS(0), 16) {
+	for range min(2*runtime.GOMAXPROCS(0), shareOfFiles(16, 16)) {
 		workers.Go(func() {
 			w := &worker{extraction: x}
 			for do := range x.work {

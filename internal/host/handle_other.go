@@ -17,6 +17,8 @@ import (
 
 const openFlags = 0
 
+func shareOfFiles(_ uint64, most int) int { return most }
+
 func statPath(path string, follow bool) (fs.FileInfo, error) {
 	if follow {
 		return os.Stat(path)

@@ -24,6 +24,15 @@ const openFlags = unix.O_NONBLOCK
 
 const readFlags = unix.O_RDONLY | unix.O_CLOEXEC
 
+// shareOfFiles returns the limit on open files divided by a number, but from 1 to most.
+func shareOfFiles(divisor uint64, most int) int {
+	var limit unix.Rlimit
+	if unix.Getrlimit(unix.RLIMIT_NOFILE, &limit) != nil {
+		return most
+	}
+	return int(max(min(limit.Cur/divisor, uint64(most)), 1))
+}
+
 func uninterrupted(call func() error) error {
 	for {
 		if err := call(); !errors.Is(err, unix.EINTR) {

@@ -35,7 +35,7 @@ func trueNames(root *os.Root, dir string, hosts []string) ([]mappedName, error) 
 		}
 	}
 	slices.SortFunc(names, func(a, b mappedName) int { return strings.Compare(a.actual, b.actual) })
-	return names, err
+	return slices.Compact(names), err // a name that is made again meanwhile may be listed twice
 }
 
 // openMapped opens a directory, which is empty or ends in a separator, if it has

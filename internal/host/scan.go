@@ -19,6 +19,7 @@ const (
 // reads them. Where the walk would have to wait, it loads one itself.
 type scan struct {
 	exclude func(path string, n vfs.Node) bool
+	room    int // how many batches may be ahead
 
 	mu      sync.Mutex
 	loaded  sync.Cond // wakes the walk
@@ -40,7 +41,7 @@ func (n *Node) ScanAhead(exclude func(path string, n vfs.Node) bool) (stop func(
 	if !n.info.Mode.IsDir() {
 		return func() {}
 	}
-	s := &scan{exclude: exclude, queue: n.newListing(".")}
+	s := &scan{exclude: exclude, room: shareOfFiles(4, maxAhead), queue: n.newListing(".")}
 	s.loaded.L, s.wanted.L = &s.mu, &s.mu
 	s.queue.scan, n.ahead = s, s.queue
 	var scanners sync.WaitGroup
@@ -111,14 +112,14 @@ func (s *scan) pop() {
 		return
 	}
 	// Waking the scanners for each batch would cost more than it gains.
-	if s.ahead--; s.ahead == maxAhead/2 {
+	if s.ahead--; s.ahead == s.room/2 {
 		s.wanted.Broadcast()
 	}
 }
 
 // loadEarliest reports whether there was a batch to load, and room for it.
 func (s *scan) loadEarliest() bool {
-	for b := s.queue; b != nil && s.ahead < maxAhead; b = b.following {
+	for b := s.queue; b != nil && s.ahead < s.room; b = b.following {
 		if !b.started {
 			s.load(b)
 			return true
@@ -154,7 +155,7 @@ func (s *scan) load(b *batch) {
 	}
 	b.done = true
 	s.loaded.Signal()
-	if len(found) > 0 && s.ahead < maxAhead {
+	if len(found) > 0 && s.ahead < s.room {
 		s.wanted.Broadcast()
 	}
 }

@@ -90,3 +90,11 @@ func TestScanAgreesWithWalkDir(t *testing.T) {
 		}
 	}
 }
+
+// A directory may list a name twice if that is removed and made again meanwhile.
+func TestNameListedTwiceCountsOnce(t *testing.T) {
+	names, err := trueNames(nil, ".", []string{"b", "a", "b"})
+	if want := []mappedName{{"a", "a"}, {"b", "b"}}; err != nil || !slices.Equal(names, want) {
+		t.Errorf("got %v, %v", names, err)
+	}
+}

@@ -86,7 +86,8 @@ func (w *worker) write(dir *directory, it item) error {
 		w.setMeta(e, info.Meta, attrs)
 		return nil
 	})
-	if err == nil && info.Links > 1 {
+	// Opening it may have found another file under its name.
+	if err == nil && info.Links > 1 && it.node.Info().ID == info.ID {
 		w.later.written.Store(info.ID, true)
 	}
 	return err
@@ -105,7 +106,7 @@ func (w *worker) writeFile(e entry, src vfs.Node, attrs []vfs.Attr) (err error) 
 		err = w.copyContent(e.file, src)
 	}
 	if err == nil {
-		if w.setMeta(e, info.Meta, attrs); w.Durable {
+		if w.setMeta(e, src.Info().Meta, attrs); w.Durable {
 			err = e.file.Sync()
 		}
 	}

@@ -8,6 +8,10 @@ import (
 	"github.com/cofferfs/coffer/internal/vfs"
 )
 
+// errOtherFile says that a hard link's name has gone to another file since it was
+// listed, so that its target was chosen for the wrong one.
+var errOtherFile = errors.New("it was replaced meanwhile")
+
 // storeFacets stores the content and the attributes, or changes nothing.
 func (in *ingest) storeFacets(t *target, src vfs.Node) (o *coffer.Object, err error) {
 	info := src.Info()
@@ -17,7 +21,9 @@ func (in *ingest) storeFacets(t *target, src vfs.Node) (o *coffer.Object, err er
 			return nil, vfs.FromSource(err)
 		}
 		defer content.Close()
-		info = src.Info()
+		if info = src.Info(); t.dir != nil && t.info.Links > 1 && info.ID != t.info.ID {
+			return nil, errOtherFile
+		}
 	}
 	attrs, err := src.Attrs()
 	if err != nil {

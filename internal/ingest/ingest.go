@@ -99,7 +99,10 @@ func (in *ingest) child(path string, dir *coffer.Object, name string, src vfs.No
 	default:
 		t.fate, t.was = replaced, coffer.Info{}
 	}
-	return in.store(path, &t, src)
+	if err := in.store(path, &t, src); !errors.Is(err, errOtherFile) {
+		return err
+	}
+	return in.child(path, dir, name, src, mayExist) // src now describes that other file
 }
 
 func (in *ingest) relink(dir *coffer.Object, name string, old *coffer.Object, oldID, id uint64, keepsHistory bool) error {
