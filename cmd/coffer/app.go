@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer/internal/archive"
+	"github.com/cofferfs/coffer/internal/stdio"
 	"github.com/cofferfs/coffer/namespace"
 )
 
@@ -30,8 +31,8 @@ type app struct {
 
 func newApp(ctx context.Context, stdin io.Reader, stdout, stderr io.Writer) *app {
 	return &app{ctx: ctx, console: console{
-		stdin: interruptible(ctx, stdin), stdout: bufio.NewWriterSize(plainErrors{stdout}, 32<<10), stderr: stderr,
-		outIsTerminal: isTerminal(stdout), errIsTerminal: isTerminal(stderr),
+		stdin: stdio.Interruptible(ctx, stdin), stdout: bufio.NewWriterSize(plainErrors{stdout}, 32<<10), stderr: stderr,
+		outIsTerminal: stdio.IsTerminal(stdout), errIsTerminal: stdio.IsTerminal(stderr),
 	}}
 }
 

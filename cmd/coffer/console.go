@@ -8,8 +8,6 @@ import (
 	"strings"
 	"sync"
 
-	"golang.org/x/term"
-
 	"github.com/cofferfs/coffer/internal/linediff"
 )
 
@@ -24,11 +22,6 @@ type console struct {
 
 	mu       sync.Mutex
 	progress *progress
-}
-
-func isTerminal(w io.Writer) bool {
-	f, ok := w.(*os.File)
-	return ok && term.IsTerminal(int(f.Fd()))
 }
 
 func (c *console) color() bool {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/dump"
+	"github.com/cofferfs/coffer/internal/stdio"
 )
 
 func init() { register(groupKeys, newLoadCommand) }
@@ -30,7 +31,7 @@ A bad line is reported by its number, and then nothing is loaded.`,
 					return err
 				}
 				defer f.Close()
-				source, name = interruptible(a.ctx, f), args[1]
+				source, name = stdio.Interruptible(a.ctx, f), args[1]
 			}
 			_, source, err := readAhead(source)
 			if err != nil {

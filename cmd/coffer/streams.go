@@ -21,38 +21,6 @@ func readAhead(r io.Reader) (start []byte, whole io.Reader, err error) {
 	return start, io.MultiReader(bytes.NewReader(start), r), err
 }
 
-// interruptible returns a reader that gives up when ctx is done, even while it
-// waits for a terminal or a pipe.
-func interruptible(ctx context.Context, r io.Reader) io.Reader { return &contextReader{ctx: ctx, r: r} }
-
-type contextReader struct {
-	ctx    context.Context
-	r      io.Reader
-	buffer []byte
-}
-
-func (c *contextReader) Read(p []byte) (int, error) {
-	if err := c.ctx.Err(); err != nil {
-		return 0, err
-	}
-	if len(c.buffer) < len(p) {
-		c.buffer = make([]byte, len(p))
-	}
-	var n int
-	done := make(chan error, 1)
-	go func() {
-		var err error
-		n, err = c.r.Read(c.buffer[:len(p)])
-		done <- err
-	}()
-	select {
-	case err := <-done:
-		return copy(p, c.buffer[:n]), err
-	case <-c.ctx.Done():
-		return 0, c.ctx.Err()
-	}
-}
-
 // A contextWriter ends a long copy when ctx is done.
 type contextWriter struct {
 	ctx context.Context

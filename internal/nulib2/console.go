@@ -2,14 +2,10 @@ package nulib2
 
 import (
 	"bufio"
-	"context"
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
-	"os"
 	"strings"
-	"sync"
 
 	"github.com/cofferfs/coffer/internal/linediff"
 )
@@ -17,38 +13,12 @@ import (
 // console is the user's end of a session. Every name and message that it
 // prints passes through linediff.Escape.
 type console struct {
-	stdin    func() *bufio.Reader
+	stdin    *bufio.Reader
 	stdout   *bufio.Writer // write errors surface in the last Flush
 	stderr   io.Writer
 	live     bool // someone is watching stdout
 	failed   bool
 	standing byte // 'A' or 'N', once the user has answered for all files
-}
-
-func isTerminal(w io.Writer) bool {
-	f, ok := w.(*os.File)
-	if !ok {
-		return false
-	}
-	info, err := f.Stat()
-	return err == nil && info.Mode()&fs.ModeCharDevice != 0
-}
-
-// interruptible returns a reader of r that stops waiting when ctx ends. It
-// does not touch r until it is first asked for.
-func interruptible(ctx context.Context, r io.Reader) func() *bufio.Reader {
-	return sync.OnceValue(func() *bufio.Reader {
-		if r == nil {
-			r = strings.NewReader("")
-		}
-		out, in := io.Pipe()
-		context.AfterFunc(ctx, func() { in.CloseWithError(ctx.Err()) })
-		go func() {
-			_, err := io.Copy(in, r)
-			in.CloseWithError(err)
-		}()
-		return bufio.NewReader(out)
-	})
 }
 
 // say prints one line to standard output.
@@ -75,7 +45,7 @@ func (c *console) fail(err error) {
 func (c *console) ask(prompt string) (string, error) {
 	c.stdout.Flush()
 	fmt.Fprint(c.stderr, linediff.Escape(prompt))
-	line, err := c.stdin().ReadString('\n')
+	line, err := c.stdin.ReadString('\n')
 	if err != nil && (line == "" || !errors.Is(err, io.EOF)) {
 		fmt.Fprintln(c.stderr)
 		return "", err

@@ -8,6 +8,8 @@ import (
 	"fmt"
 	"io"
 	"strings"
+
+	"github.com/cofferfs/coffer/internal/stdio"
 )
 
 const usage = `Usage: nulib2 -COMMAND[MODIFIERS] ARCHIVE [NAME...]
@@ -80,10 +82,9 @@ func (s *session) doubled(modifier rune) bool { return s.modifiers[modifier] > 1
 // Run carries out a NuLib2 command line, given without the program's name. It
 // returns 0 for success, 1 for failure and 2 for wrong usage.
 func Run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
 	s := &session{ctx: ctx, modifiers: map[rune]int{}, console: console{
-		stdin: interruptible(ctx, stdin), stdout: bufio.NewWriter(stdout), stderr: stderr, live: isTerminal(stdout),
+		stdin:  bufio.NewReaderSize(stdio.Interruptible(ctx, stdin), copyBufferSize),
+		stdout: bufio.NewWriter(stdout), stderr: stderr, live: stdio.IsTerminal(stdout),
 	}}
 	cmd, err := s.parse(args)
 	if err != nil {

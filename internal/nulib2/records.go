@@ -40,7 +40,7 @@ func (s *session) nameArchive(err error) error {
 func (s *session) openAny() (*reader, error) {
 	opts := &nufx.Options{BinaryII: s.has('b'), OnDamage: s.fail}
 	if s.archive == "-" {
-		return openStream(io.NopCloser(s.stdin()), opts)
+		return openStream(io.NopCloser(s.stdin), opts)
 	}
 	if info, err := os.Stat(s.archive); err == nil && info.Mode()&os.ModeNamedPipe != 0 {
 		f, err := os.Open(s.archive)
