@@ -5,9 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"strings"
+	"syscall"
 
 	"github.com/cofferfs/coffer/internal/linediff"
+	"github.com/cofferfs/coffer/nufx"
 )
 
 // console is the user's end of a session. Every name and message that it
@@ -38,7 +41,24 @@ func (c *console) warn(format string, args ...any) {
 // fail reports err and makes the run end in failure, without stopping it.
 func (c *console) fail(err error) {
 	c.failed = true
-	c.warn("%s", strings.TrimPrefix(err.Error(), "nufx: "))
+	c.warn("%s", strings.TrimPrefix(err.Error(), "nufx: ")+wayOut(err))
+}
+
+// wayOut is the advice for an error that has none of its own after a semicolon.
+func wayOut(err error) string {
+	switch {
+	case strings.Contains(err.Error(), "; "):
+		return ""
+	case errors.Is(err, nufx.ErrFormat):
+		return "; check the path, or for zip and tar use 'coffer ls' and 'coffer unpack'"
+	case errors.Is(err, fs.ErrNotExist):
+		return "; check the path"
+	case errors.Is(err, fs.ErrPermission):
+		return "; check who may use it, and the directory that it is in"
+	case errors.Is(err, syscall.EISDIR):
+		return "; name a file"
+	}
+	return ""
 }
 
 // ask returns the user's next line, or io.EOF if there is none.

@@ -31,11 +31,12 @@ func TestFailuresChangeNothing(t *testing.T) {
 	before := files{"f": "1", "F#040000": "2", "notes.txt": "not an archive"}
 	enter(t, before)
 	for line, want := range map[string]string{
-		"-a new.shk f missing":   "missing",
+		"-a new.shk f missing":   "; check the path",
 		"-ae new.shk f F#040000": "same name",
 		"-a new.shk .":           "modifier r",
 		"-a notes.txt f":         "notes.txt is not a NuFX",
-		"-t notes.txt":           "notes.txt is not a NuFX",
+		"-t notes.txt":           "notes.txt is not a NuFX or Binary II archive; check the path",
+		"-t new.shk":             "; check the path",
 		"-d new.shk f":           "new.shk",
 	} {
 		_, stderr := exits(t, 1, "", strings.Fields(line)...)
