@@ -61,14 +61,16 @@ The exit status is 0 for success, 1 for failure and 2 for wrong usage.`,
 // needsSubcommand makes it wrong usage to run a command that only has others.
 func needsSubcommand(cmd *cobra.Command) *cobra.Command {
 	cmd.Args = cobra.ArbitraryArgs
-	cmd.SuggestionsMinimumDistance = 2
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if len(args) == 0 {
 			fmt.Fprint(cmd.ErrOrStderr(), cmd.UsageString(), "\n")
 			return usagef("a command is missing")
 		}
-		if similar := cmd.SuggestionsFor(args[0]); len(similar) > 0 {
-			return usagef("unknown command %q; did you mean %q?", args[0], similar[0])
+		for distance := range 3 { // the nearest first
+			cmd.SuggestionsMinimumDistance = distance
+			if similar := cmd.SuggestionsFor(args[0]); len(similar) > 0 {
+				return usagef("unknown command %q; did you mean %q?", args[0], similar[0])
+			}
 		}
 		return usagef("unknown command %q", args[0])
 	}
