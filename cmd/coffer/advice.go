@@ -11,6 +11,15 @@ import (
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/storage"
 	"github.com/cofferfs/coffer/namespace"
+	"github.com/cofferfs/coffer/nufx"
+)
+
+// The ways out of damage.
+const (
+	adviceSalvage = "'coffer salvage FILE NEW' copies all that is readable"
+	adviceCompact = "nothing is lost, and 'coffer compact FILE' mends it"
+	adviceRestore = "too little of it is left to salvage; restore it from a backup"
+	adviceUnpack  = "'coffer unpack' writes the rest"
 )
 
 // wayOut says what to do about an error that does not say so itself, which ours
@@ -27,10 +36,16 @@ func wayOut(cmd *cobra.Command, err error) string {
 		return "try again later, or wait longer with --timeout"
 	case strings.Contains(text, "; "):
 		return ""
+	case errors.Is(err, coffer.ErrDamaged) && cmd.Name() == "check":
+		return adviceSalvage
 	case errors.Is(err, coffer.ErrDamaged):
-		return "'coffer check FILE' lists what is affected, and 'coffer salvage FILE NEW' copies all that is readable"
+		return "'coffer check FILE' lists what is affected, and " + adviceSalvage
+	case errors.Is(err, nufx.ErrDamaged):
+		return "'coffer check FILE' lists what is affected, and " + adviceUnpack
 	case errors.Is(err, coffer.ErrNotEmpty):
 		return "'coffer rm -r' removes a directory with all that is in it"
+	case errors.Is(err, coffer.ErrNotCoffer) && cmd.GroupID == groupUpkeep:
+		return "check the path; if it was a coffer, both its headers are lost, so restore it from a backup"
 	case errors.Is(err, coffer.ErrNotCoffer):
 		return "check the path; a new coffer needs a name that is free and ends in .cff"
 	case errors.Is(err, fs.ErrNotExist):

@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -29,12 +30,15 @@ The exit status is 1 if anything is wrong.`,
 		Args:    checkArgs,
 		RunE: a.runs(func(args []string) error {
 			var problems []coffer.Problem
-			damaged, rescue := coffer.ErrDamaged, "'coffer salvage FILE NEW' copies all that is readable"
+			damaged, rescue := coffer.ErrDamaged, adviceSalvage
 			db, err := a.coffer(args[0], false)
 			if err == nil {
 				problems, err = db.Check(a.ctx, a.startProgress("checking", usedSize(db)))
+				if !slices.ContainsFunc(problems, isLoss) {
+					rescue = adviceCompact
+				}
 			} else if errors.Is(err, coffer.ErrNotCoffer) || archive.Ext(args[0]) != "" {
-				damaged, rescue = errors.New("not wholly readable"), "'coffer unpack' writes the rest"
+				damaged, rescue = errors.New("not wholly readable"), adviceUnpack
 				problems, err = a.ns.CheckArchive(a.ctx, args[0], a.startProgress("checking", a.treeSize(args[0]+"/")))
 			}
 			if a.endProgress(); err != nil {
@@ -64,6 +68,12 @@ The exit status is 1 if anything is wrong.`,
 	}
 	addJSONFlag(cmd, &asJSON)
 	return cmd
+}
+
+// isLoss reports whether a problem is more than one bad copy of two, which the
+// engine tells only by how its message ends.
+func isLoss(p coffer.Problem) bool {
+	return p.Path != "" || !strings.HasSuffix(p.Err.Error(), " mends this")
 }
 
 func (a *app) printProblem(file string, p coffer.Problem, asJSON bool) error {

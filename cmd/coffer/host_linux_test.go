@@ -161,6 +161,35 @@ func TestDamageIsFoundAndTheRestSalvaged(t *testing.T) {
 	}
 }
 
+func TestAdviceFitsTheDamage(t *testing.T) {
+	s := newShell(t)
+	s.write("src/f", noise(1, 1<<20))
+	s.run(0, "", "coffer", "pack", "src", "a.cff")
+	whole, err := os.ReadFile("a.cff")
+	s.ok(err)
+	overwrite := func(from, to int) {
+		file := bytes.Clone(whole)
+		copy(file[from:to], noise(2, to-from))
+		s.write("a.cff", file)
+	}
+	for _, from := range []int{0, 4096} { // either header
+		overwrite(from, from+4096)
+		s.run(1, adviceCompact, "coffer", "check", "a.cff")
+		s.run(0, "", "coffer", "compact", "a.cff")
+		s.run(0, "ok", "coffer", "check", "a.cff")
+	}
+	overwrite(500_000, 504_096)
+	s.run(1, adviceSalvage, "coffer", "check", "a.cff")
+	overwrite(0, 8192)
+	s.run(1, "both its headers", "coffer", "salvage", "a.cff", "none.cff")
+
+	s.write("a.cff", whole[:len(whole)-1])
+	s.run(1, "coffer: "+adviceSalvage, "coffer", "check", "a.cff")
+	s.run(1, "1 file, 0 keys and 1 snapshot", "coffer", "salvage", "a.cff", "all.cff")
+	s.write("a.cff", whole[:10_000])
+	s.run(1, adviceRestore, "coffer", "salvage", "a.cff", "empty.cff")
+}
+
 func TestStandardStreams(t *testing.T) {
 	s := newShell(t)
 	line := `{"key":"k","value":"v"}`

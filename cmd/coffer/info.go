@@ -24,6 +24,37 @@ func newInfoCommand(a *app) *cobra.Command {
 	return cmd
 }
 
+// An inventory counts what a coffer holds.
+type inventory struct{ snapshots, files, directories, content, keys int64 }
+
+func (a *app) inventory(path string) (n inventory, _ error) {
+	db, err := a.coffer(path, false)
+	if err != nil {
+		return n, err
+	}
+	if err := db.View(func(tx *coffer.Tx) error {
+		snapshots, err := tx.Snapshots()
+		n.snapshots = int64(len(snapshots))
+		return err
+	}); err != nil {
+		return n, err
+	}
+	h, err := a.ns.Locate(path)
+	if err != nil {
+		return n, err
+	}
+	err = h.Walk(func(path string, info coffer.Info, err error) error {
+		if !info.Mode.IsDir() {
+			n.files++
+		} else if path != "." {
+			n.directories++
+		}
+		n.content, n.keys = n.content+info.Size, n.keys+info.Keys
+		return cmp.Or(err, a.ctx.Err())
+	})
+	return n, err
+}
+
 func (a *app) info(path string, asJSON bool) error {
 	db, err := a.coffer(path, false)
 	if err != nil {
@@ -33,37 +64,25 @@ func (a *app) info(path string, asJSON bool) error {
 	if err != nil {
 		return err
 	}
-	var snapshots []coffer.Snapshot
-	if err := db.View(func(tx *coffer.Tx) (err error) { snapshots, err = tx.Snapshots(); return err }); err != nil {
+	n, err := a.inventory(path)
+	if err != nil {
 		return err
 	}
 	h, err := a.ns.Locate(path)
 	if err != nil {
 		return err
 	}
-	var files, directories, content, keys int64
-	if err := h.Walk(func(path string, info coffer.Info, err error) error {
-		if !info.Mode.IsDir() {
-			files++
-		} else if path != "." {
-			directories++
-		}
-		content, keys = content+info.Size, keys+info.Keys
-		return cmp.Or(err, a.ctx.Err())
-	}); err != nil {
-		return err
-	}
 	if path = h.String(); asJSON {
 		return new(jsonl.Line).Name("path", path).Add("format", stats.FormatVersion).Add("size", stats.FileSize).Add("free", stats.FreeBytes).
-			Add("commits", stats.Commits).Add("snapshots", len(snapshots)).Add("files", files).Add("directories", directories).
-			Add("content", content).Add("keys", keys).Write(a.stdout)
+			Add("commits", stats.Commits).Add("snapshots", n.snapshots).Add("files", n.files).Add("directories", n.directories).
+			Add("content", n.content).Add("keys", n.keys).Write(a.stdout)
 	}
 	a.field("coffer", "%s, format %d", shown(path), stats.FormatVersion)
 	a.field("size", "%s, of which %s are free", formatBytes(stats.FileSize), formatBytes(stats.FreeBytes))
 	a.field("commits", "%d", stats.Commits)
-	a.field("snapshots", "%d", len(snapshots))
-	a.field("files", "%d, with %s", files, formatBytes(content))
-	a.field("directories", "%d", directories)
-	a.field("keys", "%d", keys)
+	a.field("snapshots", "%d", n.snapshots)
+	a.field("files", "%d, with %s", n.files, formatBytes(n.content))
+	a.field("directories", "%d", n.directories)
+	a.field("keys", "%d", n.keys)
 	return nil
 }

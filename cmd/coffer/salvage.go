@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"errors"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -33,25 +34,42 @@ lost; NEW is whole and usable even then.`,
 			lost, err := coffer.Salvage(a.ctx, file, rescued, &options)
 			if a.endProgress(); errors.Is(err, coffer.ErrDamaged) {
 				a.report(err) // the usual advice on damage is to salvage
-				a.notef("too little of it is left to salvage; restore it from a backup")
+				a.notef("%s", adviceRestore)
 				return errQuiet
 			} else if err != nil {
 				return err
 			}
-			for _, p := range lost {
-				if err := a.printProblem(args[0], p, asJSON); err != nil {
-					return err
-				}
-			}
-			if len(lost) > 0 {
-				a.notef("%s lost; %s holds the rest", count(len(lost), "thing"), args[1])
-				return errQuiet
-			}
-			a.notef("nothing was lost; %s holds it all", args[1])
-			return nil
+			return a.reportSalvage(args[0], args[1], lost, asJSON)
 		}),
 	}
 	cmd.Flags().BoolVar(&options.Partial, "partial", false, "keep files that are partly lost, with zeros there")
 	addJSONFlag(cmd, &asJSON)
 	return cmd
+}
+
+// reportSalvage lists the losses, and then says what the new coffer holds, since
+// one line of loss may stand for nothing or for the whole tree.
+func (a *app) reportSalvage(file, rescued string, lost []coffer.Problem, asJSON bool) error {
+	if len(lost) == 0 {
+		a.notef("nothing was lost; %s holds it all", rescued)
+		return nil
+	}
+	lost = slices.CompactFunc(lost, func(p, q coffer.Problem) bool {
+		return p.Path == q.Path && p.Snapshot == q.Snapshot && p.Err.Error() == q.Err.Error()
+	})
+	for _, p := range lost {
+		if err := a.printProblem(file, p, asJSON); err != nil {
+			return err
+		}
+	}
+	n, err := a.inventory(rescued)
+	if err := cmp.Or(a.stdout.Flush(), err); err != nil {
+		return err
+	}
+	a.notef("%s; %s holds what was readable: %s, %s and %s", count(len(lost), "problem"), rescued,
+		count(n.files, "file"), count(n.keys, "key"), count(n.snapshots, "snapshot"))
+	if n == (inventory{}) {
+		a.notef("%s", adviceRestore)
+	}
+	return errQuiet
 }
