@@ -36,8 +36,7 @@ func code(t *testing.T, page, heading, language string) (all string) {
 // asNewUser runs a script in dir, which is also its home and holds the README's Go
 // example as main.go. It keeps Go's caches and proxy, and $0 is the project.
 func asNewUser(t *testing.T, dir, script string) {
-	program := "package main\nimport (\"errors\"; \"log\"; \"github.com/cofferfs/coffer\")\nfunc main() {\n" +
-		code(t, "README.md", "", "go") + "if err != nil { panic(err) } }"
+	program := "package main\nimport \"github.com/cofferfs/coffer\"\nfunc main() {\n" + code(t, "README.md", "", "go") + "}"
 	if err := os.WriteFile(filepath.Join(dir, "main.go"), []byte(program), 0o666); err != nil {
 		t.Fatal(err)
 	}
