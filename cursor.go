@@ -12,57 +12,6 @@ import (
 	"github.com/cofferfs/coffer/internal/wire"
 )
 
-// An Entry is one element of a facet, as a cursor or an iterator found it.
-type Entry struct {
-	// Key must not be changed, and stays valid after the transaction.
-	Key []byte
-
-	// Item is that of a dictionary's entry, or of a stack's if IsItem.
-	Item uint64
-	// Number is a member's name, or a position in the stack.
-	Number uint64
-	IsItem bool
-
-	o             *Object
-	entry, stored []byte
-}
-
-// Value returns the entry's bytes, as [Object.Get] does.
-func (e Entry) Value() ([]byte, error) {
-	if data, ok := plain(e.stored); ok {
-		return data, nil
-	}
-	return e.largeValue()
-}
-
-func (e *Entry) largeValue() ([]byte, error) {
-	if e.IsItem || e.o == nil {
-		return nil, nil
-	}
-	if v, err := decodeValue(e.stored); err == nil && v.data.id == 0 {
-		return v.data.inline, nil
-	}
-	// The stream may have been replaced since, so it is looked up again.
-	b, err := e.Open().body()
-	if err != nil {
-		return nil, e.o.wrap("get", err)
-	}
-	data, err := e.o.tx.readAll(b)
-	return data, e.o.wrap("get", err)
-}
-
-// Size returns the length of the entry's value without reading it.
-func (e Entry) Size() int64 {
-	v, err := decodeValue(e.stored)
-	if err != nil || e.IsItem {
-		return 0
-	}
-	return int64(v.data.size) + int64(len(v.data.inline))
-}
-
-// Open opens the entry's value as a stream, for reading.
-func (e Entry) Open() *File { return &File{o: e.o, entry: e.entry, readOnly: true} }
-
 // A Cursor moves over the entries of one facet of an object: in key order if it
 // is sorted, and in a fixed but meaningless order if it is hashed. It keeps its
 // place when entries, even its own, are added or deleted.

@@ -124,10 +124,10 @@ func (r *rescue) entries(rec *record, f facet) (count uint64, _ error) {
 		kept := false
 		if err != nil {
 			err = r.lose("some of its "+facetNames[f], err)
-		} else if key := e.Key; f == facetStack {
+		} else if f == facetStack {
 			kept, err = r.entry(rec.stackKey(count), e, f) // what is above a loss moves down
 		} else {
-			kept, err = r.entry(key, e, f)
+			kept, err = r.entry(e.Key, e, f)
 		}
 		if err := errors.Join(err, r.ctx.Err()); err != nil {
 			return 0, err
