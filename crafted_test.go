@@ -3,6 +3,7 @@ package coffer
 import (
 	"bytes"
 	"context"
+	"crypto/sha256"
 	"encoding/binary"
 	"errors"
 	"io"
@@ -230,6 +231,41 @@ func FuzzExtents(f *testing.F) {
 		}
 		for _, ptr := range pointers {
 			reseal(image, ptr, 0)
+		}
+		binary.LittleEndian.PutUint64(header[24:], xxh3.HashSeed(header[32:], xxh3.Hash(header[:24])))
+		copy(image[4096:], header)
+		exercise(t, image)
+	})
+}
+
+// FuzzLog changes the segments in the header, the records and their guards. It
+// reseals the records, unless they are to be rebuilt from the guards.
+func FuzzLog(f *testing.F) {
+	seedWithNoise(f)
+	f.Fuzz(func(t *testing.T, edits []byte) {
+		disk, db := logging(t)
+		commitFrame(t, disk, db, "2", noise(2, 500))
+		must(t, putKey(db, "3", noise(3, 9000)))
+		commitFrame(t, disk, db, "4", noise(4, 500))
+		image := disk.Image(nil)
+		header := image[:4096]
+		salt, targets := bytes.Clone(header[33:49]), [][]byte{header[145:165]}
+		var marks []int
+		for at := 8192; at < len(image)-100; at++ {
+			if bytes.HasPrefix(image[at:], salt[:8]) {
+				marks, targets = append(marks, at), append(targets, image[at-20:][:100])
+			}
+		}
+		sealing := len(edits) > 0 && edits[0] < 128
+		for ; len(edits) >= 4; edits = edits[4:] {
+			target := targets[int(edits[1])%len(targets)]
+			target[int(edits[2])%len(target)] = edits[3] >> (edits[0] & 7)
+		}
+		for _, at := range marks {
+			if end := at + 36 + int(binary.LittleEndian.Uint32(image[at+16:])); sealing && at < end && end <= len(image) {
+				sum := sha256.Sum256(slices.Concat(binary.LittleEndian.AppendUint64(salt, uint64(at)), image[at:at+20], image[at+36:end]))
+				copy(image[at+20:at+36], sum[:])
+			}
 		}
 		binary.LittleEndian.PutUint64(header[24:], xxh3.HashSeed(header[32:], xxh3.Hash(header[:24])))
 		copy(image[4096:], header)
