@@ -5,6 +5,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
+	"math/rand/v2"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -29,15 +32,15 @@ func unclosed(t *testing.T) (image []byte, values [][]byte) {
 
 // badSector is a disk that fails every read that touches one sector.
 type badSector struct {
-	*bytes.Reader
-	at int64
+	disk io.ReaderAt
+	at   int64
 }
 
 func (d badSector) ReadAt(p []byte, off int64) (int, error) {
 	if off < d.at+4096 && d.at < off+int64(len(p)) {
 		return 0, syscall.EIO
 	}
-	return d.Reader.ReadAt(p, off)
+	return d.disk.ReadAt(p, off)
 }
 
 func TestBadSectorInTheLogCostsNothing(t *testing.T) {
@@ -144,6 +147,54 @@ func TestRotInTheLastFrameCostsOnlyItsFile(t *testing.T) {
 	}
 }
 
+func TestClosingDoesNotEraseTheReceipt(t *testing.T) {
+	disk, db := logging(t)
+	at, _ := commitFrame(t, disk, db, "2", noise(7, 20_000))
+	disk.Before = func(op crash.Op) error {
+		if op == crash.Sync {
+			killed := disk.Image(nil)
+			killed[at]++
+			if keys := keysOf(t, reopened(t, killed)); keys != "012" {
+				t.Errorf("the keys are %s", keys)
+			}
+		}
+		return nil
+	}
+	must(t, db.Close())
+}
+
+// failingPlace is a disk that cannot read one sector of its file.
+type failingPlace struct {
+	*crash.Disk
+	at int64
+}
+
+type failingFile struct {
+	storage.File
+	at int64
+}
+
+func (p failingPlace) Open(writable bool) (storage.File, error) {
+	f, err := p.Disk.Open(writable)
+	return failingFile{f, p.at}, err
+}
+
+func (p failingPlace) Names(f storage.File) (bool, error) { return p.Disk.Names(f.(failingFile).File) }
+
+func (f failingFile) ReadAt(p []byte, off int64) (int, error) {
+	return badSector{f.File, f.at}.ReadAt(p, off)
+}
+
+func TestUnreadableLastFrameStopsNoWriter(t *testing.T) {
+	disk, db := logging(t)
+	at, _ := commitFrame(t, disk, db, "2", noise(7, 20_000))
+	db = got(open("test", failingPlace{crash.New(disk.Image(nil)), int64(at+10_000) / 4096 * 4096}, nil))
+	defer db.Close()
+	if must(t, putKey(db, "3", nil)); keysOf(t, db) != "0123" {
+		t.Errorf("the keys are %s", keysOf(t, db))
+	}
+}
+
 // Without its receipt, a commit with a rotten frame passes for torn. Its writer
 // must then go on from what the others made of the log.
 func TestWriterFollowsALogThatWasCutBack(t *testing.T) {
@@ -230,6 +281,28 @@ func TestTornCommitsGuardIsVoided(t *testing.T) {
 	if keys := keysOf(t, reopened(t, disk.Image(nil))); keys != "01" {
 		t.Errorf("the keys are %s", keys)
 	}
+}
+
+// The power fails again while a record that lacks only its mark is being voided.
+func TestVoidingCompletesNoRecord(t *testing.T) {
+	disk, db := logging(t)
+	must(t, putKey(db, "x", nil))
+	image := disk.Image(nil)
+	mark := slices.Concat(image[33:41], []byte{3, 0, 0, 0, 0, 0, 0, 0})
+	disk = crash.New(bytes.ReplaceAll(image, mark, make([]byte, len(mark))))
+	db = got(open("test", disk, nil))
+	defer db.Close()
+	rng := rand.New(rand.NewPCG(1, 1))
+	disk.Before = func(op crash.Op) error {
+		for i := 0; op == crash.Sync && i < 500; i++ {
+			if keys := keysOf(t, reopened(t, disk.Image(rng))); strings.Contains(keys, "x") {
+				t.Fatalf("the keys are %s", keys)
+			}
+		}
+		return nil
+	}
+	must(t, putKey(db, "y", nil))
+	disk.Before = nil
 }
 
 // The half that the write leaves out is zeros, as the log is already.

@@ -71,9 +71,9 @@ func (db *DB) Compact(ctx context.Context, progress Progress) error {
 }
 
 // CopyTo writes a compact copy of the last commit, with all snapshots, to a new
-// file. It blocks no writer.
+// file, which is no easier to read than the original. It blocks no writer.
 func (db *DB) CopyTo(ctx context.Context, path string, progress Progress) error {
-	place, err := storage.Host(path)
+	place, err := storage.HostLike(path, db.store.Place())
 	if err != nil {
 		return pathError("copy to", path, bare(err))
 	}

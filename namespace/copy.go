@@ -89,11 +89,7 @@ func (v *volume) copyTo(ctx context.Context, target *volume, progress coffer.Pro
 		return err
 	}
 	if target.remote == nil {
-		if err := db.CopyTo(ctx, target.hostPath(), progress); err != nil || !v.onHost {
-			return err
-		}
-		restrictLike(target.key, v.key)
-		return nil
+		return db.CopyTo(ctx, target.hostPath(), progress)
 	}
 	url := target.remote.url
 	if strings.HasSuffix(url, "/") {
@@ -101,16 +97,6 @@ func (v *volume) copyTo(ctx context.Context, target *volume, progress coffer.Pro
 	}
 	defer target.remote.outdated.Store(true)
 	return remote.Publish(ctx, db, url, progress, nil)
-}
-
-// restrictLike takes from a copy the rights of group and others that its original
-// lacks, as cp does, where the host has modes.
-func restrictLike(copied, original string) {
-	have, haveErr := os.Stat(copied)
-	want, wantErr := os.Stat(original)
-	if haveErr == nil && wantErr == nil && have.Mode()&^want.Mode()&0o077 != 0 {
-		_ = os.Chmod(copied, have.Mode()&(want.Mode()|0o700))
-	}
 }
 
 func (p objectPlace) hasSnapshots() (has bool) {

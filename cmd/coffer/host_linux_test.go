@@ -172,7 +172,7 @@ func TestAdviceFitsTheDamage(t *testing.T) {
 		copy(file[from:to], noise(2, to-from))
 		s.write("a.cff", file)
 	}
-	for _, from := range []int{0, 4096} { // either header
+	for _, from := range []int{0, 4096, len(whole) - 4096} { // either header, or the free list
 		overwrite(from, from+4096)
 		s.run(1, adviceCompact, "coffer", "check", "a.cff")
 		s.run(0, "", "coffer", "compact", "a.cff")

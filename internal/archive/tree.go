@@ -213,4 +213,9 @@ func (a *Archive) fail(op, inner string, err error) error {
 	return &fs.PathError{Op: op, Path: a.name + "/" + inner, Err: err}
 }
 
-func (a *Archive) damageError() error { return a.fail("list", "", errors.Join(a.damage...)) }
+func (a *Archive) damageError() (all error) {
+	for _, err := range a.damage {
+		all = errors.Join(all, a.fail("list", "", err))
+	}
+	return all
+}

@@ -35,15 +35,23 @@ type Staged struct {
 
 // Stage makes an empty file that is to take a path from [Resolve].
 func Stage(path string, intent Intent) (*Staged, error) {
+	if intent == Create {
+		return StageNew(path, 0o666)
+	}
+	return stage(path, intent, 0o600) // never easier to read than the file that it replaces
+}
+
+// StageNew is Stage with Create, for a file with some permissions less the umask.
+func StageNew(path string, perm fs.FileMode) (*Staged, error) { return stage(path, Create, perm) }
+
+func stage(path string, intent Intent, perm fs.FileMode) (*Staged, error) {
 	dir, name := filepath.Split(path)
 	s := &Staged{path: path, temp: filepath.Join(dir, ".coffer-"+rand.Text()[:12]), intent: intent}
-	perm := fs.FileMode(0o600) // never easier to read than the file that it replaces
 	switch intent {
 	case Create:
 		if _, err := os.Lstat(path); err == nil {
 			return nil, fs.ErrExist
 		}
-		perm = 0o666
 	case ReplaceLocked:
 		s.temp = filepath.Join(dir, fmt.Sprintf(".coffer-%016x", xxh3.HashString(name)))
 		os.Remove(s.temp)

@@ -135,7 +135,7 @@ func (p *Pager) writeReceipt(c *Commit) {
 }
 
 // markTail leaves a lone mark after c's last record. That sends readers to the
-// header, and keeps a torn record there from ever becoming whole.
+// header, and voids a record whose write failed. The writer has settled c.
 func (p *Pager) markTail(c *Commit) error {
 	mark := c.mark(c.Number + 1)
 	return p.write(append(mark[:], make([]byte, recordHeaderSize-markSize)...), c.tail())

@@ -17,3 +17,8 @@ var (
 func Damaged(format string, args ...any) error {
 	return fmt.Errorf("%w: %s", ErrDamaged, fmt.Sprintf(format, args...))
 }
+
+// Mendable describes damage to one copy of something whose other is whole.
+func Mendable(damage error) error {
+	return fmt.Errorf("%w; the other copy is whole, and compacting mends this", damage)
+}

@@ -105,7 +105,7 @@ func (p *Pager) holds(off int64, want []byte) (bool, error) {
 // out the last, which a crash may have torn and the next writer mends.
 func (p *Pager) CheckLog(c *Commit) error {
 	at := &Commit{Header: c.Header, logPlace: logPlace{Number: c.logBase}}
-	for at.Number+1 < c.Number || at.Number < c.synced {
+	for at.Number+1 < c.Number || at.Number < min(c.synced, c.Number) {
 		at.skipFullSegments()
 		rec, err := p.plainRecord(at)
 		var guard []byte
@@ -116,7 +116,7 @@ func (p *Pager) CheckLog(c *Commit) error {
 			return err
 		}
 		if rec.size == 0 || !bytes.Equal(guard, appendGuard(nil, rec.raw, at.tail())) {
-			return Damaged("one copy of the log's record of commit %d is unreadable; the other is whole, and compacting mends this", at.Number+1)
+			return Mendable(Damaged("one copy of the log's record of commit %d is unreadable", at.Number+1))
 		}
 		at.pass(rec)
 	}

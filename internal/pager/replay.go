@@ -75,9 +75,11 @@ func (p *Pager) extentsLanded(after *Commit, rec record) (bool, error) {
 	if !rec.mayBeTorn(after.synced) {
 		return true, nil
 	}
-	receipt := after.mark(rec.number)
-	if there, err := p.holds(after.tail(), receipt[:]); there || err != nil {
-		return there, err
+	// The next commit's mark is as good as a receipt, and may have replaced it.
+	for _, receipt := range [...][markSize]byte{after.mark(rec.number), after.mark(rec.number + 1)} {
+		if there, err := p.holds(after.tail(), receipt[:]); there || err != nil {
+			return there, err
+		}
 	}
 	var total int64
 	for _, ptr := range rec.extents {

@@ -1,6 +1,10 @@
 package pager
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/cofferfs/coffer/internal/storage"
+)
 
 // Settle makes a commit that another handle wrote safe to build on. That
 // handle may have been killed before its sync, or between the header's copies. Or
@@ -27,6 +31,8 @@ func (w *Writer) Settle() error {
 		data, err := p.readRange(r)
 		if err == nil {
 			err = p.write(data, r.Offset)
+		} else if storage.IsUnreadable(err) {
+			continue // it is on the disk, then, and the disk has lost it
 		}
 		if err != nil {
 			return err
@@ -58,10 +64,13 @@ func (p *Pager) settleLog(c *Commit) error {
 			return err
 		}
 	}
-	if err := p.markTail(c); err != nil {
+	// Only the length and the hash go. Writing a mark could complete a record that
+	// lacks only that, and would vouch for the last one before it is synced.
+	void := make([]byte, recordHeaderSize-markSize)
+	if err := p.write(void, c.tail()+markSize); err != nil {
 		return err
 	}
-	return p.write(make([]byte, recordHeaderSize), c.guardEnd()-recordHeaderSize)
+	return p.write(void, c.guardEnd()-int64(len(void)))
 }
 
 func (p *Pager) rewriteLast(c *Commit) error {

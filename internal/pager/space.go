@@ -233,11 +233,6 @@ func (p *Pager) FreeBytes(c *Commit) (int64, error) {
 // CheckSpace verifies that every byte is exactly one of: in used, the pager's
 // own, or free.
 func (p *Pager) CheckSpace(c *Commit, used []Range) error {
-	for _, r := range c.freeList.Copies() {
-		if _, err := p.ReadCopy(c.freeList, r.Offset); err != nil {
-			return err
-		}
-	}
 	s, err := p.loadSpace(c)
 	if err != nil {
 		return err
@@ -257,6 +252,11 @@ func (p *Pager) CheckSpace(c *Commit, used []Range) error {
 			return Damaged("the bytes at offset %d are used twice, or both used and free", r.Offset)
 		}
 		at = r.End()
+	}
+	for _, r := range c.freeList.Copies() {
+		if _, err := p.ReadCopy(c.freeList, r.Offset); err != nil {
+			return Mendable(err)
+		}
 	}
 	return nil
 }

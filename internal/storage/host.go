@@ -17,6 +17,30 @@ func Host(path string) (Place, error) {
 	return hostPlace(path), err
 }
 
+// HostLike is Host for a copy of the file at another place. If that is on the
+// host, group and others get no rights to the copy that they lack there.
+func HostLike(path string, original Place) (Place, error) {
+	place, err := Host(path)
+	from, onHost := original.(hostPlace)
+	if err != nil || !onHost {
+		return place, err
+	}
+	perm := fs.FileMode(0o600) // if the original is gone
+	if info, err := os.Stat(string(from)); err == nil {
+		perm |= info.Mode() & 0o066
+	}
+	return copyPlace{place.(hostPlace), perm}, nil
+}
+
+type copyPlace struct {
+	hostPlace
+	perm fs.FileMode
+}
+
+func (p copyPlace) Stage(bool) (Staged, error) {
+	return staged(hostfile.StageNew(string(p.hostPlace), p.perm))
+}
+
 type hostPlace string
 
 func (p hostPlace) Open(writable bool) (File, error) {
@@ -55,7 +79,10 @@ func (p hostPlace) Stage(replacing bool) (Staged, error) {
 	if replacing {
 		intent = hostfile.ReplaceLocked
 	}
-	s, err := hostfile.Stage(string(p), intent)
+	return staged(hostfile.Stage(string(p), intent))
+}
+
+func staged(s *hostfile.Staged, err error) (Staged, error) {
 	if err != nil {
 		return nil, err
 	}

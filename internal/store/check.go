@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"errors"
-	"fmt"
 
 	"github.com/cofferfs/coffer/internal/block"
 	"github.com/cofferfs/coffer/internal/pager"
@@ -90,7 +89,7 @@ func (c *checker) read(ptr pager.Ptr) (good []byte) {
 	case good == nil:
 		c.lose(err)
 	case err != nil:
-		c.note(fmt.Errorf("%w; their second copy is whole, and compacting mends this", err))
+		c.note(pager.Mendable(err))
 	}
 	return good
 }

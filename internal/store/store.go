@@ -131,6 +131,9 @@ func (s *Store) SetMemory(memory int64) {
 	s.cache.Resize(memory - 2*limit)
 }
 
+// Place returns where the file is.
+func (s *Store) Place() storage.Place { return s.place }
+
 // Memory returns the budget that was last set.
 func (s *Store) Memory() int64 { return s.cache.Budget() + 2*s.logLimit.Load() }
 
