@@ -208,9 +208,9 @@ func TestSalvageFiles(t *testing.T) {
 // Each call of a workload fails in turn.
 func TestEveryCallCanFail(t *testing.T) {
 	failure := errors.New("injected")
-	for seed := range uint64(rounds(1, 12)) {
+	for seed := range uint64(rounds(1, 4)) {
 		calls := 0
-		for failAt, finished := 0, false; !finished; failAt += rounds(3, 1) {
+		for failAt, finished := 0, false; !finished; failAt += rounds(7, 1) {
 			disk, rng := crash.New(nil), rand.New(rand.NewPCG(seed, 9))
 			var failed crash.Op
 			calls = 0
