@@ -207,6 +207,7 @@ func TestSalvageFiles(t *testing.T) {
 
 // Each call of a workload fails in turn.
 func TestEveryCallCanFail(t *testing.T) {
+	skipIfShort(t)
 	failure := errors.New("injected")
 	for seed := range uint64(rounds(1, 4)) {
 		calls := 0
