@@ -61,8 +61,7 @@ func (w *Writer) Append(payload []byte) error {
 	rec = append(rec, payload...)
 	mark := next.mark(number)
 	binary.LittleEndian.PutUint32(rec[copy(rec, mark[:]):], uint32(len(rec)-recordHeaderSize))
-	hash := next.recordHash(next.tail(), rec)
-	copy(rec[markSize+4:], hash)
+	copy(rec[markSize+4:], next.recordHash(next.tail(), rec))
 
 	if err := w.pager.write(rec, next.tail()); err != nil {
 		// What was not written may have been there already, and a reader may have seen it.
@@ -78,7 +77,7 @@ func (w *Writer) Append(payload []byte) error {
 	if err := w.pager.Sync(); err != nil {
 		return err
 	}
-	next.advance(record{size: int64(len(rec)), number: number, raw: rec, hash: hash, presynced: presynced, extents: w.written})
+	next.advance(record{size: int64(len(rec)), number: number, raw: rec, presynced: presynced, extents: w.written})
 	w.pager.writeReceipt(&next)
 	w.committed(&next)
 	return nil

@@ -60,6 +60,9 @@ func (c *Commit) tail() int64 { return c.segments[c.segment].Offset + c.used }
 // guardEnd returns where the next record's guard ends.
 func (c *Commit) guardEnd() int64 { return c.segments[c.segment].End() - c.guarded }
 
+// guardHeader returns where that guard has its copy of the record's header.
+func (c *Commit) guardHeader() int64 { return c.guardEnd() - recordHeaderSize }
+
 func (c *Commit) guardRange(record int64) Range {
 	return Range{c.guardEnd() - guardSize(record), guardSize(record)}
 }
@@ -91,6 +94,6 @@ func (c *Commit) advance(rec record) {
 	}
 	c.last = recordHeader(rec.raw)
 	c.previous, c.LogBytes = c.logPlace, c.LogBytes+rec.size
-	c.logDigest = xxh3.HashSeed(rec.hash, c.logDigest)
+	c.logDigest = xxh3.HashSeed(c.last[markSize+4:], c.logDigest)
 	c.pass(rec)
 }

@@ -56,6 +56,11 @@ type Header struct {
 	segments []segment
 }
 
+// stamp returns where the first copy has the generation, and its bytes.
+func (h *Header) stamp() (off int64, generation []byte) {
+	return int64(stampSize - 8), binary.LittleEndian.AppendUint64(nil, h.Generation)
+}
+
 // Size returns the length that the file has at least.
 func (h *Header) Size() int64 { return h.end }
 

@@ -59,7 +59,7 @@ type recordHeader [recordHeaderSize]byte
 type record struct {
 	size      int64
 	number    uint64
-	raw, hash []byte
+	raw       []byte
 	presynced bool
 	extents   []Ptr
 	payload   []byte
@@ -83,6 +83,6 @@ func (h *Header) parseRecord(data []byte, off int64) (rec record, ok bool) {
 	for range r.UpTo(rec.size / PtrSize) {
 		rec.extents = append(rec.extents, DecodePtr(r.Bytes(PtrSize)))
 	}
-	rec.raw, rec.hash, rec.payload = data[:rec.size], data[markSize+4:recordHeaderSize], r.Rest
+	rec.raw, rec.payload = data[:rec.size], r.Rest
 	return rec, !r.Failed
 }

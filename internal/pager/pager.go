@@ -2,7 +2,6 @@ package pager
 
 import (
 	"crypto/rand"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -60,11 +59,11 @@ func Format(f storage.File) error {
 // reads where a [Watch] takes one, but no single bad sector fools it, so it is what
 // a writer goes by.
 func (p *Pager) IsLast(c *Commit) (bool, error) {
-	same, err := p.holds(int64(stampSize-8), binary.LittleEndian.AppendUint64(nil, c.Generation))
+	same, err := p.holds(c.stamp())
 	if !same || !c.HasLog() {
 		return same, err
 	}
-	for _, off := range [...]int64{c.tail(), c.guardEnd() - recordHeaderSize} {
+	for _, off := range [...]int64{c.tail(), c.guardHeader()} {
 		if size, err := p.announcedSize(c, off); size > 0 || storage.IsUnreadable(err) {
 			return false, nil
 		} else if err != nil {

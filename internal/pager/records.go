@@ -47,7 +47,7 @@ func (p *Pager) plainRecord(c *Commit) (record, error) {
 }
 
 func (p *Pager) rebuiltRecord(c *Commit) (record, error) {
-	size, err := p.announcedSize(c, c.guardEnd()-recordHeaderSize)
+	size, err := p.announcedSize(c, c.guardHeader())
 	if size == 0 {
 		return record{}, err
 	}
@@ -71,6 +71,11 @@ func (c *Commit) recordIn(data []byte) record {
 	return record{}
 }
 
+// errUnreadable reports the loss of the record that follows c.
+func (c *Commit) errUnreadable() error {
+	return Damaged("the log's record of commit %d, at offset %d, is unreadable", c.Number+1, c.tail())
+}
+
 // readAroundBadSectors gives zeros for what the disk cannot read.
 func (p *Pager) readAroundBadSectors(r Range) ([]byte, error) {
 	data, err := p.readRange(r)
@@ -92,7 +97,7 @@ func (p *Pager) follows(c *Commit, header recordHeader) (bool, error) {
 	if there, err := p.holds(c.tail(), header[:]); there || err != nil {
 		return there, err
 	}
-	return p.holds(c.guardEnd()-recordHeaderSize, header[:])
+	return p.holds(c.guardHeader(), header[:])
 }
 
 // holds reports whether some bytes can be read at an offset.

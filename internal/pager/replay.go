@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"errors"
+	"fmt"
 
 	"github.com/cofferfs/coffer/internal/storage"
 )
@@ -22,7 +23,7 @@ func (p *Pager) readLog(c *Commit, replay func([]byte) error, recovering bool) e
 		err = p.replayRecords(c, replay, recovering)
 	}
 	if c.skipFullSegments(); err == nil && (c.Number < c.synced || c.segment < len(c.segments)-1) {
-		return Damaged("the log's record of commit %d, at offset %d, is unreadable", c.Number+1, c.tail())
+		return c.errUnreadable()
 	}
 	return err
 }
@@ -119,7 +120,7 @@ func (p *Pager) confirmEnd(c *Commit) (record, error) {
 		if ok && later.number > c.Number+1 {
 			rec, err := p.nextRecord(c)
 			if err == nil && rec.size == 0 {
-				err = Damaged("the log's record of commit %d, at offset %d, is unreadable, yet later ones follow", c.Number+1, c.tail())
+				err = fmt.Errorf("%w, yet later ones follow", c.errUnreadable())
 			}
 			return rec, err
 		}

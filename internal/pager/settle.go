@@ -70,7 +70,7 @@ func (p *Pager) settleLog(c *Commit) error {
 	if err := p.write(void, c.tail()+markSize); err != nil {
 		return err
 	}
-	return p.write(void, c.guardEnd()-int64(len(void)))
+	return p.write(void, c.guardHeader()+markSize)
 }
 
 func (p *Pager) rewriteLast(c *Commit) error {
@@ -80,7 +80,7 @@ func (p *Pager) rewriteLast(c *Commit) error {
 		return err
 	}
 	if rec.size == 0 || recordHeader(rec.raw) != c.last {
-		return Damaged("the log's record of commit %d, at offset %d, is unreadable", c.Number, before.tail())
+		return before.errUnreadable()
 	}
 	if err := p.write(rec.raw, before.tail()); err != nil {
 		return err

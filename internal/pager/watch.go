@@ -1,7 +1,6 @@
 package pager
 
 import (
-	"encoding/binary"
 	"sync"
 	"sync/atomic"
 
@@ -32,7 +31,7 @@ func (p *Pager) Watch(c *Commit) *Watch {
 		mark := c.mark(c.Number + 1)
 		w.offset, w.sign = c.tail(), mark[:]
 	} else {
-		w.offset, w.sign = int64(stampSize-8), binary.LittleEndian.AppendUint64(nil, c.Generation)
+		w.offset, w.sign = c.stamp()
 	}
 	return w
 }

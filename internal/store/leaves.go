@@ -32,10 +32,8 @@ func (l *dataLeaves) ReplaceLeaves(old []pager.Ptr, extents []pager.Extent) ([]p
 		if p := tx.store.cache.Get(pageKey(ptr)); p != nil && p.Unlink() {
 			inUse++
 		}
-		if shared, err := tx.leave(ptr); err != nil {
+		if _, err := tx.letGo(ptr); err != nil {
 			return nil, err
-		} else if !shared {
-			tx.drop(ptr)
 		}
 	}
 	ptrs, err := tx.writer.Write(extents...)

@@ -31,6 +31,14 @@ func (tx *Tx) leave(ptr pager.Ptr) (bool, error) {
 	return true, tx.system.setNumber(shareKey(ptr), extra-1)
 }
 
+// letGo is leave, and drops the block if no reference remains.
+func (tx *Tx) letGo(ptr pager.Ptr) (shared bool, err error) {
+	if shared, err = tx.leave(ptr); err == nil && !shared {
+		tx.drop(ptr)
+	}
+	return shared, err
+}
+
 func (tx *Tx) dropBlock(ptr pager.Ptr, _ *tree.Node) error {
 	tx.drop(ptr)
 	return nil
@@ -44,10 +52,7 @@ func (tx *Tx) drop(ptr pager.Ptr) {
 // unshare accounts for a block that a changed copy replaces. If the block lives
 // on, all that it refers to has gained a reference; if not, the copy inherits.
 func (tx *Tx) unshare(ptr pager.Ptr, n *tree.Node) error {
-	shared, err := tx.leave(ptr)
-	if err == nil && !shared {
-		tx.drop(ptr)
-	}
+	shared, err := tx.letGo(ptr)
 	for i := 0; shared && err == nil && i < n.Len(); i++ {
 		if n.Level > 0 {
 			err = tx.share(n.Ptr(i))
