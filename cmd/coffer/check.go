@@ -12,6 +12,7 @@ import (
 	"github.com/cofferfs/coffer/internal/archive"
 	"github.com/cofferfs/coffer/internal/jsonl"
 	"github.com/cofferfs/coffer/internal/linediff"
+	"github.com/cofferfs/coffer/internal/pager"
 	"github.com/cofferfs/coffer/remote"
 )
 
@@ -70,10 +71,9 @@ The exit status is 1 if anything is wrong.`,
 	return cmd
 }
 
-// isLoss reports whether a problem is more than one bad copy of two, which the
-// engine tells only by how its message ends.
+// isLoss reports whether a problem is more than one bad copy of two.
 func isLoss(p coffer.Problem) bool {
-	return p.Path != "" || !strings.HasSuffix(p.Err.Error(), " mends this")
+	return p.Path != "" || !errors.Is(p.Err, pager.ErrMendable)
 }
 
 func (a *app) printProblem(file string, p coffer.Problem, asJSON bool) error {

@@ -18,7 +18,10 @@ func Damaged(format string, args ...any) error {
 	return fmt.Errorf("%w: %s", ErrDamaged, fmt.Sprintf(format, args...))
 }
 
-// Mendable describes damage to one copy of something whose other is whole.
+// ErrMendable is the class of damage to one copy of something whose other is whole.
+var ErrMendable = errors.New("mends this")
+
+// Mendable gives damage the class ErrMendable, and says to compact.
 func Mendable(damage error) error {
-	return fmt.Errorf("%w; the other copy is whole, and compacting mends this", damage)
+	return fmt.Errorf("%w; the other copy is whole, and compacting %w", damage, ErrMendable)
 }

@@ -184,7 +184,8 @@ func (p *Pager) CheckHeaders() (err error) {
 		}
 		for i, copyErr := range found.errs {
 			if copyErr != nil {
-				err = Damaged("the header copy at offset %d is unreadable; the other is whole, and opening the coffer for writing mends this", i*headerSize)
+				err = fmt.Errorf("%w; the other is whole, and opening the coffer for writing %w",
+					Damaged("the header copy at offset %d is unreadable", i*headerSize), ErrMendable)
 			}
 		}
 		if err == nil {
