@@ -8,6 +8,7 @@ import (
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/jsonl"
+	"github.com/cofferfs/coffer/internal/posix"
 	"github.com/cofferfs/coffer/internal/vfs"
 )
 
@@ -101,7 +102,7 @@ func longLine(path string, info coffer.Info) string {
 
 func infoLine(path string, info coffer.Info) *jsonl.Line {
 	l := new(jsonl.Line).Name("path", path).Name("name", info.Name).Add("type", vfs.Kind(info.Mode)).Add("size", info.Size)
-	l.Add("mode", fmt.Sprintf("%04o", vfs.Permissions(info.Mode))).Add("uid", info.UID).Add("gid", info.GID)
+	l.Add("mode", fmt.Sprintf("%04o", posix.Permissions(info.Mode))).Add("uid", info.UID).Add("gid", info.GID)
 	l.Add("mtime", info.ModTime.UTC().Format(time.RFC3339Nano)).Add("links", info.Links).Add("facets", facets(info))
 	if info.Target != "" {
 		l.Name("target", info.Target)

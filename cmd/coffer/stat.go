@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/posix"
 	"github.com/cofferfs/coffer/internal/vfs"
 )
 
@@ -59,7 +60,7 @@ func (a *app) printStat(path string, info coffer.Info) {
 		a.field("device", "%d, %d", info.Device>>32, uint32(info.Device))
 	}
 	a.field("size", "%d", info.Size)
-	a.field("mode", "%04o (%s)", vfs.Permissions(info.Mode), modeString(info.Mode))
+	a.field("mode", "%04o (%s)", posix.Permissions(info.Mode), modeString(info.Mode))
 	a.field("owner", "%d:%d", info.UID, info.GID)
 	a.field("modified", "%s", info.ModTime.Format("2006-01-02 15:04:05.000000000 -0700"))
 	a.field("id", "%d", info.ID)

@@ -15,6 +15,7 @@ import (
 	"github.com/klauspost/compress/gzip"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/posix"
 	"github.com/cofferfs/coffer/internal/vfs"
 )
 
@@ -153,7 +154,7 @@ func (a *Archive) addTarMember(h *tar.Header, s *tarStream, data io.ReaderAt) (s
 		return 0, tar.ErrHeader
 	}
 	in := &inode{meta: coffer.Meta{
-		Mode: vfs.FromPermissions(uint32(h.Mode)) | tarTypes[h.Typeflag], ModTime: h.ModTime, UID: uint32(h.Uid), GID: uint32(h.Gid),
+		Mode: posix.FromPermissions(uint32(h.Mode)) | tarTypes[h.Typeflag], ModTime: h.ModTime, UID: uint32(h.Uid), GID: uint32(h.Gid),
 	}}
 	if attrs := a.tarAttrs(h); attrs != nil {
 		in.attrs = func() ([]vfs.Attr, error) { return append([]vfs.Attr(nil), attrs...), nil }

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/posix"
 	"github.com/cofferfs/coffer/internal/vfs"
 )
 
@@ -58,7 +59,7 @@ func (w *writer) writeTar(file io.Writer, f format, old io.Reader, oldSize int64
 }
 
 func setTarMeta(h *tar.Header, info coffer.Info) {
-	h.Mode, h.ModTime, h.Uid, h.Gid = int64(vfs.Permissions(info.Mode)), info.ModTime, int(info.UID), int(info.GID)
+	h.Mode, h.ModTime, h.Uid, h.Gid = int64(posix.Permissions(info.Mode)), info.ModTime, int(info.UID), int(info.GID)
 	h.Devmajor, h.Devminor = int64(info.Device>>32), int64(uint32(info.Device))
 }
 

@@ -10,6 +10,7 @@ import (
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/jsonl"
+	"github.com/cofferfs/coffer/internal/posix"
 	"github.com/cofferfs/coffer/internal/vfs"
 )
 
@@ -65,7 +66,7 @@ func (d *dumper) object(o *coffer.Object, info coffer.Info) error {
 	} else if info.Links > 1 {
 		d.linked[info.ID] = d.path
 	}
-	l := d.line("object").Add("kind", vfs.Kind(info.Mode)).Add("mode", fmt.Sprintf("%04o", vfs.Permissions(info.Mode)))
+	l := d.line("object").Add("kind", vfs.Kind(info.Mode)).Add("mode", fmt.Sprintf("%04o", posix.Permissions(info.Mode)))
 	l.Add("uid", info.UID).Add("gid", info.GID).Add("mtime", info.ModTime.Unix()).Add("mtime_ns", info.ModTime.Nanosecond())
 	switch {
 	case info.Target != "":

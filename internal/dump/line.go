@@ -17,6 +17,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/posix"
 	"github.com/cofferfs/coffer/internal/vfs"
 	"github.com/cofferfs/coffer/weave"
 )
@@ -170,7 +171,7 @@ func (ln *line) applyTo(meta *coffer.Meta) error {
 		if err != nil {
 			return fmt.Errorf("the mode %.80q is not up to four octal digits", ln.Mode)
 		}
-		meta.Mode = meta.Mode.Type() | vfs.FromPermissions(uint32(bits))
+		meta.Mode = meta.Mode.Type() | posix.FromPermissions(uint32(bits))
 	}
 	if ln.Seconds != nil {
 		meta.ModTime = time.Unix(*ln.Seconds, ln.Nanoseconds)

@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/cofferfs/coffer/internal/hostfile"
 	"github.com/cofferfs/coffer/internal/vfs"
 )
 
@@ -50,12 +51,12 @@ func attrsOf(fd int) ([]vfs.Attr, error) {
 }
 
 func readAttrs(list func([]byte) (int, error), get func(string, []byte) (int, error)) (attrs []vfs.Attr, _ error) {
-	names, err := sized(list)
+	names, err := hostfile.Sized(list)
 	if len(names) == 0 {
 		return nil, err
 	}
 	for _, name := range slices.Sorted(strings.SplitSeq(strings.TrimSuffix(string(names), "\x00"), "\x00")) {
-		value, err := sized(func(buf []byte) (int, error) { return get(name, buf) })
+		value, err := hostfile.Sized(func(buf []byte) (int, error) { return get(name, buf) })
 		if err == nil {
 			attrs = append(attrs, vfs.Attr{Name: name, Value: value})
 		} else if !errors.Is(err, errNoAttr) {
@@ -63,20 +64,6 @@ func readAttrs(list func([]byte) (int, error), get func(string, []byte) (int, er
 		}
 	}
 	return attrs, nil
-}
-
-// sized asks a call for the size of its result, then for the result.
-func sized(call func([]byte) (int, error)) ([]byte, error) {
-	for {
-		size, err := call(nil)
-		if size <= 0 || err != nil {
-			return nil, err
-		}
-		buf := make([]byte, size)
-		if size, err = call(buf); !errors.Is(err, unix.ERANGE) {
-			return buf[:max(size, 0)], err
-		}
-	}
 }
 
 func setAttr(e entry, attr vfs.Attr) error {

@@ -12,7 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/vfs"
+	"github.com/cofferfs/coffer/internal/posix"
 )
 
 // fileTypes holds the modes of the types, by the top four bits of the host's mode.
@@ -23,7 +23,7 @@ var fileTypes = [16]fs.FileMode{
 }
 
 func modeOf(stat unix.Stat_t) fs.FileMode {
-	return fileTypes[stat.Mode>>12&15] | vfs.FromPermissions(uint32(stat.Mode&0o7777)) //nolint:unconvert // its type differs between systems
+	return fileTypes[stat.Mode>>12&15] | posix.FromPermissions(uint32(stat.Mode&0o7777)) //nolint:unconvert // its type differs between systems
 }
 
 func hashNumbers(numbers ...uint64) uint64 {

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/posix"
 	"github.com/cofferfs/coffer/internal/vfs"
 )
 
@@ -54,7 +55,7 @@ func openPath(path string) (*fileHandle, error) { return os.Open(path) }
 func dataExtents(_ *fileHandle, size int64) iter.Seq2[coffer.Extent, error] { return vfs.Whole(size) }
 
 func modeOf(stat fs.FileInfo) fs.FileMode {
-	return stat.Mode()&(fs.ModeType&^fs.ModeIrregular) | vfs.FromPermissions(vfs.Permissions(stat.Mode()))
+	return stat.Mode()&(fs.ModeType&^fs.ModeIrregular) | posix.FromPermissions(posix.Permissions(stat.Mode()))
 }
 
 func (n *Node) describe(stat fs.FileInfo, _ time.Time) {

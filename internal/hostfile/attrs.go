@@ -3,6 +3,7 @@
 package hostfile
 
 import (
+	"errors"
 	"os"
 	"strings"
 
@@ -13,23 +14,25 @@ import (
 // access list is one of them, and the directory's default must not stand in for none.
 func inheritAttrs(f *os.File, path string) {
 	_ = unix.Fremovexattr(int(f.Fd()), "system.posix_acl_access")
-	names, _ := sized(func(p []byte) (int, error) { return unix.Listxattr(path, p) })
+	names, _ := Sized(func(p []byte) (int, error) { return unix.Listxattr(path, p) })
 	for name := range strings.SplitSeq(string(names), "\x00") {
-		if value, err := sized(func(p []byte) (int, error) { return unix.Getxattr(path, name, p) }); err == nil {
+		if value, err := Sized(func(p []byte) (int, error) { return unix.Getxattr(path, name, p) }); err == nil {
 			_ = unix.Fsetxattr(int(f.Fd()), name, value, 0)
 		}
 	}
 }
 
-// sized asks for the length first, since macOS cuts a resource fork to the buffer.
-func sized(get func([]byte) (int, error)) ([]byte, error) {
-	n, err := get(nil)
-	if err != nil || n == 0 {
-		return nil, err
+// Sized asks a call for the size of its result, then for the result, since macOS
+// cuts a resource fork to the buffer.
+func Sized(call func([]byte) (int, error)) ([]byte, error) {
+	for {
+		size, err := call(nil)
+		if size <= 0 || err != nil {
+			return nil, err
+		}
+		buf := make([]byte, size)
+		if size, err = call(buf); !errors.Is(err, unix.ERANGE) {
+			return buf[:max(size, 0)], err
+		}
 	}
-	data := make([]byte, n)
-	if n, err = get(data); err != nil {
-		return nil, err
-	}
-	return data[:n], nil
 }

@@ -11,7 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/vfs"
+	"github.com/cofferfs/coffer/internal/posix"
 )
 
 // ioSize is the size of the reads and writes that we ask programs for.
@@ -27,7 +27,7 @@ var fileTypes = [...]struct {
 }
 
 func hostMode(stored fs.FileMode) uint32 {
-	host := vfs.Permissions(stored)
+	host := posix.Permissions(stored)
 	for _, t := range fileTypes {
 		if stored.Type() == t.stored {
 			host |= t.host
@@ -37,7 +37,7 @@ func hostMode(stored fs.FileMode) uint32 {
 }
 
 func storedMode(host uint32) fs.FileMode {
-	stored := vfs.FromPermissions(host)
+	stored := posix.FromPermissions(host)
 	for _, t := range fileTypes {
 		if sameType(host, t.host) {
 			stored |= t.stored

@@ -1,10 +1,6 @@
 package vfs
 
-import (
-	"io/fs"
-
-	"github.com/cofferfs/coffer/internal/posix"
-)
+import "io/fs"
 
 var kinds = map[fs.FileMode]string{
 	0: "file", fs.ModeDir: "directory", fs.ModeSymlink: "symlink", fs.ModeNamedPipe: "fifo", fs.ModeSocket: "socket",
@@ -23,9 +19,3 @@ func ParseKind(name string) (fs.FileMode, bool) {
 	}
 	return 0, false
 }
-
-// Permissions returns a mode's twelve bits as POSIX numbers them.
-func Permissions(mode fs.FileMode) uint32 { return posix.Permissions(mode) }
-
-// FromPermissions undoes Permissions.
-func FromPermissions(bits uint32) fs.FileMode { return posix.FromPermissions(bits) }

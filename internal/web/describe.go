@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/posix"
 	"github.com/cofferfs/coffer/internal/vfs"
 )
 
@@ -86,7 +87,7 @@ func describeObject(q *request) (any, error) {
 	}
 	info := n.Info()
 	o := objectInfo{
-		summary: summarize(info), Permissions: vfs.Permissions(info.Mode), UID: info.UID, GID: info.GID,
+		summary: summarize(info), Permissions: posix.Permissions(info.Mode), UID: info.UID, GID: info.GID,
 		Links: info.Links, Hashed: info.Options.Hashed, Attrs: info.Attrs,
 	}
 	if info.Target != "" {
