@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"testing"
 
@@ -20,17 +21,18 @@ func allCommands(cmd *cobra.Command) []*cobra.Command {
 }
 
 func TestCommandsAndFlagsAreKept(t *testing.T) {
-	var offered []string
+	var offered, defaults []string
 	for _, cmd := range allCommands(newRootCommand(&app{})) {
 		offered = append(offered, cmd.CommandPath())
 		cmd.LocalFlags().VisitAll(func(flag *pflag.Flag) {
 			offered = append(offered, fmt.Sprintf("%s --%s %s", cmd.CommandPath(), flag.Name, flag.Value.Type()))
+			defaults = append(defaults, fmt.Sprintf("%s --%s is %q, and %q without a value", cmd.CommandPath(), flag.Name, flag.DefValue, flag.NoOptDefVal))
 			if flag.Shorthand != "" {
 				offered = append(offered, fmt.Sprintf("%s -%s is --%s", cmd.CommandPath(), flag.Shorthand, flag.Name))
 			}
 		})
 	}
-	if err := compat.Compare("testdata/flags.txt", offered); err != nil {
+	if err := errors.Join(compat.Compare("testdata/flags.txt", offered), compat.Kept("defaults.txt", defaults)); err != nil {
 		t.Error(err)
 	}
 }

@@ -34,12 +34,23 @@ func TestExportedAPI(t *testing.T) {
 	must(t, Compare("testdata/api.txt", api))
 }
 
-func TestRemovalFails(t *testing.T) {
-	listing := filepath.Join(t.TempDir(), "listing")
-	must(t, os.WriteFile(listing, []byte("a\nb\n"), 0o666))
+func TestRecordingExcusesNoBreak(t *testing.T) {
 	t.Setenv("COFFER_RECORD", "1")
-	if Compare(listing, []string{"a", "c"}) == nil {
+	listing, api := filepath.Join(t.TempDir(), "api.txt"), splitLines(got(os.ReadFile("testdata/release1/api.txt")))
+	must(t, Compare(listing, append(api, "coffer: func () New() ()")))
+	if Compare(listing, api[1:]) == nil {
 		t.Error("a removal passed")
+	}
+}
+
+func TestANewMethodChangesAnInterface(t *testing.T) {
+	lines := func(methods string) []string {
+		return exports(got(parser.ParseFile(token.NewFileSet(), "", "package p; type I interface{ "+methods+" }", 0)))
+	}
+	for _, added := range []string{"B()", "b()", "io.Closer"} {
+		if len(without(lines("A()"), lines("A(); "+added))) == 0 {
+			t.Errorf("adding %s passed", added)
+		}
 	}
 }
 

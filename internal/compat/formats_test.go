@@ -36,8 +36,8 @@ func got[T any](value T, err error) T {
 
 func errOf[T any](_ T, err error) error { return err }
 
-// frozen returns a scratch copy of a file or directory in testdata/format1. Those
-// are never changed: write makes one only if it is missing and $COFFER_RECORD is set.
+// frozen returns a scratch copy of a file or directory in testdata/format1. write
+// shows how release 1 made it, and runs only if it is missing and $COFFER_RECORD is set.
 func frozen(t *testing.T, name string, write func(path string)) string {
 	dir := filepath.Join("testdata", "format1")
 	if _, err := os.Stat(filepath.Join(dir, name)); err != nil && os.Getenv("COFFER_RECORD") != "" {
@@ -45,8 +45,13 @@ func frozen(t *testing.T, name string, write func(path string)) string {
 		write(filepath.Join(dir, name))
 	}
 	scratch := t.TempDir()
-	must(t, os.CopyFS(scratch, os.DirFS(dir)), errOf(os.Stat(filepath.Join(scratch, name))))
-	return filepath.Join(scratch, name)
+	from, to := filepath.Join(dir, name), filepath.Join(scratch, name)
+	if got(os.Stat(from)).IsDir() {
+		must(t, os.CopyFS(to, os.DirFS(from)))
+	} else {
+		must(t, os.WriteFile(to, got(os.ReadFile(from)), 0o666))
+	}
+	return to
 }
 
 var (
