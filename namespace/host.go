@@ -8,7 +8,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"regexp"
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/archive"
@@ -86,7 +85,8 @@ func (p hostPlace) receive(ctx context.Context, src place, j *job) error {
 			if err = os.MkdirAll(p.path, 0o777); err == nil {
 				j.result.Renamed, err = host.As(ctx, p.path, j.name, false, n, options)
 			}
-		case statErr == nil && (isDir || j.contents || !existing.Mode().IsRegular() || namesDescriptor(p.path)):
+		case statErr == nil && (isDir || j.contents || !existing.Mode().IsRegular() || host.NamesDescriptor(p.path)):
+			// To replace what a descriptor leads to would cut off its writer, and lose all that it has written.
 			err = &fs.PathError{Op: "write", Path: p.path, Err: errors.New("it is of another type, and is left alone; choose another name")}
 		default:
 			// As with cp, a link to a file stands for that file.
@@ -99,12 +99,6 @@ func (p hostPlace) receive(ctx context.Context, src place, j *job) error {
 		}
 		return err
 	})
-}
-
-// namesDescriptor recognizes the names of open files. To replace what one leads to
-// would cut off its writer, and lose all that it has written.
-func namesDescriptor(path string) bool {
-	return regexp.MustCompile(`^/(dev/std(in|out|err)|(dev|proc/[^/]+)/fd/\d+)$`).MatchString(path)
 }
 
 // backingFile describes what holds a place on the host, or returns nil.

@@ -28,6 +28,7 @@ type job struct {
 	contents  bool   // the source's children go into the destination itself
 	destIsDir bool   // the destination was written with a slash at its end
 	mirror    bool
+	verify    bool
 	overwrite bool
 	moving    bool
 

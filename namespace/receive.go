@@ -52,7 +52,7 @@ func (p objectPlace) store(ctx context.Context, tx *coffer.Tx, src vfs.Node, j *
 	if err != nil {
 		return err
 	}
-	info, options := src.Info(), ingest.Options{Reporter: j.Reporter, Mirror: j.mirror, Exclude: j.excluder(p)}
+	info, options := src.Info(), ingest.Options{Reporter: j.Reporter, Mirror: j.mirror, Verify: j.verify, Exclude: j.excluder(p)}
 	_, isObject := src.(*vfs.ObjectNode)
 	becomesRoot := fresh && p.inner == "" && (info.Mode.IsDir() || isObject && info.Mode.IsRegular() && !j.destIsDir)
 

@@ -32,6 +32,10 @@ type TransferOptions struct {
 
 	// SnapshotName names the snapshot that Pack takes.
 	SnapshotName string
+
+	// Verify has Pack read every file, and compare it with the stored bytes. What
+	// differs or has rotted is stored afresh, with a warning if it looked unchanged.
+	Verify bool
 }
 
 // A Result says what a transfer did. It is also valid with [ErrIncomplete].
@@ -56,6 +60,11 @@ func (ns *Namespace) Pack(ctx context.Context, src, dest string, options *Transf
 		return Result{}, err
 	}
 	j.mirror, j.contents, j.follow = true, true, true
+	j.verify = options != nil && options.Verify
+	top, _ := from.(hostPlace)
+	for _, doubt := range j.exclude.Doubts(top.path) {
+		j.Warn(doubt)
+	}
 	return j.run(ctx, from, to)
 }
 

@@ -62,6 +62,7 @@ func (a *app) execute(args []string) int {
 	switch _, misused := errors.AsType[usageError](err); {
 	case err == nil:
 		return 0
+	case errors.As(context.Cause(a.ctx), new(closedPipe)): // as with `| head`, which wants no message
 	case misused || !a.started:
 		a.report(err)
 		fmt.Fprintf(a.stderr, "Usage: %s\nSee '%s --help'.\n", cmd.UseLine(), cmd.CommandPath())

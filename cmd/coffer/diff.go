@@ -1,24 +1,18 @@
 package main
 
 import (
-	"bytes"
-	"errors"
 	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer/internal/jsonl"
-	"github.com/cofferfs/coffer/internal/linediff"
 	"github.com/cofferfs/coffer/namespace"
 )
 
 func init() { register(groupTrees, newDiffCommand) }
 
-// maxPatched is the largest file that is compared by line.
-const maxPatched = 64 << 20
-
-type diffOptions struct{ patch, all, exitCode, asJSON bool }
+type diffOptions struct{ patch, all, exitCode, asJSON, verify bool }
 
 func newDiffCommand(a *app) *cobra.Command {
 	var options diffOptions
@@ -28,82 +22,79 @@ func newDiffCommand(a *app) *cobra.Command {
 		Long: `Show what differs between any two trees, or print a unified diff of two files.
 
 Each line is A (added), D (deleted) or M (modified), and a path. Changes to
-anything but the content are named after it. Times and owners count only with --all.`,
+anything but the content are named after it. Times and owners count only with --all.
+
+A file that has not been touched since it was packed is taken for the same.
+--verify reads every file on both sides, and so also finds one that has rotted.`,
 		Example: `  coffer diff project.cff@1 project.cff@2
   coffer diff project.cff ~/project --patch
   coffer diff notes.cff@monday/todo.txt notes.cff/todo.txt`,
 		Args: checkArgs,
-		RunE: a.runs(func(args []string) error {
-			differs := false
-			err := a.ns.Diff(a.ctx, args[0], args[1], func(c namespace.Change) error {
-				if !options.all {
-					c.Aspects = slices.DeleteFunc(c.Aspects, func(aspect string) bool {
-						return aspect == "time" || aspect == "owner" || c.Path == "." && aspect == "mode" && c.After.Mode.IsDir()
-					})
-				}
-				if len(c.Aspects) == 0 {
-					return nil
-				}
-				differs = true
-				return a.printChange(c, args, options)
-			})
-			if err == nil && differs && options.exitCode {
-				return errQuiet
-			}
-			return err
-		}),
+		RunE: a.runs(func(args []string) error { return a.diff([2]string(args), options) }),
 	}
 	cmd.Flags().BoolVarP(&options.patch, "patch", "p", false, "print a unified diff of each text file, for patch -p1")
 	cmd.Flags().BoolVar(&options.all, "all", false, "compare times and owners too")
 	cmd.Flags().BoolVar(&options.exitCode, "exit-code", false, "exit with 1 if anything differs")
+	cmd.Flags().BoolVar(&options.verify, "verify", false, "read every file, even one that looks unchanged")
 	addJSONFlag(cmd, &options.asJSON)
 	return cmd
 }
 
-func (a *app) printChange(c namespace.Change, args []string, options diffOptions) error {
-	letter, change := "M", "modified"
-	if c.Before == nil {
-		letter, change = "A", "added"
-	} else if c.After == nil {
-		letter, change = "D", "removed"
-	}
-	isFile := func(v *namespace.Version) bool { return v == nil || v.Mode.IsRegular() }
-	switch {
-	case options.asJSON:
-		return new(jsonl.Line).Name("path", c.Path).Add("change", change).Add("aspects", c.Aspects).Write(a.stdout)
-	case (options.patch || c.Path == ".") && isFile(c.Before) && isFile(c.After) && (letter != "M" || c.Aspects[0] == "content"):
-		names := [2]string{"a/" + c.Path, "b/" + c.Path}
-		if c.Path == "." {
-			names = [2]string(args)
+func (a *app) diff(paths [2]string, options diffOptions) error {
+	differs, p := false, patch{app: a}
+	var skipped skips
+	err := a.ns.DiffWith(a.ctx, paths[0], paths[1], &namespace.DiffOptions{Verify: options.verify, Skipped: skipped.reporter(a)}, func(c namespace.Change) error {
+		if !options.all {
+			c.Aspects = slices.DeleteFunc(c.Aspects, func(aspect string) bool {
+				return aspect == "time" || aspect == "owner" || c.Path == "." && aspect == "mode" && c.After.Mode.IsDir()
+			})
 		}
-		return a.printPatch([2]*namespace.Version{c.Before, c.After}, names)
-	case letter != "M" || slices.Equal(c.Aspects, []string{"content"}):
-		a.printf("%s %s\n", letter, shown(c.Path))
-	default:
-		a.printf("%s %s (%s)\n", letter, shown(c.Path), strings.Join(c.Aspects, ", "))
-	}
-	return nil
-}
-
-func (a *app) printPatch(versions [2]*namespace.Version, names [2]string) error {
-	var texts [2]bytes.Buffer
-	for i, v := range versions {
-		if v == nil {
-			names[i] = "/dev/null"
-			continue
-		}
-		err := errors.ErrUnsupported
-		if v.Size <= maxPatched {
-			_, err = v.WriteTo(&texts[i])
-		}
-		if _, isText := linediff.Detect(texts[i].Bytes()); errors.Is(err, errors.ErrUnsupported) || err == nil && !isText {
-			a.printf("Binary files %s and %s differ\n", shown(names[0]), shown(names[1]))
+		if len(c.Aspects) == 0 {
 			return nil
 		}
-		if err != nil {
-			return err
+		switch differs = true; {
+		case options.asJSON:
+			return new(jsonl.Line).Name("path", c.Path).Add("change", changeName(c)).Add("aspects", c.Aspects).Write(a.stdout)
+		case c.Path == "." && c.Aspects[0] == "content" && c.After.Mode.IsRegular():
+			texts, isText, err := a.readTexts(c, &paths)
+			if err == nil && options.patch && (!isText || len(c.Aspects) > 1) {
+				p.leave(paths[1])
+			}
+			if err != nil || !isText {
+				return err
+			}
+			return a.printTexts(texts, paths)
+		case options.patch && c.Path != ".":
+			return p.add(c)
+		case options.patch:
+			p.leave(paths[1])
 		}
+		a.printChange(c)
+		return nil
+	})
+	p.finish()
+	if err == nil && differs && options.exitCode {
+		return errQuiet
 	}
-	return linediff.WriteUnified(a.stdout, texts[0].Bytes(), texts[1].Bytes(),
-		linediff.Options{OldName: names[0], NewName: names[1], Terminal: a.outIsTerminal, Color: a.color()})
+	return skipped.explain(err)
+}
+
+func changeName(c namespace.Change) string {
+	if c.Before == nil || c.After == nil {
+		return c.Aspects[0]
+	}
+	return "modified"
+}
+
+func (a *app) printChange(c namespace.Change) {
+	switch {
+	case c.Before == nil:
+		a.printf("A %s\n", shown(c.Path))
+	case c.After == nil:
+		a.printf("D %s\n", shown(c.Path))
+	case slices.Equal(c.Aspects, []string{"content"}):
+		a.printf("M %s\n", shown(c.Path))
+	default:
+		a.printf("M %s (%s)\n", shown(c.Path), strings.Join(c.Aspects, ", "))
+	}
 }

@@ -3,12 +3,9 @@
 package main
 
 import (
-	"context"
 	"os"
-	"os/signal"
 	"path/filepath"
 	"strings"
-	"syscall"
 
 	"github.com/cofferfs/coffer/internal/nulib2"
 )
@@ -16,9 +13,8 @@ import (
 func main() { os.Exit(run()) }
 
 func run() int {
-	// The first signal rolls back; a second one kills, which is also safe.
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	context.AfterFunc(ctx, stop)
+	ctx, stdout, stderr, finish := guardPipes(endOnSignals())
+	defer finish()
 
 	args := os.Args[1:]
 	if len(args) == 1 && args[0] == "--version" {
@@ -29,7 +25,7 @@ func run() int {
 	}
 	prepareHeap(len(args) > 0 && (args[0] == "pack" || args[0] == "unpack"))
 	if len(args) > 0 && args[0] == "nulib2" && (len(args) == 1 || args[1] != "--help") {
-		return nulib2.Run(ctx, args[1:], os.Stdin, os.Stdout, os.Stderr)
+		return nulib2.Run(ctx, args[1:], os.Stdin, stdout, stderr)
 	}
-	return newApp(ctx, os.Stdin, os.Stdout, os.Stderr).execute(args)
+	return newApp(ctx, os.Stdin, stdout, stderr).execute(args)
 }

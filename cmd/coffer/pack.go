@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"slices"
+	"strings"
 	"unicode/utf8"
 
 	"github.com/spf13/cobra"
@@ -27,7 +28,11 @@ func newPackCommand(a *app) *cobra.Command {
 
 Only changed files are read again. If DEST holds changes that no snapshot has,
 they get a snapshot first. A file that cannot be read stays as it was; the rest
-is stored, and the exit status is 1.`,
+is stored, and the exit status is 1. A file that keeps changing while it is read
+is stored with a warning.
+
+--verify reads every file and compares it with the stored bytes. It stores afresh
+what has rotted in DEST, or changed without a trace in its size and times.`,
 		Example: `  coffer pack ~/project project.cff
   coffer pack . backups.cff/laptop --name monday --exclude '*.o' --exclude /build/`,
 		Args: checkArgs,
@@ -43,6 +48,11 @@ is stored, and the exit status is 1.`,
 				}
 				patterns = append(patterns, lines...)
 			}
+			for _, pattern := range options.Exclude {
+				if strings.HasPrefix(pattern, "#") {
+					a.notef(`warning: the pattern %q is a comment, and matches nothing; write \# for the character itself`, pattern)
+				}
+			}
 			options.Exclude = append(patterns, options.Exclude...)
 			if _, err := ignore.Parse(options.Exclude); err != nil {
 				return usageError{err}
@@ -56,6 +66,7 @@ is stored, and the exit status is 1.`,
 		}),
 	}
 	cmd.Flags().StringVar(&options.SnapshotName, "name", "", "give the snapshot a `name`")
+	cmd.Flags().BoolVar(&options.Verify, "verify", false, "compare every file with the stored bytes, and store afresh what differs or has rotted")
 	cmd.Flags().StringArrayVar(&options.Exclude, "exclude", nil, "leave out what matches a `pattern` in gitignore's syntax")
 	cmd.Flags().StringArrayVar(&excludeFiles, "exclude-from", nil, "read such patterns from a `file`")
 	return cmd

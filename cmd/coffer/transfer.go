@@ -26,17 +26,29 @@ func (a *app) transfer(verb string, do transferFunc, src, dest string, options n
 	}
 	options.Progress = a.startProgress(verb, a.treeSize(src))
 	options.Warn = func(err error) { a.notef("warning: %v", err) }
-	var lastSkipped error
-	options.Skipped = func(err error) { lastSkipped = err; a.report(err) }
+	var skipped skips
+	options.Skipped = skipped.reporter(a)
 	result, err := do(a.ctx, src, dest, &options)
 	a.endProgress()
 	if result.Renamed > 0 && (err == nil || errors.Is(err, namespace.ErrIncomplete)) {
 		a.notef("%s changed for this host; pack and cp restore them", count(result.Renamed, "name"))
 	}
-	if errors.Is(err, namespace.ErrIncomplete) && (errors.Is(lastSkipped, coffer.ErrDamaged) || errors.Is(lastSkipped, fs.ErrPermission)) {
-		err = fmt.Errorf("%w%.0w", err, lastSkipped) // which has been shown, but decides the advice
+	return result, skipped.explain(err)
+}
+
+// skips remembers the last file that a command left out.
+type skips struct{ last error }
+
+func (s *skips) reporter(a *app) func(error) {
+	return func(err error) { s.last = err; a.report(err) }
+}
+
+// explain gives a command's error the cause that decides its advice, which has been shown.
+func (s *skips) explain(err error) error {
+	if errors.Is(err, namespace.ErrIncomplete) && (errors.Is(s.last, coffer.ErrDamaged) || errors.Is(s.last, fs.ErrPermission)) {
+		return fmt.Errorf("%w%.0w", err, s.last)
 	}
-	return result, err
+	return err
 }
 
 func addHostFlag(cmd *cobra.Command, options *namespace.TransferOptions) {

@@ -29,6 +29,9 @@ func (n *node) Info() coffer.Info {
 	return coffer.Info{Name: n.name, Meta: n.meta, ID: n.id, Links: n.links, Size: n.size, Children: int64(len(n.children))}
 }
 
+// Implied serves [vfs.IsImplied].
+func (n *node) Implied() bool { return n.implied }
+
 func (n *node) Path() string { return n.archive.name + "/" + n.inner() }
 
 func (n *node) Children() iter.Seq2[vfs.Node, error] {

@@ -29,6 +29,8 @@ type inode struct {
 	id    uint64
 	links int64
 
+	implied bool // a directory that no member describes
+
 	open   func() (vfs.Content, error)
 	attrs  func() ([]vfs.Attr, error) // may be nil
 	broken error                      // why it cannot be read
@@ -77,7 +79,7 @@ func (a *Archive) newDirectory(parent *node, name string) *node {
 	a.spend(nodeCost)
 	meta := ownMeta(fs.ModeDir | 0o755)
 	meta.ModTime = a.modified
-	return &node{inode: &inode{meta: meta}, archive: a, parent: parent, name: name}
+	return &node{inode: &inode{meta: meta, implied: true}, archive: a, parent: parent, name: name}
 }
 
 // safeParts splits a stored name into names that cannot lead out of a directory.

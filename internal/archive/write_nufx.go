@@ -104,7 +104,7 @@ func (d *Draft) planNuFX(w *writer, it item, hasChildren bool) (create func() (*
 			w.warnOnce(what, it)
 		}
 	}
-	kind, source := nufx.DataFork, nufx.FromFunc(w.opener(it), nufx.LZW2)
+	kind, source := nufx.DataFork, nufx.FromFunc(w.opener(it.Node), nufx.LZW2)
 	switch {
 	case info.Mode.IsDir() && len(attrs) == 0 && (hasChildren || d.exactly(it.path) != nil):
 		return nil, nil, nil
@@ -145,7 +145,7 @@ func (w *writer) opener(n vfs.Node) func() (io.ReadCloser, error) {
 		if size >= 1<<32 {
 			return nil, fmt.Errorf("%w: NuFX holds less than 4 GiB; use zip or tar", coffer.ErrTooLarge)
 		}
-		content, err := n.Open()
+		content, size, err := vfs.OpenSteady(w.ctx, n, w.Warn)
 		if err != nil {
 			return nil, err
 		}

@@ -39,10 +39,10 @@ func (w *writer) writeTar(file io.Writer, f format, old io.Reader, oldSize int64
 			h.Typeflag, h.Linkname, h.Size, h.PAXRecords = tar.TypeLink, first, 0, nil
 		}
 		if h.Typeflag == tar.TypeReg {
-			stored, err = w.store(it, func() (io.Writer, error) {
+			stored, err = w.store(it, func(size int64) (io.Writer, error) {
 				info = it.Info() // it may have changed since it was listed
 				setTarMeta(h, info)
-				h.Size = info.Size
+				h.Size = size
 				return tw, tw.WriteHeader(h)
 			})
 		} else {

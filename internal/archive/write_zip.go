@@ -130,7 +130,7 @@ func (w *writer) addToZip(zw *zip.Writer, it item) (stored bool, _ error) {
 		if info.Size > 0 {
 			h.Method = zip.Deflate
 		}
-		return w.store(it, func() (io.Writer, error) { return zw.CreateHeader(h) })
+		return w.store(it, func(int64) (io.Writer, error) { return zw.CreateHeader(h) })
 	}
 	if info.Mode.IsDir() {
 		h.Name += "/"

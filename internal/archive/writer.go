@@ -42,8 +42,8 @@ func (w *writer) skip(it item, err error) {
 // store calls start for the writer of an item's content, and fills that. A
 // stream cannot be taken back, so a file is skipped only if it fails within its
 // first buffer; a later failure ends the change.
-func (w *writer) store(it item, start func() (io.Writer, error)) (stored bool, _ error) {
-	content, err := it.Open()
+func (w *writer) store(it item, start func(size int64) (io.Writer, error)) (stored bool, _ error) {
+	content, size, err := vfs.OpenSteady(w.ctx, it.Node, w.Warn)
 	if err != nil {
 		w.skip(it, err)
 		return false, nil
@@ -51,13 +51,12 @@ func (w *writer) store(it item, start func() (io.Writer, error)) (stored bool, _
 	defer content.Close()
 	buffer := buffers.Get().(*[bufferSize]byte)
 	defer buffers.Put(buffer)
-	size := it.Info().Size
 	first := buffer[:min(size, bufferSize)]
 	if err := readFull(content, first, 0); err != nil {
 		w.skip(it, err)
 		return false, nil
 	}
-	out, err := start()
+	out, err := start(size)
 	if err == nil {
 		_, err = out.Write(first)
 	}

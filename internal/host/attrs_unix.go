@@ -16,7 +16,7 @@ import (
 // Attrs implements [vfs.Node].
 func (n *Node) Attrs() (attrs []vfs.Attr, err error) {
 	switch mode := n.info.Mode; {
-	case n.ahead != nil && n.ahead.await().bare:
+	case n.tree.stream != nil, n.ahead != nil && n.ahead.await().bare:
 	case n.file != nil:
 		attrs, err = attrsOf(n.file.fd)
 	case mode.IsRegular() || mode.IsDir():

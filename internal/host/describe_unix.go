@@ -57,27 +57,46 @@ func (n *Node) describe(stat unix.Stat_t, now time.Time) {
 		return
 	}
 	n.info.Size, n.info.sparse = stat.Size, stat.Blocks*512 < stat.Size
-	if changed := time.Unix(stat.Ctim.Unix()); n.trusts(&stat, changed, now) {
-		n.info.Fingerprint = hashNumbers(stat.Ino, uint64(stat.Size), uint64(changed.UnixNano()), uint64(meta.ModTime.UnixNano()))
+	on := n.filesystem(uint64(stat.Dev)) //nolint:unconvert // its type differs between systems
+	n.info.state, n.info.sizeUnsure = stateOf(stat), !on.known
+	if on.trusts(changeTime(stat), now) {
+		n.info.Fingerprint = n.info.state
 	}
 }
 
-// trusts reports whether any further edit would move a file's change time,
-// which no program can set. It would not within the same tick of the
-// filesystem's clock, nor where it merely repeats the modification time, as on FAT.
-func (n *Node) trusts(stat *unix.Stat_t, changed, now time.Time) bool {
+func changeTime(stat unix.Stat_t) time.Time { return time.Unix(stat.Ctim.Unix()) }
+
+func stateOf(stat unix.Stat_t) uint64 {
+	return hashNumbers(stat.Ino, uint64(stat.Size), uint64(stat.Ctim.Nano()), uint64(stat.Mtim.Nano()))
+}
+
+// trusts reports whether other content would have another change time, which no
+// program can set. It would not within the same tick of the filesystem's clock.
+// The programs that make images do set it, to whole seconds.
+func (f *filesystem) trusts(changed, now time.Time) bool {
 	tick := 25 * time.Millisecond
 	if changed.Nanosecond()%1e7 == 0 {
 		tick = 3 * time.Second
 	}
-	if settled := now.Sub(changed) >= tick; !settled || stat.Ctim != stat.Mtim {
-		return settled
+	return f.known && now.Sub(changed) >= tick && (!f.image || changed.Nanosecond() != 0)
+}
+
+// filesystem describes the device that n is on.
+func (n *Node) filesystem(device uint64) *filesystem {
+	t := n.tree
+	if f := t.latest.Load(); f != nil && f.device == device {
+		return f
 	}
-	keeps, known := n.tree.keepsChangeTime.Load(stat.Dev)
-	if !known {
-		var filesystem unix.Statfs_t
-		keeps = unix.Statfs(n.Path(), &filesystem) == nil && keepsChangeTime(&filesystem)
-		n.tree.keepsChangeTime.Store(stat.Dev, keeps)
+	f, seen := t.filesystems.Load(device)
+	if !seen {
+		var stat unix.Statfs_t
+		if unix.Statfs(n.Path(), &stat) != nil {
+			return &filesystem{}
+		}
+		known, image := classify(&stat)
+		f = &filesystem{device, known, image}
+		t.filesystems.Store(device, f)
 	}
-	return keeps.(bool)
+	t.latest.Store(f.(*filesystem))
+	return f.(*filesystem)
 }

@@ -17,6 +17,9 @@ type directory struct {
 	file     *os.File
 	hostPath string
 	users    atomic.Int32
+
+	private   bool // nobody else can reach into it until the extraction ends
+	handsDown bool // it gives new files an access list
 }
 
 func (x *extraction) openDirectory(parent *os.Root, name, hostPath string) (d *directory, err error) {
@@ -28,6 +31,7 @@ func (x *extraction) openDirectory(parent *os.Root, name, hostPath string) (d *d
 		d.root.Close()
 		return nil, err
 	}
+	d.handsDown = handsDownList(d.file)
 	d.users.Store(1)
 	return d, nil
 }
@@ -136,11 +140,13 @@ func (x *extraction) subdirectory(parent *directory, it item) error {
 		return x.creationError(hostPath, err)
 	}
 	defer dir.release()
+	implied := vfs.IsImplied(it.node)
+	dir.private = parent.private || made && !implied
 	var existing []string
 	if !made {
 		existing, err = list(dir.root)
 	}
-	if made || x.Overwrite {
+	if made || x.Overwrite && !implied {
 		x.later.addDirectory(hostPath, it.node)
 	}
 	if err == nil {
@@ -159,6 +165,9 @@ func (x *extraction) makeDirectory(parent *directory, it item) (made bool, _ err
 		case os.SameFile(info, x.Source):
 			return false, errIsSource
 		case info.IsDir() && x.Overwrite && info.Mode()&0o700 != 0o700:
+			if vfs.IsImplied(it.node) {
+				x.later.addKept(vfs.Join(parent.hostPath, it.name), info.Mode(), it.node)
+			}
 			return false, parent.root.Chmod(it.name, info.Mode()|0o700)
 		case info.IsDir():
 			return false, nil
@@ -169,5 +178,14 @@ func (x *extraction) makeDirectory(parent *directory, it item) (made bool, _ err
 			return false, err
 		}
 	}
-	return true, parent.root.Mkdir(it.name, 0o700)
+	return true, parent.root.Mkdir(it.name, startingMode(it.node))
+}
+
+// startingMode is that of a new directory for n. One whose mode is made up is
+// left to the umask, and any other is private until it gets its own.
+func startingMode(n vfs.Node) fs.FileMode {
+	if vfs.IsImplied(n) {
+		return n.Info().Mode.Perm()
+	}
+	return 0o700
 }

@@ -6,9 +6,10 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"runtime"
+	"strings"
 	"sync"
-	"time"
 
 	"github.com/cofferfs/coffer/internal/storage"
 	"github.com/cofferfs/coffer/internal/vfs"
@@ -36,15 +37,17 @@ type Options struct {
 // need be. Only if that was missing or empty does it get the mode and owner of src.
 // It returns how many names had to be changed for the host.
 func Into(ctx context.Context, path string, src vfs.Node, options Options) (renamed int, _ error) {
-	if err := os.MkdirAll(path, 0o777); err != nil {
+	made, err := makeTop(path, startingMode(src))
+	if err != nil {
 		return 0, err
 	}
 	return extract(ctx, path, options, func(x *extraction, top *directory) error {
 		existing, err := list(top.root)
-		if err == nil && len(existing) == 0 {
-			err = x.adoptTop(top, src)
-		} else if err == nil && x.Overwrite {
-			err = x.unlockTop(top, src.Info().ModTime)
+		if err == nil && made {
+			top.private = !vfs.IsImplied(src)
+			x.later.addDirectory(".", src)
+		} else if err == nil {
+			err = x.prepareTop(top, src, len(existing) == 0)
 		}
 		if err != nil {
 			return err
@@ -54,37 +57,47 @@ func Into(ctx context.Context, path string, src vfs.Node, options Options) (rena
 	})
 }
 
-// adoptTop has an empty top take the metadata of src. One that its owner has made
-// read-only stays so, unless files may be replaced.
-func (x *extraction) adoptTop(dir *directory, src vfs.Node) error {
-	own, err := describePath(x.path, true)
-	if err != nil {
-		return err
+// makeTop is [os.MkdirAll] with a mode for the last directory alone.
+func makeTop(path string, mode fs.FileMode) (made bool, _ error) {
+	parent, name := filepath.Split(strings.TrimRight(filepath.ToSlash(path), "/"))
+	if name != "" && os.MkdirAll(parent+".", 0o777) == nil && os.Mkdir(path, mode) == nil {
+		return true, nil
 	}
-	if int(own.info.UID) == os.Geteuid() && !superuser && own.info.Mode&0o200 == 0 {
-		if !x.Overwrite {
-			return nil
-		}
-		err = dir.file.Chmod(own.info.Mode | 0o700)
-	}
-	x.later.addDirectory(".", src)
-	return err
+	return false, os.MkdirAll(path, 0o777)
 }
 
-// unlockTop makes the top writable for now, and has it keep all but its time.
-func (x *extraction) unlockTop(dir *directory, modified time.Time) error {
-	own, err := describePath(x.path, true)
+// prepareTop decides what a top that was there takes from src. An empty one takes
+// all that is not made up. One that is private or read-only stays so, unless files
+// may be replaced.
+func (x *extraction) prepareTop(dir *directory, src vfs.Node, empty bool) error {
+	top, err := describePath(x.path, true)
 	if err != nil {
 		return err
 	}
-	if own.info.ModTime = modified; !superuser && int(own.info.UID) != os.Geteuid() {
+	own, mode := top.info.Mode, src.Info().Mode
+	mine := superuser || int(top.info.UID) == os.Geteuid()
+	wouldOpen := !x.Overwrite && own&0o005 != 0o005 && mode&^own&0o077 != 0
+	switch locked := mine && !superuser && own&0o200 == 0; {
+	case !x.Overwrite && (!empty || locked):
+		return nil
+	case empty && !wouldOpen && !vfs.IsImplied(src):
+		x.later.addDirectory(".", src)
+		// What src keeps from others must not be open to them meanwhile.
+		if during := own&^(0o077&^mode) | 0o700; mine && during != own {
+			_ = dir.file.Chmod(during) // a host without modes gets its warning at the end
+		}
+		return nil
+	case !mine:
+		return nil
+	case empty && !vfs.IsImplied(src):
+		own &^= 0o077 &^ mode
+	}
+	if own == top.info.Mode && own&0o700 == 0o700 {
+		x.later.addKept(".", 0, src)
 		return nil
 	}
-	x.later.directories = append(x.later.directories, pending{item: item{node: own, name: "."}, hostPath: "."})
-	if own.info.Mode&0o700 == 0o700 {
-		return nil
-	}
-	return dir.file.Chmod(own.info.Mode | 0o700)
+	x.later.addKept(".", own, src)
+	return dir.file.Chmod(own | 0o700)
 }
 
 // As writes src into the existing directory at path, under a name. If exact is

@@ -31,15 +31,29 @@ type pending struct {
 	hostPath string
 	attrs    []vfs.Attr
 	err      error
+
+	// A directory that keeps its owner and attributes gets only its time, and
+	// this mode unless that is 0.
+	keepsOwn bool
+	mode     fs.FileMode
 }
 
 func newPending(hostPath string, it item) pending {
 	attrs, err := it.node.Attrs()
-	return pending{it, hostPath, attrs, err}
+	return pending{item: it, hostPath: hostPath, attrs: attrs, err: err}
 }
 
 func (d *deferred) addDirectory(hostPath string, n vfs.Node) {
+	if vfs.IsImplied(n) {
+		d.addKept(hostPath, 0, n)
+		return
+	}
 	d.directories = append(d.directories, newPending(hostPath, item{node: n, name: path.Base(hostPath)}))
+}
+
+// addKept takes a directory that gets nothing from n but the time.
+func (d *deferred) addKept(hostPath string, mode fs.FileMode, n vfs.Node) {
+	d.directories = append(d.directories, pending{item: item{node: n, name: path.Base(hostPath)}, hostPath: hostPath, keepsOwn: true, mode: mode})
 }
 
 // addLink takes an item if it is a symbolic link, or a further name of a file.
@@ -150,7 +164,14 @@ func (x *extraction) closeDirectory(parent *directory, p pending) (err error) {
 		return vfs.PathError("open", e.path, err)
 	}
 	defer e.file.Close()
-	x.setMeta(e, p.node.Info().Meta, p.attrs)
+	if p.keepsOwn {
+		if p.mode != 0 {
+			x.warnOnce("modes", e.path, e.chmod(p.mode))
+		}
+		x.warnOnce("some times", e.path, setTime(e, p.node.Info().ModTime))
+	} else {
+		x.setMeta(e, p.node.Info().Meta, p.attrs)
+	}
 	return x.syncDirectory(e.file)
 }
 

@@ -5,10 +5,13 @@ package host
 import (
 	"io/fs"
 	"iter"
+	"math/bits"
 	"os"
+	"runtime"
 	"time"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/hostfile"
 	"github.com/cofferfs/coffer/internal/posix"
 	"github.com/cofferfs/coffer/internal/vfs"
 )
@@ -50,18 +53,28 @@ func (d *dirHandle) openDir(name string) (*dirHandle, error) {
 
 type fileHandle = os.File
 
-func openPath(path string) (*fileHandle, error) { return os.Open(path) }
+func openPath(path string) (*fileHandle, error) { return hostfile.Open(path, os.O_RDONLY, 0) }
 
 func dataExtents(_ *fileHandle, size int64) iter.Seq2[coffer.Extent, error] { return vfs.Whole(size) }
 
 func modeOf(stat fs.FileInfo) fs.FileMode {
-	return stat.Mode()&(fs.ModeType&^fs.ModeIrregular) | posix.FromPermissions(posix.Permissions(stat.Mode()))
+	mode := stat.Mode()&(fs.ModeType&^fs.ModeIrregular) | posix.FromPermissions(posix.Permissions(stat.Mode()))
+	if runtime.GOOS == "windows" && mode.Type() != fs.ModeSymlink {
+		mode &^= 0o022 // package os makes up modes that would let everyone write
+	}
+	return mode
+}
+
+func changeTime(stat fs.FileInfo) time.Time { return stat.ModTime() }
+
+func stateOf(stat fs.FileInfo) uint64 {
+	return uint64(stat.ModTime().UnixNano()) ^ bits.Reverse64(uint64(stat.Size()))
 }
 
 func (n *Node) describe(stat fs.FileInfo, _ time.Time) {
 	n.info = status{Name: n.info.Name, Meta: coffer.Meta{Mode: modeOf(stat), ModTime: stat.ModTime()}, Links: 1}
 	if n.info.Mode.IsRegular() {
-		n.info.Size = stat.Size()
+		n.info.Size, n.info.state = stat.Size(), stateOf(stat)
 	}
 }
 

@@ -20,7 +20,7 @@ import (
 // calls for each file and five for each directory, and allocate for each.
 
 // openFlags keep a file that has just become a FIFO from blocking the open.
-const openFlags = unix.O_NONBLOCK
+const openFlags = unix.O_NONBLOCK | largeFile
 
 const readFlags = unix.O_RDONLY | unix.O_CLOEXEC
 
@@ -152,6 +152,16 @@ func (f *fileHandle) ReadAt(p []byte, off int64) (total int, _ error) {
 		}
 	}
 	return total, nil
+}
+
+func (f *fileHandle) Read(p []byte) (n int, _ error) {
+	if err := uninterrupted(func() (err error) { n, err = unix.Read(f.fd, p); return err }); err != nil {
+		return 0, err
+	}
+	if n == 0 && len(p) > 0 {
+		return 0, io.EOF
+	}
+	return n, nil
 }
 
 func (f *fileHandle) Close() error {

@@ -8,10 +8,18 @@ import (
 
 const errNoAttr = unix.ENOATTR
 
-func keepsChangeTime(filesystem *unix.Statfs_t) bool {
-	kind := unix.ByteSliceToString(filesystem.Fstypename[:])
-	return kind == "apfs" || kind == "hfs"
+const largeFile = 0
+
+// classify gives the fields of a [filesystem].
+func classify(stat *unix.Statfs_t) (known, image bool) {
+	kind := unix.ByteSliceToString(stat.Fstypename[:])
+	return kind == "apfs" || kind == "hfs", stat.Flags&unix.MNT_RDONLY != 0
 }
+
+// The access lists of macOS are neither read nor changed.
+
+func handsDownList(*os.File) bool { return false }
+func dropLists(entry, bool) error { return nil }
 
 // mknod goes by path, since older macOS has no mknodat.
 func mknod(e entry, mode uint32, device int) error {

@@ -2,6 +2,8 @@ package host
 
 import (
 	"encoding/binary"
+	"errors"
+	"os"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -9,9 +11,46 @@ import (
 
 const errNoAttr = unix.ENODATA
 
-func keepsChangeTime(filesystem *unix.Statfs_t) bool {
-	kind := uint32(filesystem.Type)
-	return kind != unix.MSDOS_SUPER_MAGIC && kind != unix.EXFAT_SUPER_MAGIC && kind != unix.FUSE_SUPER_MAGIC
+// largeFile lets a 32-bit program write past 2 GiB.
+const largeFile = unix.O_LARGEFILE
+
+// classify gives the fields of a [filesystem].
+func classify(stat *unix.Statfs_t) (known, image bool) {
+	const zfs, jfs = 0x2fc12fc1, 0x3153464a
+	switch uint32(stat.Type) {
+	case unix.EXT4_SUPER_MAGIC, unix.XFS_SUPER_MAGIC, unix.BTRFS_SUPER_MAGIC, unix.F2FS_SUPER_MAGIC, unix.BCACHEFS_SUPER_MAGIC,
+		zfs, jfs, unix.TMPFS_MAGIC, unix.RAMFS_MAGIC:
+		return true, stat.Flags&unix.ST_RDONLY != 0
+	case unix.OVERLAYFS_SUPER_MAGIC, unix.NFS_SUPER_MAGIC, unix.CEPH_SUPER_MAGIC: // which hide what they lie on
+		return true, true
+	}
+	return false, false
+}
+
+// handsDownList reports whether what is made in a directory gets an access list from it.
+func handsDownList(dir *os.File) bool {
+	size, err := unix.Fgetxattr(int(dir.Fd()), defaultList, nil)
+	return err == nil && size > 0
+}
+
+// dropLists takes the access lists off a file or a directory.
+func dropLists(e entry, isDir bool) error {
+	names := []string{accessList, defaultList}
+	if !isDir {
+		names = names[:1]
+	}
+	for _, name := range names {
+		var err error
+		if e.file == nil {
+			err = unix.Lremovexattr(e.path, name)
+		} else if _, err = unix.Fgetxattr(int(e.file.Fd()), name, nil); err == nil {
+			err = unix.Fremovexattr(int(e.file.Fd()), name)
+		}
+		if err != nil && !errors.Is(err, errNoAttr) && !errors.Is(err, errors.ErrUnsupported) {
+			return err
+		}
+	}
+	return nil
 }
 
 func mknod(e entry, mode uint32, device int) error {

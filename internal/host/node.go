@@ -5,13 +5,12 @@ package host
 
 import (
 	"errors"
-	"io"
 	"io/fs"
-	"iter"
 	"os"
 	"path/filepath"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/cofferfs/coffer"
@@ -35,7 +34,10 @@ type status struct {
 	coffer.Meta
 	ID, Fingerprint uint64
 	Links, Size     int64
+	state           uint64 // changes when the content may have
 	sparse          bool
+	sizeUnsure      bool
+	setAside        bool // its content was read to the end when it was opened
 }
 
 type tree struct {
@@ -44,16 +46,31 @@ type tree struct {
 	links *vfn.Links
 	warn  func(error)
 
-	keepsChangeTime sync.Map // by device
+	stream *stream // if the top is one
+
+	filesystems sync.Map // by device
+	latest      atomic.Pointer[filesystem]
 }
 
-// Read calls fn with the node at a path. If follow is unset, that may be a symbolic link.
+// A filesystem says how far the descriptions of its files can be believed.
+type filesystem struct {
+	device uint64
+	known  bool // to give true sizes, lasting inode numbers and its own change times
+	image  bool // it may have been made by a program that chose those times
+}
+
+// Read calls fn with the node at a path. If follow is unset, that may be a
+// symbolic link. The name of a descriptor stands for what can be read from it.
 func Read(path string, follow bool, warn func(error), fn func(vfs.Node) error) error {
-	n, err := describePath(path, follow)
+	isDescriptor := NamesDescriptor(path)
+	n, err := describePath(path, follow || isDescriptor)
 	if err != nil {
 		return err
 	}
-	n.tree.warn = warn
+	if n.tree.warn = warn; isDescriptor && isStream(n.info.Mode) {
+		n.becomeStream()
+		defer n.tree.stream.Spool.Close()
+	}
 	switch n.info.Mode.Type() {
 	case fs.ModeSymlink:
 		n.info.Target, err = trueTarget(path)
@@ -143,52 +160,6 @@ func (n *Node) wrap(op string, err error) error {
 		return nil
 	}
 	return vfs.PathError(op, n.Path(), err)
-}
-
-// Open implements [vfs.Node].
-func (n *Node) Open() (vfs.Content, error) {
-	f, err := n.openFile()
-	if err != nil {
-		return nil, err
-	}
-	// It may have changed since it was listed.
-	now := time.Now()
-	stat, err := f.Stat()
-	if err == nil && modeOf(stat).Type() != n.info.Mode.Type() {
-		err = errors.New("it changed its type meanwhile")
-	}
-	if err != nil {
-		f.Close()
-		return nil, n.wrap("open", err)
-	}
-	n.describe(stat, now)
-	n.file = f
-	return &content{f, n}, nil
-}
-
-type content struct {
-	file *fileHandle
-	node *Node
-}
-
-func (c *content) ReadAt(p []byte, off int64) (int, error) {
-	n, err := c.file.ReadAt(p, off)
-	if errors.Is(err, io.EOF) {
-		return n, err
-	}
-	return n, c.node.wrap("read", err)
-}
-
-func (c *content) Close() error {
-	c.node.file = nil
-	return c.node.wrap("close", c.file.Close())
-}
-
-func (c *content) Extents() iter.Seq2[coffer.Extent, error] {
-	if !c.node.info.sparse {
-		return vfs.Whole(c.node.info.Size)
-	}
-	return dataExtents(c.file, c.node.info.Size)
 }
 
 // Is reports whether n is the host file that info describes.

@@ -4,7 +4,6 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 
@@ -95,14 +94,18 @@ func (w *worker) write(dir *directory, it item) error {
 
 func (w *worker) writeFile(e entry, src vfs.Node, attrs []vfs.Attr) (err error) {
 	info := src.Info()
+	// Until it has its group and its access list, nobody else may open it.
 	perm := info.Mode.Perm()
+	if !e.dir.private {
+		perm &= 0o700
+	}
 	if len(attrs) > 0 {
 		perm |= 0o200
 	}
 	if e.file, err = e.dir.root.OpenFile(e.name, os.O_WRONLY|os.O_CREATE|os.O_EXCL|openFlags, perm); err != nil {
 		return err
 	}
-	if info.Size > 0 {
+	if info.Size > 0 || vfs.SizeUnsure(src) {
 		err = w.copyContent(e.file, src)
 	}
 	if err == nil {
@@ -120,7 +123,7 @@ func (w *worker) writeFile(e entry, src vfs.Node, attrs []vfs.Attr) (err error) 
 }
 
 func (w *worker) copyContent(f *os.File, src vfs.Node) error {
-	content, err := src.Open()
+	content, err := vfs.Open(w.ctx, src)
 	if err != nil {
 		return vfs.FromSource(err)
 	}
@@ -128,11 +131,16 @@ func (w *worker) copyContent(f *os.File, src vfs.Node) error {
 	if w.buffer == nil {
 		w.buffer = make([]byte, 512<<10)
 	}
-	size := src.Info().Size
-	copied, err := vfs.Copy(w.ctx, f, content, size, w.buffer, w.Progress)
-	if err == nil && copied < size {
-		return vfs.FromSource(vfs.PathError("read", src.Path(), io.ErrUnexpectedEOF))
-	}
+	again := false
+	_, err = vfs.Reread(src, w.Reporter, func(size int64, progress func(int64)) (int64, error) {
+		if again {
+			if err := f.Truncate(0); err != nil {
+				return 0, err
+			}
+		}
+		again = true
+		return vfs.Copy(w.ctx, f, content, size, w.buffer, progress)
+	})
 	return err
 }
 

@@ -5,13 +5,18 @@ package host
 import (
 	"errors"
 	"io/fs"
+	"os"
 	"time"
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/vfs"
 )
 
-func owner(fs.FileInfo) (uid, gid uint32) { return 0, 0 }
+func owner(fs.FileInfo) (uid, gid uint32, hasOwners bool) { return 0, 0, false }
+
+func handsDownList(*os.File) bool { return false }
+
+func dropLists(entry, bool) error { return nil }
 
 func setAttr(entry, vfs.Attr) error { return errors.ErrUnsupported }
 

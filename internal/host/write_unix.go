@@ -13,9 +13,9 @@ import (
 	"github.com/cofferfs/coffer"
 )
 
-func owner(info fs.FileInfo) (uid, gid uint32) {
+func owner(info fs.FileInfo) (uid, gid uint32, hasOwners bool) {
 	stat := info.Sys().(*syscall.Stat_t)
-	return stat.Uid, stat.Gid
+	return stat.Uid, stat.Gid, true
 }
 
 // setTime reaches times that os.Chtimes cannot, and does not follow a link.

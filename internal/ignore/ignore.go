@@ -14,6 +14,7 @@ import (
 type Patterns []pattern
 
 type pattern struct {
+	line, glob       string
 	expr             *regexp.Regexp
 	negated, dirOnly bool
 }
@@ -29,9 +30,13 @@ func Parse(lines []string) (Patterns, error) {
 		if glob == "" || glob[0] == '#' {
 			continue
 		}
-		var p pattern
+		p := pattern{line: line}
 		glob, p.negated = strings.CutPrefix(glob, "!")
 		glob, p.dirOnly = strings.CutSuffix(glob, "/")
+		if strings.HasPrefix(glob, "./") { // which in git would match nothing
+			glob = glob[1:]
+		}
+		p.glob = glob
 		expr, err := translate(asText(glob))
 		if err == nil {
 			p.expr, err = regexp.Compile(expr)
@@ -61,58 +66,53 @@ func asText(s string) string {
 	return string(text)
 }
 
-// classSyntax matches a class, as its negation and its members.
-const classSyntax = `(?s)^\[([!^]?)(\]?(?:\[:[a-z]+:\]|\\.|[^\]\\])*)\]`
+// special are the characters that do not stand for themselves.
+const special = `*?[\`
 
 func translate(glob string) (string, error) {
-	var expr strings.Builder
-	if strings.Contains(glob, "/") {
-		expr.WriteString(`(?s)^`)
-	} else {
-		expr.WriteString(`(?s)(?:^|/)`)
+	expr, isPath := []byte(`(?s)(?:^|/)`), strings.Contains(glob, "/")
+	if isPath {
+		expr = []byte(`(?s)^`)
 	}
 	glob = strings.TrimPrefix(glob, "/")
-	for i := 0; i < len(glob); {
-		rest, atName := glob[i:], i == 0 || glob[i-1] == '/'
+	// As in git, stars that follow only plain characters count as the start of a name.
+	plain := strings.IndexAny(glob, special)
+	for rest := glob; rest != ""; {
 		var piece string
-		size := 1
-		switch {
-		case atName && strings.HasPrefix(rest, "**/"):
-			piece, size = `(?:.*/)?`, 3
-		case atName && rest == "**":
-			piece, size = `.+`, 2
-		case rest[0] == '*':
-			piece = `[^/]*`
-		case rest[0] == '?':
-			piece = `[^/]`
-		case rest[0] == '[':
-			class := regexp.MustCompile(classSyntax).FindStringSubmatch(rest)
-			if class == nil {
-				return "", errors.New(`a [ is not closed; write \[ for the character itself`)
+		switch i := len(glob) - len(rest); rest[0] {
+		case '*':
+			piece, rest = translateStars(rest, isPath && (i == plain || glob[i-1] == '/'))
+		case '?':
+			piece, rest = `[^/]`, rest[1:]
+		case '[':
+			var err error
+			if piece, rest, err = translateClass(rest); err != nil {
+				return "", err
 			}
-			piece, size = translateClass(class[1] != "", class[2]), len(class[0])
-		case rest == `\`:
-			return "", errors.New("it ends in a backslash")
 		default:
-			literal := strings.TrimPrefix(rest, `\`)
-			r, n := utf8.DecodeRuneInString(literal)
-			piece, size = regexp.QuoteMeta(string(r)), len(rest)-len(literal)+n
+			if rest = strings.TrimPrefix(rest, `\`); rest == "" {
+				return "", errors.New("it ends in a backslash")
+			}
+			r, size := utf8.DecodeRuneInString(rest)
+			piece, rest = regexp.QuoteMeta(string(r)), rest[size:]
 		}
-		expr.WriteString(piece)
-		i += size
+		expr = append(expr, piece...)
 	}
-	return expr.String() + "$", nil
+	return string(expr) + "$", nil
 }
 
-func translateClass(negated bool, members string) string {
-	members = regexp.MustCompile(`(?s)\\.`).ReplaceAllStringFunc(members, func(s string) string { return fmt.Sprintf(`\x{%x}`, []rune(s)[1]) })
-	if !negated {
-		return "[" + members + "]"
+// translateStars returns the expression for the stars that glob starts with, and
+// what follows them. Two or more that make up a name cross directories.
+func translateStars(glob string, startsName bool) (expr, rest string) {
+	rest = strings.TrimLeft(glob, "*")
+	switch {
+	case !startsName || len(glob)-len(rest) < 2:
+	case strings.HasPrefix(rest, "/"):
+		return `(?:.*/)?`, rest[1:]
+	case rest == "" || strings.HasPrefix(rest, `\/`):
+		return `.*`, rest
 	}
-	if rest, ok := strings.CutSuffix(members, "-"); ok {
-		members = rest + `\-` // it must not make a range with the slash
-	}
-	return "[^" + members + "/]"
+	return `[^/]*`, rest
 }
 
 // Match reports whether the slash-separated path is excluded. The caller does

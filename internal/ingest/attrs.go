@@ -2,12 +2,13 @@ package ingest
 
 import (
 	"bytes"
+	"errors"
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/vfs"
 )
 
-func setAttrs(o *coffer.Object, attrs []vfs.Attr) error {
+func (in *ingest) setAttrs(o *coffer.Object, attrs []vfs.Attr) error {
 	missing := make(map[string][]byte, len(attrs))
 	for _, attr := range attrs {
 		missing[attr.Name] = attr.Value
@@ -15,7 +16,11 @@ func setAttrs(o *coffer.Object, attrs []vfs.Attr) error {
 	for e, err := range o.Attrs() {
 		var old []byte
 		if err == nil {
-			old, err = e.Value()
+			if old, err = e.Value(); errors.Is(err, coffer.ErrDamaged) {
+				if err = o.RemoveAttr(string(e.Key)); err == nil {
+					continue
+				}
+			}
 		}
 		if value, kept := missing[string(e.Key)]; err == nil && !kept {
 			err = o.RemoveAttr(string(e.Key))
@@ -27,7 +32,9 @@ func setAttrs(o *coffer.Object, attrs []vfs.Attr) error {
 		}
 	}
 	for name, value := range missing {
-		if err := o.SetAttr(name, value); err != nil {
+		if err := o.SetAttr(name, value); isRefusal(err) {
+			in.Warn(err)
+		} else if err != nil {
 			return err
 		}
 	}

@@ -23,6 +23,10 @@ type Options struct {
 	// is unchanged. Otherwise the source is merged in.
 	Mirror bool
 
+	// Verify trusts no fingerprint: each file is compared with the stored bytes,
+	// and stored afresh if those differ or cannot be read.
+	Verify bool
+
 	// Exclude, if set, says which nodes to treat as absent.
 	Exclude func(path string, n vfs.Node) bool
 }
@@ -50,6 +54,8 @@ type ingest struct {
 	ctx    context.Context
 	buffer []byte
 	skips  int
+
+	comparer vfs.Comparer
 
 	linked  map[uint64]uint64 // a hard-linked source's ID → its object's
 	claimed map[uint64]bool   // those objects
@@ -127,12 +133,21 @@ func (in *ingest) store(path string, t *target, src vfs.Node) error {
 	var o *coffer.Object
 	var err error
 	switch source, isObject := src.(*vfs.ObjectNode); {
+	case !in.Mirror && t.was.Mode.IsDir() && vfs.IsImplied(src): // the directory that is there knows better
+		o, err = in.obtain(t)
+		info.Mode, info.UID, info.GID = t.was.Mode, t.was.UID, t.was.GID
 	case isObject && (in.Mirror || replacesFacets(info, t.was)):
-		if o, err = in.obtain(t); err == nil {
+		if in.Verify {
+			err = vfs.FromSource(in.comparer.ReadThrough(in.ctx, src))
+		}
+		if err == nil {
+			o, err = in.obtain(t)
+		}
+		if err == nil {
 			err = o.CopyFrom(source.Object)
 		}
 		in.Progress(info.Size)
-	case in.Mirror && info.Fingerprint != 0 && info.Fingerprint == t.was.Fingerprint:
+	case in.Mirror && !in.Verify && info.Fingerprint != 0 && info.Fingerprint == t.was.Fingerprint:
 		o, err = in.obtain(t)
 		in.Progress(info.Size)
 	default:
@@ -146,6 +161,9 @@ func (in *ingest) store(path string, t *target, src vfs.Node) error {
 		err = in.storeChildren(path, o, t.was.Children, src)
 	}
 	if skipped, ok := errors.AsType[vfs.SourceError](err); ok {
+		if err := in.ctx.Err(); err != nil {
+			return err
+		}
 		delete(in.linked, info.ID)
 		in.skip(skipped.Err)
 		return nil
@@ -183,7 +201,9 @@ func (in *ingest) storeChildren(path string, dir *coffer.Object, had int64, src 
 			if in.Exclude != nil && in.Exclude(below, child) {
 				continue
 			}
-			if err := in.child(below, dir, name, child, had > 0); err != nil {
+			if err := checkDepth(dir, name, child); err != nil {
+				in.skip(err)
+			} else if err := in.child(below, dir, name, child, had > 0); err != nil {
 				return err
 			}
 		}

@@ -1,6 +1,13 @@
 package ingest
 
-import "github.com/cofferfs/coffer"
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+
+	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/vfs"
+)
 
 // A target is where a node goes. Nothing changes until it is obtained.
 type target struct {
@@ -33,7 +40,9 @@ func (in *ingest) obtain(t *target) (o *coffer.Object, err error) {
 			err = in.remove(t.dir, t.name, t.old)
 		}
 		if err == nil {
-			o, err = t.dir.NewChild(t.name, t.info.Meta)
+			if o, err = t.dir.NewChild(t.name, t.info.Meta); isRefusal(err) {
+				err = vfs.FromSource(err)
+			}
 		}
 	}
 	if err == nil && t.info.Links > 1 && !t.info.Mode.IsDir() {
@@ -41,6 +50,23 @@ func (in *ingest) obtain(t *target) (o *coffer.Object, err error) {
 		in.linked[t.info.ID], in.claimed[made.ID] = made.ID, true
 	}
 	return o, err
+}
+
+// isRefusal reports whether a coffer turned one name or value down, and is unchanged.
+func isRefusal(err error) bool {
+	return errors.Is(err, coffer.ErrTooLarge) || errors.Is(err, fs.ErrInvalid)
+}
+
+// checkDepth refuses a child whose path would be too long, in a message that is not.
+func checkDepth(dir *coffer.Object, name string, src vfs.Node) error {
+	if len(dir.Path())+len(name) < coffer.MaxPathSize {
+		return nil
+	}
+	path := src.Path()
+	if len(path) > 300 {
+		path = path[:150] + "..." + path[len(path)-150:]
+	}
+	return vfs.PathError("store", path, fmt.Errorf("%w: its path would be longer than %d bytes; pack that directory by itself", coffer.ErrTooLarge, coffer.MaxPathSize))
 }
 
 // reusable reports whether an object can be updated rather than replaced. That

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"errors"
-	"io"
 	"iter"
 	"slices"
 	"strings"
@@ -40,22 +39,69 @@ func (a Aspects) Names() (names []string) {
 // Diff calls visit for each path, in order, at which two trees differ. On the
 // side where the path is missing, the node is nil.
 func Diff(ctx context.Context, a, b Node, visit func(path string, a, b Node, aspects Aspects) error) error {
-	return (&differ{ctx: ctx, visit: visit}).diff(".", a, b)
+	return DiffOptions{}.Diff(ctx, a, b, visit)
+}
+
+// DiffOptions say how trees are compared.
+type DiffOptions struct {
+	// Verify reads every file to its end, whatever is known of it.
+	Verify bool
+
+	// Skip, if set, is told of what cannot be read, and says whether to go on without it.
+	Skip func(error) bool
+}
+
+// Diff is [Diff] with these options.
+func (o DiffOptions) Diff(ctx context.Context, a, b Node, visit func(path string, a, b Node, aspects Aspects) error) error {
+	return (&differ{DiffOptions: o, ctx: ctx, visit: visit}).diff(".", a, b)
 }
 
 type differ struct {
-	ctx     context.Context
-	visit   func(string, Node, Node, Aspects) error
-	buffers [2][]byte
+	DiffOptions
+	Comparer
+	ctx   context.Context
+	visit func(string, Node, Node, Aspects) error
+}
+
+// excuse returns a failure to read, unless the comparison is to go on.
+func (d *differ) excuse(err error) error {
+	if err != nil && d.Skip != nil && d.ctx.Err() == nil && d.Skip(err) {
+		return nil
+	}
+	return err
 }
 
 func (d *differ) diff(path string, a, b Node) error {
 	aspects, err := d.compare(a, b)
-	if err == nil && aspects != 0 {
+	if err != nil {
+		aspects = 0
+	} else if d.Verify && aspects&(Added|Removed|Type|Bytes) != 0 { // then comparing did not read it all
+		err = errors.Join(d.ReadThrough(d.ctx, a), d.ReadThrough(d.ctx, b))
+	}
+	if err = d.excuse(err); err == nil && aspects != 0 {
 		err = d.visit(path, a, b, aspects)
 	}
 	if err != nil || !isDir(a) && !isDir(b) {
 		return err
+	}
+	return d.diffChildren(path, a, b)
+}
+
+func (d *differ) diffChildren(path string, a, b Node) (err error) {
+	unread := map[string]bool{} // on either side, so that the other's is not taken for new
+	childrenOf := func(n Node) iter.Seq2[Node, error] {
+		return func(yield func(Node, error) bool) {
+			if !isDir(n) {
+				return
+			}
+			for child, err := range n.Children() {
+				if failed, ok := errors.AsType[*ChildError](err); ok && d.excuse(err) == nil {
+					unread[failed.Name] = true
+				} else if !yield(child, err) {
+					return
+				}
+			}
+		}
 	}
 	nextA, stopA := iter.Pull2(childrenOf(a))
 	defer stopA()
@@ -71,6 +117,7 @@ func (d *differ) diff(path string, a, b Node) error {
 			order = strings.Compare(a.Info().Name, b.Info().Name)
 		}
 		switch {
+		case order < 0 && unread[a.Info().Name], order > 0 && unread[b.Info().Name]:
 		case order < 0:
 			err = d.diff(Join(path, a.Info().Name), a, nil)
 		case order > 0:
@@ -88,17 +135,10 @@ func (d *differ) diff(path string, a, b Node) error {
 			b, errB, _ = nextB()
 		}
 	}
-	return errors.Join(errA, errB)
+	return d.excuse(errors.Join(errA, errB))
 }
 
 func isDir(n Node) bool { return n != nil && n.Info().Mode.IsDir() }
-
-func childrenOf(n Node) iter.Seq2[Node, error] {
-	if !isDir(n) {
-		return func(func(Node, error) bool) {}
-	}
-	return n.Children()
-}
 
 func (d *differ) compare(a, b Node) (aspects Aspects, err error) {
 	switch {
@@ -117,6 +157,8 @@ func (d *differ) compare(a, b Node) (aspects Aspects, err error) {
 	objectA, okA := a.(*ObjectNode)
 	objectB, okB := b.(*ObjectNode)
 	switch {
+	case HasContent(x) && HasContent(y) && (d.Verify && sameBytes || SizeUnsure(a) || SizeUnsure(b)):
+		sameBytes, err = d.sameContent(a, b)
 	case !sameBytes || !HasContent(x) || x.Size == 0 || x.Fingerprint != 0 && x.Fingerprint == y.Fingerprint:
 	case okA && okB:
 		sameBytes, err = objectA.Object.SameContent(objectB.Object)
@@ -142,45 +184,18 @@ func (d *differ) compare(a, b Node) (aspects Aspects, err error) {
 	return aspects, errors.Join(err, errA, errB)
 }
 
-// sameContent reads two files of one size where either has data.
 func (d *differ) sameContent(a, b Node) (bool, error) {
 	var contents [2]Content
 	for i, n := range [2]Node{a, b} {
-		c, err := n.Open()
+		c, err := Open(d.ctx, n)
 		if err != nil {
 			return false, err
 		}
 		defer c.Close()
-		if contents[i] = c; d.buffers[i] == nil {
-			d.buffers[i] = make([]byte, 1<<20)
-		}
+		contents[i] = c
 	}
-	var compared int64 // from the start, without a gap
-	for _, c := range contents {
-		for extent, err := range c.Extents() {
-			start, end := max(extent.Offset, compared), min(extent.Offset+extent.Length, a.Info().Size)
-			same := err == nil
-			for off := start; same && off < end; off += int64(len(d.buffers[0])) {
-				same, err = d.sameRange(contents, off, min(end-off, int64(len(d.buffers[0]))))
-			}
-			if !same {
-				return false, err
-			}
-			if start == compared {
-				compared = max(compared, end)
-			}
-		}
+	if a.Info().Size != b.Info().Size {
+		return false, nil
 	}
-	return true, nil
-}
-
-func (d *differ) sameRange(contents [2]Content, off, length int64) (bool, error) {
-	var read [2][]byte
-	for i, c := range contents {
-		n, err := c.ReadAt(d.buffers[i][:length], off)
-		if read[i] = d.buffers[i][:n]; err != nil && !errors.Is(err, io.EOF) {
-			return false, err
-		}
-	}
-	return d.ctx.Err() == nil && bytes.Equal(read[0], read[1]), d.ctx.Err()
+	return d.Same(d.ctx, contents[0], contents[1], a.Info().Size)
 }

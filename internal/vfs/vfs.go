@@ -64,6 +64,21 @@ func Whole(size int64) iter.Seq2[coffer.Extent, error] {
 	}
 }
 
+// HasHoles reports whether content of a size is anything but one extent.
+func HasHoles(content Content, size int64) bool {
+	for extent, err := range content.Extents() {
+		return err != nil || extent != coffer.Extent{Length: size}
+	}
+	return size > 0
+}
+
+// IsImplied reports whether n is a directory that an archive only mentions in
+// paths, so that its mode and owner are made up.
+func IsImplied(n Node) bool {
+	dir, ok := n.(interface{ Implied() bool })
+	return ok && dir.Implied()
+}
+
 // HasContent reports whether Open makes sense for a node with this info.
 func HasContent(info coffer.Info) bool {
 	return info.Mode.IsRegular() || info.Mode.IsDir() && info.Size > 0
@@ -86,7 +101,11 @@ func WriteTo(w io.Writer, n Node) (int64, error) {
 	if direct, ok := c.(io.WriterTo); ok {
 		return direct.WriteTo(w)
 	}
-	return io.Copy(w, io.NewSectionReader(c, 0, n.Info().Size))
+	written, err := io.Copy(w, io.NewSectionReader(c, 0, n.Info().Size))
+	if err == nil && written < n.Info().Size {
+		err = PathError("read", n.Path(), io.ErrUnexpectedEOF)
+	}
+	return written, err
 }
 
 // Join returns the path of a child, given that of its directory relative to a top, which is ".".
