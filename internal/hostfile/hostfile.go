@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"strings"
 	"syscall"
 )
 
@@ -44,6 +45,43 @@ func Unchanged(was, now fs.FileInfo) bool {
 		return was == nil && now == nil
 	}
 	return os.SameFile(was, now) && was.Size() == now.Size() && was.ModTime().Equal(now.ModTime())
+}
+
+// Trail returns the absolute paths, free of symbolic links, of all that exists
+// on the way to a path: the nearest first, and the root last.
+func Trail(path string) (trail []string) {
+	resolved, err := filepath.EvalSymlinks(path)
+	for err != nil {
+		dir, _ := filepath.Split(strings.TrimRight(path, "/"+string(filepath.Separator)))
+		if dir == path {
+			return nil
+		}
+		path = dir
+		resolved, err = filepath.EvalSymlinks(dir + ".")
+	}
+	if !filepath.IsAbs(resolved) {
+		// The working directory may be known by a name that has links in it.
+		if wd, err := os.Getwd(); err == nil && filepath.VolumeName(resolved) == "" && !os.IsPathSeparator(resolved[0]) {
+			wd, _ = filepath.EvalSymlinks(wd)
+			resolved = filepath.Join(wd, resolved)
+		}
+		resolved, _ = filepath.Abs(resolved)
+	}
+	for previous := ""; resolved != previous; previous, resolved = resolved, filepath.Dir(resolved) {
+		trail = append(trail, resolved)
+	}
+	return trail
+}
+
+// SyncTrail makes every name on the way to a file or directory durable.
+func SyncTrail(path string) error {
+	trail := Trail(path)
+	for _, dir := range trail[min(1, len(trail)):] {
+		if err := SyncDir(os.Open, dir); err != nil && !errors.Is(err, syscall.EROFS) {
+			return err
+		}
+	}
+	return nil
 }
 
 // SyncDir makes the names in a directory durable, where the host has a way to.

@@ -44,9 +44,11 @@ func Stage(path string, intent Intent) (*Staged, error) {
 // StageNew is Stage with Create, for a file with some permissions less the umask.
 func StageNew(path string, perm fs.FileMode) (*Staged, error) { return stage(path, Create, perm) }
 
+func tempName(dir string) string { return filepath.Join(dir, ".coffer-"+rand.Text()[:12]) }
+
 func stage(path string, intent Intent, perm fs.FileMode) (*Staged, error) {
 	dir, name := filepath.Split(path)
-	s := &Staged{path: path, temp: filepath.Join(dir, ".coffer-"+rand.Text()[:12]), intent: intent}
+	s := &Staged{path: path, temp: tempName(dir), intent: intent}
 	switch intent {
 	case Create:
 		if _, err := os.Lstat(path); err == nil {
@@ -96,21 +98,24 @@ func (s *Staged) create() error {
 	if !s.named {
 		return linkUnnamed(s.File, s.path)
 	}
-	err := renameExclusive(s.temp, s.path)
-	if s.named = err != nil; err == nil || errors.Is(err, fs.ErrExist) {
-		return err
-	}
-	if err = os.Link(s.temp, s.path); err == nil || errors.Is(err, fs.ErrExist) {
-		s.removeTemp()
-		return err
-	}
-	// This filesystem has no way to refuse a name that is taken.
-	if _, err := os.Lstat(s.path); err == nil {
-		return fs.ErrExist
-	}
-	err = rename(s.temp, s.path)
+	err := RenameNew(s.temp, s.path)
 	s.named = err != nil
 	return err
+}
+
+// RenameNew renames a file, but fails with [fs.ErrExist] if the name is taken.
+func RenameNew(from, to string) error {
+	if err := renameExclusive(from, to); err == nil || errors.Is(err, fs.ErrExist) {
+		return err
+	}
+	if err := os.Link(from, to); err == nil {
+		return os.Remove(from)
+	}
+	// This filesystem may have no way to refuse a name that is taken.
+	if _, err := os.Lstat(to); err == nil {
+		return fs.ErrExist
+	}
+	return rename(from, to)
 }
 
 // SyncName makes the name that Publish gave durable.

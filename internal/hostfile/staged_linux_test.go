@@ -1,0 +1,23 @@
+package hostfile
+
+import (
+	"errors"
+	"path/filepath"
+	"testing"
+
+	"golang.org/x/sys/unix"
+)
+
+func TestAHostThatForbidsLinksGetsNamedFiles(t *testing.T) {
+	linkable.Clear()
+	linkat = func(int, string, int, string, int) error { return unix.EACCES }
+	t.Cleanup(func() { linkat = unix.Linkat })
+	path := filepath.Join(t.TempDir(), "f")
+	for intent, text := range []string{Create: "made", Replace: "replaced", ReplaceLocked: "compacted"} {
+		s, err := Stage(path, Intent(intent))
+		check(t, err)
+		_, err = s.WriteString(text)
+		check(t, errors.Join(err, s.Publish(), s.SyncName(), s.Close()))
+		wantAlone(t, path, text)
+	}
+}
