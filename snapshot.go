@@ -166,14 +166,15 @@ type Retention struct {
 }
 
 // PruneSnapshots deletes the snapshots that are not to be kept, and returns them.
-// It refuses to keep none, which is more often a mistake than a wish.
+// It refuses to keep none, which is more often a mistake than a wish, and always
+// keeps the newest, however old that is.
 func (tx *Tx) PruneSnapshots(keep Retention) (deleted []Snapshot, _ error) {
 	err := tx.write(func() error {
 		if keep.Last < 0 || keep.Within < 0 || keep == (Retention{}) {
 			return refuse(fs.ErrInvalid, "pruning needs a number or an age, above 0, of snapshots to keep; to delete all, name them")
 		}
 		all, err := tx.base.Snapshots()
-		for _, s := range all[:max(len(all)-keep.Last, 0)] {
+		for _, s := range all[:max(len(all)-max(keep.Last, 1), 0)] {
 			if err == nil && (keep.Within == 0 || time.Since(s.Time) >= keep.Within) {
 				deleted, err = append(deleted, snapshotOf(s)), tx.base.DeleteSnapshot(s)
 			}

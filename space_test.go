@@ -152,6 +152,7 @@ func TestFreedSpaceIsReusedAndGivenBack(t *testing.T) {
 	update(t, db, func(tx *Tx) {
 		wantErr(t, errOf(tx.PruneSnapshots(Retention{})), fs.ErrInvalid)
 		got(tx.PruneSnapshots(Retention{Within: time.Nanosecond}))
+		must(t, tx.DeleteSnapshot(got(tx.Snapshots())[0].Ref())) // the newest outlives any age
 		must(t, tx.Remove("f"))
 	})
 	must(t, db.Compact(context.Background(), nil))

@@ -77,6 +77,10 @@ func (db *DB) CopyTo(ctx context.Context, path string, progress Progress) error 
 	if err != nil {
 		return pathError("copy to", path, bare(err))
 	}
+	return db.copyTo(ctx, path, place, progress)
+}
+
+func (db *DB) copyTo(ctx context.Context, path string, place storage.Place, progress Progress) error {
 	tx, err := db.store.Read()
 	if err != nil {
 		return db.wrap("copy", err)

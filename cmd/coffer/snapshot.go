@@ -150,7 +150,11 @@ func newSnapshotPruneCommand(a *app) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "prune FILE",
 		Short: "Delete all snapshots but the last few, or the young ones",
-		Long:  "Delete every snapshot that no flag keeps, and list those that were deleted.",
+		Long: `Delete every snapshot that no flag keeps, and list those that were deleted. The
+newest one always stays.
+
+An age is a number with a unit: s for seconds, min or m for minutes, h for hours,
+d for days, w for weeks, mo for months of 31 days, or y for years of 366 days.`,
 		Example: `  coffer snapshot prune notes.cff --keep-last 10
   coffer snapshot prune notes.cff --keep-last 1 --keep-within 30d`,
 		Args: checkArgs,
@@ -158,27 +162,35 @@ func newSnapshotPruneCommand(a *app) *cobra.Command {
 	cmd.RunE = a.runs(func(args []string) error {
 		age, err := parseAge(keepWithin)
 		if err != nil || keepLast < 0 || !cmd.Flags().Changed("keep-last") && !cmd.Flags().Changed("keep-within") {
-			return usagef("say what to keep: --keep-last takes a count, and --keep-within an age such as 12h, 30d, 4w or 1y")
+			return usagef("say what to keep: --keep-last takes a count, and --keep-within an age such as 12h, 30d, 4w, 6mo or 1y")
 		}
-		var deleted []coffer.Snapshot
+		if strings.HasSuffix(keepWithin, "m") && !strings.Contains(keepWithin, "h") {
+			a.notef("warning: --keep-within %s means minutes; write %[1]so for months, or %[1]sin for minutes without this warning", keepWithin)
+		}
+		var deleted, kept []coffer.Snapshot
 		if err := a.updateCoffer(args[0], func(tx *coffer.Tx) (err error) {
-			deleted, err = tx.PruneSnapshots(coffer.Retention{Last: keepLast, Within: age})
+			if deleted, err = tx.PruneSnapshots(coffer.Retention{Last: keepLast, Within: age}); err == nil {
+				kept, err = tx.Snapshots()
+			}
 			return err
 		}); err != nil {
 			return err
+		}
+		if len(kept) == 1 && keepLast == 0 && time.Since(kept[0].Time) >= age {
+			a.notef("warning: no snapshot is younger than %s, so the newest, %d, is kept; check that backups still run", keepWithin, kept[0].Number)
 		}
 		a.notef("deleted %s", count(len(deleted), "snapshot"))
 		return a.printSnapshots(deleted, asJSON)
 	})
 	cmd.Flags().IntVar(&keepLast, "keep-last", 0, "keep the last `N`")
-	cmd.Flags().StringVar(&keepWithin, "keep-within", "0", "keep those younger than an `age`, such as 12h, 30d, 4w or 1y")
+	cmd.Flags().StringVar(&keepWithin, "keep-within", "0", "keep those younger than an `age`, such as 12h, 30d, 4w, 6mo or 1y")
 	addJSONFlag(cmd, &asJSON)
 	return cmd
 }
 
-// parseAge is time.ParseDuration with days, weeks and years.
+// parseAge is time.ParseDuration with days, weeks, months and years, and with "min".
 func parseAge(text string) (time.Duration, error) {
-	for suffix, days := range map[string]float64{"d": 1, "w": 7, "y": 366} {
+	for suffix, days := range map[string]float64{"d": 1, "w": 7, "mo": 31, "y": 366} {
 		if number, ok := strings.CutSuffix(text, suffix); ok {
 			n, err := strconv.ParseFloat(number, 64)
 			if err != nil {
@@ -187,7 +199,7 @@ func parseAge(text string) (time.Duration, error) {
 			text = strconv.FormatFloat(n*days*24, 'f', -1, 64) + "h"
 		}
 	}
-	age, err := time.ParseDuration(text)
+	age, err := time.ParseDuration(strings.Replace(text, "min", "m", 1))
 	if age < 0 {
 		err = strconv.ErrRange
 	}

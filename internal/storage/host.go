@@ -21,15 +21,36 @@ func Host(path string) (Place, error) {
 // host, group and others get no rights to the copy that they lack there.
 func HostLike(path string, original Place) (Place, error) {
 	place, err := Host(path)
+	if made, ok := original.(copyPlace); ok {
+		original = made.hostPlace
+	}
 	from, onHost := original.(hostPlace)
 	if err != nil || !onHost {
 		return place, err
 	}
 	perm := fs.FileMode(0o600) // if the original is gone
 	if info, err := os.Stat(string(from)); err == nil {
-		perm |= info.Mode() & 0o066
+		perm |= info.Mode() & hostfile.AudienceOf(path).AllowedBy(hostfile.Read, string(from))
 	}
 	return copyPlace{place.(hostPlace), perm}, nil
+}
+
+// HostWith is Host for a file that is made with some permissions, less the umask.
+func HostWith(path string, perm fs.FileMode) (Place, error) {
+	path, err := hostfile.Resolve(path)
+	return copyPlace{hostPlace(path), perm}, err
+}
+
+// HostOver is Host for a copy that takes the place of the file that is there.
+func HostOver(path string) (Place, error) {
+	path, err := hostfile.Resolve(path)
+	return takenPlace{hostPlace(path)}, err
+}
+
+type takenPlace struct{ hostPlace }
+
+func (p takenPlace) Stage(bool) (Staged, error) {
+	return staged(hostfile.Stage(string(p.hostPlace), hostfile.Replace))
 }
 
 type copyPlace struct {
@@ -37,7 +58,10 @@ type copyPlace struct {
 	perm fs.FileMode
 }
 
-func (p copyPlace) Stage(bool) (Staged, error) {
+func (p copyPlace) Stage(replacing bool) (Staged, error) {
+	if replacing {
+		return p.hostPlace.Stage(true)
+	}
 	return staged(hostfile.StageNew(string(p.hostPlace), p.perm))
 }
 
