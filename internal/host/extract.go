@@ -10,6 +10,7 @@ import (
 	"runtime"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"github.com/cofferfs/coffer/internal/storage"
 	"github.com/cofferfs/coffer/internal/vfs"
@@ -131,6 +132,8 @@ type extraction struct {
 	later   deferred
 	renamed int
 	warned  sync.Map
+
+	cannotName atomic.Bool // the host makes unnamed files, but does not link them
 }
 
 func extract(ctx context.Context, path string, options Options, start func(*extraction, *directory) error) (int, error) {

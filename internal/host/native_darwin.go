@@ -16,11 +16,6 @@ func classify(stat *unix.Statfs_t) (known, image bool) {
 	return kind == "apfs" || kind == "hfs", stat.Flags&unix.MNT_RDONLY != 0
 }
 
-// The access lists of macOS are neither read nor changed.
-
-func handsDownList(*os.File) bool { return false }
-func dropLists(entry, bool) error { return nil }
-
 // mknod goes by path, since older macOS has no mknodat.
 func mknod(e entry, mode uint32, device int) error {
 	if mode&unix.S_IFMT == unix.S_IFIFO {

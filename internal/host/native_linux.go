@@ -3,6 +3,8 @@ package host
 import (
 	"encoding/binary"
 	"errors"
+	"fmt"
+	"io/fs"
 	"os"
 	"unsafe"
 
@@ -51,6 +53,21 @@ func dropLists(e entry, isDir bool) error {
 		}
 	}
 	return nil
+}
+
+// openUnnamed returns nil if the entry's directory cannot have a file without a name.
+func openUnnamed(e entry, perm fs.FileMode) *os.File {
+	fd, err := unix.Openat(int(e.dir.file.Fd()), ".", unix.O_WRONLY|unix.O_TMPFILE|unix.O_CLOEXEC, uint32(perm))
+	if err != nil {
+		return nil
+	}
+	return os.NewFile(uintptr(fd), e.path)
+}
+
+func giveName(f *os.File, e entry) error {
+	return uninterrupted(func() error {
+		return unix.Linkat(unix.AT_FDCWD, fmt.Sprint("/proc/self/fd/", f.Fd()), int(e.dir.file.Fd()), e.name, unix.AT_SYMLINK_FOLLOW)
+	})
 }
 
 func mknod(e entry, mode uint32, device int) error {

@@ -10,6 +10,8 @@ import (
 	"github.com/cofferfs/coffer/internal/vfs"
 )
 
+const bufferSize = 512 << 10
+
 type worker struct {
 	*extraction
 	buffer []byte
@@ -102,11 +104,18 @@ func (w *worker) writeFile(e entry, src vfs.Node, attrs []vfs.Attr) (err error) 
 	if len(attrs) > 0 {
 		perm |= 0o200
 	}
-	if e.file, err = e.dir.root.OpenFile(e.name, os.O_WRONLY|os.O_CREATE|os.O_EXCL|openFlags, perm); err != nil {
-		return err
+	if info.Size > bufferSize {
+		if e.file, err = w.writeUnnamed(e, src, perm); err != nil {
+			return err
+		}
 	}
-	if info.Size > 0 || vfs.SizeUnsure(src) {
-		err = w.copyContent(e.file, src)
+	if e.file == nil {
+		if e.file, err = e.dir.root.OpenFile(e.name, os.O_WRONLY|os.O_CREATE|os.O_EXCL|openFlags, perm); err != nil {
+			return err
+		}
+		if info.Size > 0 || vfs.SizeUnsure(src) {
+			err = w.copyContent(e.file, src)
+		}
 	}
 	if err == nil {
 		if w.setMeta(e, src.Info().Meta, attrs); w.Durable {
@@ -122,6 +131,29 @@ func (w *worker) writeFile(e entry, src vfs.Node, attrs []vfs.Attr) (err error) 
 	return err
 }
 
+// writeUnnamed gives a file its name only once it is whole, so that even a killed
+// process leaves no part. It returns neither file nor error if the host cannot do so.
+func (w *worker) writeUnnamed(e entry, src vfs.Node, perm fs.FileMode) (*os.File, error) {
+	if w.cannotName.Load() {
+		return nil, nil
+	}
+	f := openUnnamed(e, perm)
+	if f == nil {
+		return nil, nil
+	}
+	err := w.copyContent(f, src)
+	if err == nil {
+		if err = giveName(f, e); err == nil {
+			return f, nil
+		} else if !errors.Is(err, fs.ErrExist) {
+			w.cannotName.Store(true)
+			err = nil
+		}
+	}
+	f.Close()
+	return nil, err
+}
+
 func (w *worker) copyContent(f *os.File, src vfs.Node) error {
 	content, err := vfs.Open(w.ctx, src)
 	if err != nil {
@@ -129,7 +161,7 @@ func (w *worker) copyContent(f *os.File, src vfs.Node) error {
 	}
 	defer content.Close()
 	if w.buffer == nil {
-		w.buffer = make([]byte, 512<<10)
+		w.buffer = make([]byte, bufferSize)
 	}
 	again := false
 	_, err = vfs.Reread(src, w.Reporter, func(size int64, progress func(int64)) (int64, error) {

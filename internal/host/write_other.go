@@ -5,7 +5,6 @@ package host
 import (
 	"errors"
 	"io/fs"
-	"os"
 	"time"
 
 	"github.com/cofferfs/coffer"
@@ -13,10 +12,6 @@ import (
 )
 
 func owner(fs.FileInfo) (uid, gid uint32, hasOwners bool) { return 0, 0, false }
-
-func handsDownList(*os.File) bool { return false }
-
-func dropLists(entry, bool) error { return nil }
 
 func setAttr(entry, vfs.Attr) error { return errors.ErrUnsupported }
 
