@@ -31,6 +31,7 @@ var _ weave.Stream = (*Stream)(nil)
 
 // CreateTable creates a table for any number of streams, unless it exists. Its
 // name may have a schema before a dot, and is used as spelled, case included.
+// If the table exists, the role needs no right to create one.
 func CreateTable(ctx context.Context, db *sql.DB, table string) error {
 	create := `CREATE TABLE IF NOT EXISTS ` + quote(table) + ` (
 		name  TEXT   NOT NULL,
@@ -39,10 +40,19 @@ func CreateTable(ctx context.Context, db *sql.DB, table string) error {
 		stop  BIGINT NOT NULL,
 		data  BYTEA  NOT NULL,
 		PRIMARY KEY (name, seq))`
-	_, err := db.ExecContext(ctx, create)
+	ensure := func() error {
+		// PostgreSQL checks the right to create before it looks at IF NOT EXISTS.
+		var exists bool
+		err := db.QueryRowContext(ctx, `SELECT to_regclass($1) IS NOT NULL`, quote(table)).Scan(&exists)
+		if err == nil && !exists {
+			_, err = db.ExecContext(ctx, create)
+		}
+		return err
+	}
+	err := ensure()
 	if err != nil {
 		// Of two machines that create a table at once, PostgreSQL fails one.
-		_, err = db.ExecContext(ctx, create)
+		err = ensure()
 	}
 	return wrap(err)
 }
@@ -57,13 +67,37 @@ func quote(table string) string {
 	return `"` + strings.NewReplacer(`"`, `""`, `.`, `"."`).Replace(table) + `"`
 }
 
+// PostgreSQL's error codes.
+const (
+	readOnlySession      = "25006"
+	serializationFailure = "40001"
+	notPermitted         = "42501"
+)
+
+// state returns an error's SQLSTATE, or "".
+func state(err error) string {
+	var coded interface{ SQLState() string }
+	if errors.As(err, &coded) {
+		return coded.SQLState()
+	}
+	return ""
+}
+
+// reread repeats a query that serializable isolation has cancelled, as it may one that only reads.
+func reread(query func() error) error {
+	const patience = 100
+	for n := 1; ; n++ {
+		if err := query(); state(err) != serializationFailure || n == patience {
+			return err
+		}
+	}
+}
+
 func wrap(err error) error {
 	if err == nil {
 		return nil
 	}
-	const readOnlySession = "25006"
-	var coded interface{ SQLState() string }
-	if errors.As(err, &coded) && coded.SQLState() == readOnlySession {
+	if state(err) == readOnlySession {
 		return fmt.Errorf("%w: %w", weave.ErrReadOnly, err)
 	}
 	return fmt.Errorf("sqlstream: %w", err)
@@ -71,8 +105,10 @@ func wrap(err error) error {
 
 // last returns the number of the newest row, and the size that it leaves.
 func (s *Stream) last() (seq, size int64, err error) {
-	err = s.db.QueryRowContext(s.ctx,
-		`SELECT seq, stop FROM `+s.table+` WHERE name = $1 ORDER BY seq DESC LIMIT 1`, s.name).Scan(&seq, &size)
+	err = reread(func() error {
+		return s.db.QueryRowContext(s.ctx,
+			`SELECT seq, stop FROM `+s.table+` WHERE name = $1 ORDER BY seq DESC LIMIT 1`, s.name).Scan(&seq, &size)
+	})
 	if errors.Is(err, sql.ErrNoRows) {
 		return 0, 0, nil
 	}
@@ -110,6 +146,10 @@ func (s *Stream) read(p []byte, off, seq int64) error {
 	if len(p) == 0 {
 		return nil
 	}
+	return reread(func() error { return s.readRows(p, off, seq) })
+}
+
+func (s *Stream) readRows(p []byte, off, seq int64) error {
 	end := off + int64(len(p))
 	rows, err := s.db.QueryContext(s.ctx,
 		`SELECT start, data FROM `+s.table+` WHERE name = $1 AND seq <= $2 AND stop > $3 AND start < $4 ORDER BY seq`,
@@ -162,7 +202,12 @@ func (s *Stream) Append(off int64, torn, data []byte) error {
 	result, err := s.db.ExecContext(s.ctx,
 		`INSERT INTO `+s.table+` (name, seq, start, stop, data) VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING`,
 		s.name, seq+1, off, off+int64(len(data)), data)
-	if err != nil {
+	switch {
+	case state(err) == serializationFailure: // how the stricter isolation levels refuse the loser of a race
+		return weave.ErrStale
+	case state(err) == notPermitted:
+		return fmt.Errorf("%w: %w", weave.ErrReadOnly, err)
+	case err != nil:
 		return wrap(err)
 	}
 	inserted, err := result.RowsAffected()

@@ -50,7 +50,65 @@ func newTable(t *testing.T, db *sql.DB) (table, quoted string) {
 	return table, quoted
 }
 
+// connectWith returns a connection on which a statement has been run.
+func connectWith(t *testing.T, statement string) *sql.DB {
+	db := connect(t)
+	_, err := db.Exec(statement)
+	check(t, err)
+	return db
+}
+
+func TestRoleThatMayNotCreate(t *testing.T) {
+	db := connect(t)
+	role := `"` + rand.Text() + `"`
+	_, err := db.Exec("CREATE ROLE " + role)
+	check(t, err)
+	t.Cleanup(func() { _, _ = db.Exec("DROP ROLE " + role) })
+	table, quoted := newTable(t, db)
+	limited := connectWith(t, "SET ROLE "+role)
+	create := func(right string) error {
+		_, err := db.Exec("GRANT " + right + " ON " + quoted + " TO " + role)
+		check(t, err)
+		check(t, sqlstream.CreateTable(t.Context(), limited, table))
+		_, err = weave.Create(sqlstream.New(t.Context(), limited, table, "doc"), "")
+		return err
+	}
+	if err := create("SELECT"); !errors.Is(err, weave.ErrReadOnly) {
+		t.Errorf("without INSERT: %v", err)
+	}
+	check(t, create("INSERT"))
+	check(t, sqlstream.CreateTable(t.Context(), connectWith(t, "SET default_transaction_read_only = on"), table))
+	if sqlstream.CreateTable(t.Context(), limited, "absent.weaves") == nil {
+		t.Error("a table that cannot be made gave no error")
+	}
+}
+
+// The view cancels every other query, as serializable isolation does now and then.
+func TestCancelledReadsAreRepeated(t *testing.T) {
+	db := connect(t)
+	table, quoted := newTable(t, db)
+	check(t, sqlstream.New(t.Context(), db, table, "doc").Append(0, nil, []byte("abc")))
+	reader := connectWith(t, `CREATE TEMP SEQUENCE calls;
+		CREATE FUNCTION pg_temp.flaky() RETURNS bool LANGUAGE plpgsql AS $$ BEGIN
+			IF nextval('calls') % 2 = 1 THEN RAISE serialization_failure; END IF;
+			RETURN true;
+		END $$;
+		CREATE TEMP VIEW flaky AS SELECT * FROM `+quoted+` WHERE pg_temp.flaky()`)
+	got := make([]byte, 3)
+	_, err := sqlstream.New(t.Context(), reader, "flaky", "doc").ReadAt(got, 0)
+	_, dropErr := reader.Exec("DROP VIEW flaky")
+	if check(t, errors.Join(err, dropErr)); string(got) != "abc" {
+		t.Errorf("got %q", got)
+	}
+}
+
 func TestTwoWritersRace(t *testing.T) {
+	for _, level := range []string{"read committed", "repeatable read", "serializable"} {
+		t.Run(level, func(t *testing.T) { race(t, level) })
+	}
+}
+
+func race(t *testing.T, level string) {
 	db := connect(t)
 	table, _ := newTable(t, db)
 
@@ -71,7 +129,7 @@ func TestTwoWritersRace(t *testing.T) {
 	var group sync.WaitGroup
 	start := make(chan struct{})
 	for writer := range ids {
-		w, err := weave.Open(sqlstream.New(t.Context(), connect(t), table, "doc"))
+		w, err := weave.Open(sqlstream.New(t.Context(), connectWith(t, "SET default_transaction_isolation = '"+level+"'"), table, "doc"))
 		check(t, err)
 		group.Go(func() {
 			<-start
@@ -124,9 +182,7 @@ func TestStreamContract(t *testing.T) {
 	_, err := stream.ReadAt(make([]byte, 6), 0)
 	wantError(err, io.EOF)
 
-	readOnly := connect(t)
-	_, err = readOnly.Exec("SET default_transaction_read_only = on")
-	check(t, err)
+	readOnly := connectWith(t, "SET default_transaction_read_only = on")
 	wantError(sqlstream.New(t.Context(), readOnly, table, "doc").Append(5, nil, []byte("x")), weave.ErrReadOnly)
 
 	_, err = db.Exec("DELETE FROM " + quoted + " WHERE seq = 1")
