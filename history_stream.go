@@ -91,6 +91,11 @@ func (c *openWeave) get(o *Object, writable bool) (*weave.Weave, error) {
 	}
 	changes := int(r.changes)
 	w, err := weave.Open(&weaveStream{o, writable})
+	if err == nil {
+		if _, torn := w.Dropped(); len(torn) > 0 { // a commit is whole, so no crash left that
+			err = weave.ErrDamaged
+		}
+	}
 	switch {
 	case errors.Is(err, weave.ErrDamaged), errors.Is(err, fs.ErrNotExist), err == nil && w.MaxChange() != changes:
 		return nil, pager.Damaged("the weave of its history is malformed")

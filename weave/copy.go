@@ -46,7 +46,8 @@ func (w *Weave) GC(dst Stream, ready func() error) error {
 			return err
 		}
 	}
-	w.stream, w.at, w.torn = dst, duplicate.at, nil
+	w.stream = dst
+	w.advance(duplicate.at, nil)
 	return nil
 }
 

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"hash/crc32"
 	"io"
+	"strings"
 )
 
 // A stream is the magic, then records. Integers are little-endian.
@@ -16,9 +17,9 @@ import (
 //	payload     length bytes
 //	checkpoint  previous checkpoint's offset u64 | data hash [16] | own hash [16]
 //
-// Readers go from head to head and never search, so no payload can pass for a
-// record. The CRC tells a record that was cut short, whose length is sound but
-// runs past the end, from one whose length is damaged.
+// Readers go from head to head, so no payload can pass for a record. The CRC tells
+// a record that was cut short, whose length is sound but runs past the end, from
+// one whose length is damaged.
 const (
 	magic          = "\x89weave\r\n"
 	headSize       = 12
@@ -52,16 +53,31 @@ func (p position) prefix() string {
 // hash, so records cannot be moved, dropped or swapped.
 func (p position) checkpoint(data []byte) (mark [checkpointSize]byte, next position) {
 	next.end = p.end + int64(len(data)) + checkpointSize
-	binary.LittleEndian.PutUint64(mark[:], uint64(max(p.end-checkpointSize, 0)))
+	binary.LittleEndian.PutUint64(mark[:], p.lastCheckpoint())
 	sum := sha256.Sum256(data)
 	copy(mark[8:], sum[:hashSize])
-
-	own := append(make([]byte, 0, 64), mark[:8+hashSize]...)
-	own = binary.LittleEndian.AppendUint64(own, uint64(next.end-checkpointSize))
-	sum = sha256.Sum256(append(own, p.hash[:]...))
-	copy(next.hash[:], sum[:])
-	copy(mark[8+hashSize:], sum[:])
+	next.hash = ownHash(mark[:], next.end-checkpointSize, p.hash[:])
+	copy(mark[8+hashSize:], next.hash[:])
 	return mark, next
+}
+
+// lastCheckpoint returns the offset of the checkpoint that ends at p, or 0.
+func (p position) lastCheckpoint() uint64 { return uint64(max(p.end-checkpointSize, 0)) }
+
+// ownHash returns the last field of a checkpoint that lies at offset.
+func ownHash(mark []byte, offset int64, previousHash []byte) [hashSize]byte {
+	own := append(make([]byte, 0, 64), mark[:8+hashSize]...)
+	own = binary.LittleEndian.AppendUint64(own, uint64(offset))
+	sum := sha256.Sum256(append(own, previousHash...))
+	return [hashSize]byte(sum[:])
+}
+
+// parseHead reads the head that data starts with, if it does.
+func parseHead(data []byte) (length, kind uint32, sound bool) {
+	if len(data) < headSize || crc32.ChecksumIEEE(data[:8]) != binary.LittleEndian.Uint32(data[8:]) {
+		return 0, 0, false
+	}
+	return binary.LittleEndian.Uint32(data), binary.LittleEndian.Uint32(data[4:]), true
 }
 
 type record struct {
@@ -99,16 +115,15 @@ func (r *recordReader) next() (record, error) {
 	start := len(prefix) + headSize
 	err := r.fill(start)
 	if n := min(len(prefix), len(r.rest)); string(r.rest[:n]) != prefix[:n] {
-		return record{}, fmt.Errorf("%w, or not a weave: it does not start like one", ErrDamaged)
+		return record{}, r.badMagic()
 	}
 	if err != nil {
 		return record{}, err
 	}
-	head := r.rest[len(prefix):start]
-	if crc32.ChecksumIEEE(head[:8]) != binary.LittleEndian.Uint32(head[8:]) {
-		return record{}, damagedAt(r.at, errors.New("its head fails its checksum"))
+	length, kind, sound := parseHead(r.rest[len(prefix):])
+	if !sound {
+		return record{}, r.badRecord("its head fails its checksum")
 	}
-	length, kind := binary.LittleEndian.Uint32(head), binary.LittleEndian.Uint32(head[4:])
 	if length > maxPayload {
 		return record{}, damagedAt(r.at, pastLimit(maxPayload, "bytes"))
 	}
@@ -118,11 +133,48 @@ func (r *recordReader) next() (record, error) {
 	}
 	mark, next := r.at.checkpoint(r.rest[:end])
 	if !bytes.HasPrefix(r.rest[end:], mark[:]) {
-		return record{}, damagedAt(r.at, errors.New("it does not match its checkpoint"))
+		return record{}, r.badRecord("it does not match its checkpoint")
 	}
 	whole := record{kind, r.rest[start:end]}
 	r.at, r.rest = next, r.rest[end+checkpointSize:]
 	return whole, nil
+}
+
+// badMagic returns errEnd if the rest of the magic, and all after it, is zeros.
+func (r *recordReader) badMagic() error {
+	if all, err := r.fillTail(); err != nil {
+		return err
+	} else if all && strings.HasPrefix(magic, string(bytes.TrimRight(r.rest, "\x00"))) {
+		return errEnd
+	}
+	return fmt.Errorf("%w, or not a weave: it does not start like one", ErrDamaged)
+}
+
+// badRecord returns errEnd if the record at r.at is torn, and otherwise the damage.
+func (r *recordReader) badRecord(why string) error {
+	if all, err := r.fillTail(); err != nil {
+		return err
+	} else if all && (tail{r.at, r.rest}).torn() {
+		return errEnd
+	}
+	return damagedAt(r.at, errors.New(why))
+}
+
+// fillTail reads all that is left, unless one append cannot have left so much,
+// and reports whether it did.
+func (r *recordReader) fillTail() (bool, error) {
+	longest := int64(headSize + maxPayload + checkpointSize)
+	if r.at.end == 0 {
+		longest = int64(len(magic) + headSize + 2*binary.MaxVarintLen64 + maxID + checkpointSize)
+	}
+	left := r.size - r.at.end
+	if left > longest {
+		return false, nil
+	}
+	if err := r.fill(int(left)); err != nil && !errors.Is(err, errEnd) {
+		return false, err
+	}
+	return true, nil
 }
 
 // fill reads until rest has n bytes, or returns errEnd having read all there is.

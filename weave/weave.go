@@ -13,11 +13,11 @@ import (
 type Weave struct {
 	id      string
 	history atomic.Pointer[history]
+	tail    atomic.Pointer[tail] // at, and what followed it when last read
 
 	mu     sync.Mutex // guards the stream, and the making of the next history
 	stream Stream
 	at     position // after the last whole record
-	torn   []byte   // what followed it when last read
 }
 
 // Create starts a weave in an empty stream, or one where an earlier Create was
@@ -41,9 +41,10 @@ func Create(stream Stream, id string) (*Weave, error) {
 	return w, nil
 }
 
-// Open reads and checks the weave in a stream, up to its last whole record. It
-// writes nothing. Damage is [ErrDamaged]; a stream where no Create has finished
-// is [fs.ErrNotExist].
+// Open reads and checks the weave in a stream, up to its last checkpoint, and
+// writes nothing. [Weave.Dropped] tells what a crash has left after that. Damage
+// before a checkpoint is [ErrDamaged]; a stream where no Create has finished is
+// [fs.ErrNotExist].
 func Open(stream Stream) (*Weave, error) {
 	w := newWeave(stream)
 	if err := w.refresh(); err != nil {
@@ -58,6 +59,7 @@ func Open(stream Stream) (*Weave, error) {
 func newWeave(stream Stream) *Weave {
 	w := &Weave{stream: stream}
 	w.history.Store(emptyHistory())
+	w.advance(position{}, nil)
 	return w
 }
 
@@ -164,11 +166,17 @@ func (w *Weave) writeChanges(changes []change, compress compressor) error {
 
 func (w *Weave) write(r record) error {
 	data, next := r.frame(w.at)
-	if err := w.stream.Append(w.at.end, w.torn, data); err != nil {
+	if err := w.stream.Append(w.at.end, w.tail.Load().data, data); err != nil {
 		return err
 	}
-	w.at, w.torn = next, nil
+	w.advance(next, nil)
 	return nil
+}
+
+// advance notes where the last whole record ends, and what follows it.
+func (w *Weave) advance(at position, torn []byte) {
+	w.at = at
+	w.tail.Store(&tail{at, torn})
 }
 
 func (w *Weave) refresh() error {
@@ -210,7 +218,7 @@ func (w *Weave) readRecords() error {
 			return err
 		}
 	}
-	w.at, w.torn = records.at, records.rest
+	w.advance(records.at, records.rest)
 	if len(next.changes) > known {
 		next.weaveIn(known)
 		w.history.Store(&next)

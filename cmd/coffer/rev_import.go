@@ -57,6 +57,10 @@ func newRevImportCommand(a *app) *cobra.Command {
 			if err != nil {
 				return &fs.PathError{Op: "import", Path: args[0], Err: fmt.Errorf("%w; 'coffer rev add' takes a text, and 'coffer rev import-git' a repository", err)}
 			}
+			if offset, torn := w.Dropped(); len(torn) > 0 {
+				a.notef("warning: %s ends in %s that a crash or damage left, from byte %d on; they are dropped, with any change after number %d",
+					args[0], count(len(torn), "byte"), offset, w.MaxChange())
+			}
 			return a.importHistory(args[1], w, nil)
 		}),
 	}

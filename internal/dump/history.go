@@ -2,6 +2,7 @@ package dump
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"maps"
 	"slices"
@@ -91,6 +92,9 @@ func (p *pendingHistory) store(h *coffer.History, current weave.Set) error {
 	w, err := weave.Open(weave.NewMemory(p.weave))
 	if err != nil {
 		return err
+	}
+	if offset, torn := w.Dropped(); len(torn) > 0 {
+		return fmt.Errorf("%w: the weave is cut short or garbled from byte %d on; dump the coffer again", weave.ErrDamaged, offset)
 	}
 	if err = h.Import(w, p.notes, current); errors.Is(err, fs.ErrExist) {
 		return nil // the file keeps the history that it has, and the content is a change to it
