@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -63,13 +64,27 @@ func loadAWSFile(variable, name string) (*ini.File, error) {
 	text, err := plainText(path)
 	var file *ini.File
 	if err == nil {
-		file, err = ini.LoadSources(ini.LoadOptions{AllowNestedValues: name == "config", InsensitiveKeys: true}, text)
+		file, err = ini.LoadSources(ini.LoadOptions{
+			AllowNestedValues: name == "config", InsensitiveKeys: true,
+			IgnoreInlineComment: true, IgnoreContinuation: true, // a secret may hold any character
+		}, text)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("the AWS file %s %w", path, describeFileError(err))
 	}
+	for _, section := range file.Sections() {
+		for _, key := range section.Keys() {
+			if comment := commentStart.FindStringIndex(key.Value()); comment != nil && key.Name() != "aws_secret_access_key" {
+				key.SetValue(strings.Trim(key.Value()[:comment[0]], `"'`))
+			}
+		}
+	}
 	return file, nil
 }
+
+// commentStart finds a comment after a setting. A secret has none: like AWS's own
+// tools, we take it whole.
+var commentStart = regexp.MustCompile(`\s+[#;]|^[#;]\s`)
 
 func plainText(path string) (text []byte, _ error) {
 	f, err := os.Open(path)
@@ -140,12 +155,12 @@ func (c awsConfig) profileKeys(within *credentials.CredContext) (*credentials.Cr
 	exists := c.profile == "" || c.listed || file.HasSection(name)
 	provider, indirect := credentials.NewFileAWSCredentials("", c.profile), false
 	for _, section := range []*ini.Section{file.Section(name), c.settings} {
-		id, secret := section.Key("aws_access_key_id").String(), section.Key("aws_secret_access_key").String()
+		id, secret := section.Key("aws_access_key_id").Value(), section.Key("aws_secret_access_key").Value()
 		if (id == "") != (secret == "") {
 			return nil, fail("set both aws_access_key_id and aws_secret_access_key, or neither")
 		}
 		if id != "" {
-			token := section.Key("aws_session_token").String()
+			token := section.Key("aws_session_token").Value()
 			if value, _ := provider.GetWithContext(within); value.AccessKeyID == id && value.SecretAccessKey == secret && value.SessionToken == token {
 				return provider, nil
 			}

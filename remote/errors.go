@@ -25,6 +25,7 @@ var (
 // A refusal is a server's answer without content.
 type refusal struct {
 	status     int
+	code       string // S3's name for the error
 	detail     string
 	retryAfter time.Duration
 }
@@ -41,6 +42,11 @@ func (r *refusal) Unwrap() error {
 		return fs.ErrPermission
 	}
 	return nil
+}
+
+func hasCode(err error, code string) bool {
+	r, ok := errors.AsType[*refusal](err)
+	return ok && r.code == code
 }
 
 func hasStatus(err error, status int) bool {

@@ -170,7 +170,7 @@ func (f *File) window(missing int64) (n int64) {
 func (f *File) fetch(run []*block) {
 	end := min((run[len(run)-1].index+1)*blockSize, f.Size())
 	at := run[0].index * blockSize
-	receive := func(ctx context.Context, alive func()) error {
+	receive := func(ctx context.Context, alive func(int64)) error {
 		r, err := f.source.get(ctx, at, end)
 		if errors.Is(err, fs.ErrNotExist) || hasStatus(err, http.StatusRequestedRangeNotSatisfiable) {
 			return errReplaced
@@ -197,7 +197,7 @@ func (f *File) fetch(run []*block) {
 				close(b.ready)
 				run = run[1:]
 			}
-			alive()
+			alive(0)
 		}
 		if at > from {
 			return nil // only attempts that bring nothing count as failed

@@ -10,6 +10,7 @@ import (
 	"math/rand/v2"
 	"net/http"
 	"net/http/httptest"
+	"net/url"
 	"os"
 	"strings"
 	"sync"
@@ -289,6 +290,40 @@ func TestRedirectIsRememberedUntilItExpires(t *testing.T) {
 	wantRange(t, f, content, 900_000, 10)
 	if requests := front.requests.Load(); requests != 2 {
 		t.Fatalf("%d redirects", requests)
+	}
+}
+
+func TestPasswordFollowsRedirectsWithinItsOrigin(t *testing.T) {
+	content := noise(1, 1<<20)
+	home, other := newSite(t, content), newSite(t, nil)
+	home.use(func(w http.ResponseWriter, r *http.Request, next http.HandlerFunc) {
+		switch _, password, _ := r.BasicAuth(); {
+		case password != "word":
+			w.WriteHeader(http.StatusUnauthorized)
+		case r.URL.RawQuery == "near":
+			http.Redirect(w, r, home.url, http.StatusFound)
+		case r.URL.RawQuery == "far":
+			http.Redirect(w, r, other.url, http.StatusFound)
+		default:
+			next(w, r)
+		}
+	})
+	other.use(func(w http.ResponseWriter, r *http.Request, _ http.HandlerFunc) {
+		if r.Header.Get("Authorization") != "" {
+			t.Error("the password went to another port")
+		}
+		http.Redirect(w, r, home.url, http.StatusFound)
+	})
+	for _, query := range []string{"?near", "?far"} {
+		wantRange(t, open(t, strings.Replace(home.url, "://", "://user:word@", 1)+query, nil), content, 600_000, 10)
+	}
+	first := &url.URL{Scheme: "https", Host: "a.example"}
+	for address, same := range map[string]bool{
+		"https://A.example:443/b": true, "http://a.example:443": false, "https://b.a.example": false, "https://a.example:444": false,
+	} {
+		if u, err := url.Parse(address); err != nil || (origin(u) == origin(first)) != same {
+			t.Errorf("%s: %v", address, err)
+		}
 	}
 }
 

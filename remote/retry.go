@@ -10,12 +10,19 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"sync/atomic"
 	"time"
 )
 
 const (
 	maxAttempts   = 5
 	maxRetryAfter = 10 * time.Second
+
+	// Bytes that were written may still wait in socket buffers and proxies, where
+	// their progress cannot be seen. Each drainStep of them, up to maxBuffered, earns
+	// one more timeout: by default, enough for 13 kB/s.
+	drainStep   = 256 << 10
+	maxBuffered = 8 << 20
 )
 
 // firstPause doubles with each failed attempt.
@@ -58,14 +65,19 @@ func mayPass(err error) (time.Duration, bool) {
 
 // retry calls attempt until it succeeds, fails for good, or has failed
 // maxAttempts times. An attempt is cancelled when timeout passes without its
-// calling alive.
-func retry(ctx context.Context, timeout time.Duration, attempt func(ctx context.Context, alive func()) error) error {
+// calling alive, which takes the bytes that it has sent so far.
+func retry(ctx context.Context, timeout time.Duration, attempt func(ctx context.Context, alive func(sent int64)) error) error {
 	for n := 1; ; n++ {
 		watched, cancel := context.WithCancel(ctx)
 		watchdog := time.AfterFunc(timeout, cancel)
-		err := attempt(watched, func() { watchdog.Reset(timeout) })
+		var steps atomic.Int64
+		patience := func() time.Duration { return max(timeout, timeout*time.Duration(1+steps.Load())) } // it may overflow
+		err := attempt(watched, func(sent int64) {
+			steps.Store(min(sent, maxBuffered) / drainStep)
+			watchdog.Reset(patience())
+		})
 		if watchdog.Stop(); err != nil && watched.Err() != nil {
-			err = &outage{fmt.Sprintf("the server stalled for %v", timeout)}
+			err = &outage{fmt.Sprintf("the server stalled for %v", patience())}
 		}
 		cancel()
 		asked, again := mayPass(err)
@@ -77,11 +89,19 @@ func retry(ctx context.Context, timeout time.Duration, attempt func(ctx context.
 		case n == maxAttempts:
 			return fmt.Errorf("%w (tried %d times)", err, n)
 		}
-		pause := firstPause << (n - 1)
-		select {
-		case <-time.After(max(asked, pause/2+rand.N(pause/2))):
-		case <-ctx.Done():
-			return context.Cause(ctx)
+		if err := pause(ctx, n, asked); err != nil {
+			return err
 		}
+	}
+}
+
+// pause waits after the nth failure, for at least as long as the server asked.
+func pause(ctx context.Context, n int, asked time.Duration) error {
+	longest := firstPause << (n - 1)
+	select {
+	case <-time.After(max(asked, longest/2+rand.N(longest/2))):
+		return nil
+	case <-ctx.Done():
+		return context.Cause(ctx)
 	}
 }

@@ -80,7 +80,7 @@ func (r reply) inspect(off, end int64) (v version, stop int64, err error) {
 
 // readHead returns the file's version and its first bytes, up to limit.
 func readHead(ctx context.Context, s source, timeout time.Duration, limit int64) (v version, head []byte, err error) {
-	err = retry(ctx, timeout, func(ctx context.Context, _ func()) error {
+	err = retry(ctx, timeout, func(ctx context.Context, _ func(int64)) error {
 		v, head = version{}, nil
 		for end := limit; int64(len(head)) < end; end = min(limit, v.size) {
 			r, err := s.get(ctx, int64(len(head)), end)

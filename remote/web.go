@@ -1,6 +1,7 @@
 package remote
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -54,7 +55,19 @@ func checkRedirect(next *http.Request, via []*http.Request) error {
 	case next.URL.Scheme != "https" && next.URL.Scheme != via[len(via)-1].URL.Scheme:
 		return fmt.Errorf("%w from %s to %s, which is not followed", errRedirect, via[len(via)-1].URL.Scheme, next.URL.Scheme)
 	}
+	if first := via[0].URL; next.URL.User == nil && origin(next.URL) == origin(first) {
+		next.URL.User = first.User
+	}
 	return nil
+}
+
+// origin returns the scheme, host and port that a password is meant for.
+func origin(u *url.URL) [3]string {
+	port := "80"
+	if u.Scheme == "https" {
+		port = "443"
+	}
+	return [3]string{u.Scheme, strings.ToLower(u.Hostname()), cmp.Or(u.Port(), port)}
 }
 
 func (s *webSource) get(ctx context.Context, off, end int64) (reply, error) {
