@@ -83,16 +83,17 @@ func blobName(text []byte) string {
 func TestRevImportsTZ(t *testing.T) {
 	repo, git := cloneTZ(t)
 	dest := filepath.Join(t.TempDir(), "tz.cff")
-	log := []string{"log", "--first-parent", "-m", "--no-renames", "--format=", "--reverse"}
+	log := []string{"log", "--first-parent", "-m", "--format="}
 	files := []string{"backward"}
 	if os.Getenv("COFFER_LONG") == "1" {
-		files = slices.Compact(slices.Sorted(strings.FieldsSeq(git(append(log, "--name-only")...))))
+		files = slices.Compact(slices.Sorted(strings.FieldsSeq(git(append(log, "--no-renames", "--name-only")...))))
 	}
 	total := 0
 	for _, file := range files {
 		path := dest + "/" + file
 		revOutput(t, "import-git", repo, file, path)
-		entries := strings.Split(git(append(log, "--raw", "--no-abbrev", "--", file)...), "\n")
+		entries := strings.Split(git(append(log, "--follow", "--raw", "--no-abbrev", "--", file)...), "\n")
+		slices.Reverse(entries)
 		if changes := bytes.Count(revOutput(t, "log", path), []byte("\n")); changes != len(entries) {
 			t.Fatalf("%s has %d changes for %d commits", file, changes, len(entries))
 		}

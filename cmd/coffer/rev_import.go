@@ -7,40 +7,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/githistory"
 	"github.com/cofferfs/coffer/weave"
 )
-
-func newRevImportGitCommand(a *app) *cobra.Command {
-	return &cobra.Command{
-		Use:   "import-git REPO FILE PATH",
-		Short: "Make a history of a file's commits in git",
-		Long: `Give PATH one change for each first-parent commit of HEAD that touched FILE, so
-that --changes 1-K is git's Kth version. A file that a commit deletes is empty.
-REPO is a work tree, a bare repository or a bundle, and git must be installed.
-Importing again adds the newer commits, unless PATH has been changed meanwhile.`,
-		Example: "  coffer rev import-git ~/src/tz NEWS tz.cff/NEWS",
-		Args:    checkArgs,
-		RunE: a.runs(func(args []string) error {
-			w, err := weave.Create(new(weave.Memory), "")
-			if err != nil {
-				return err
-			}
-			var notes []coffer.Change
-			if err := githistory.Walk(a.ctx, args[0], args[1], func(v githistory.Version) error {
-				number, err := w.Add(w.All(), v.Data)
-				if err != nil {
-					return fmt.Errorf("%s at commit %s: %w", args[1], v.Commit, err)
-				}
-				notes = append(notes, coffer.Change{Number: number, Message: v.Message, Author: v.Author, Time: v.Time})
-				return nil
-			}); err != nil {
-				return err
-			}
-			return a.importHistory(args[2], w, notes)
-		}),
-	}
-}
 
 func newRevImportCommand(a *app) *cobra.Command {
 	return &cobra.Command{

@@ -28,6 +28,9 @@ type Version struct {
 	Author  string // "Name <address>"
 	Time    time.Time
 	Message string
+	Name    string // of the file then, from the top of the repository
+	// Shallow means that a shallow clone lacks the commits before this one.
+	Shallow bool
 	// Data is empty if the commit deleted the file. It is overwritten by the
 	// next version.
 	Data []byte
@@ -38,8 +41,18 @@ type Version struct {
 // Walk calls visit, oldest first, for each first-parent commit of HEAD that
 // touched file, and stops at its first error. repo is a work tree, a directory
 // in one, a bare repository or a bundle; file is relative to it. Renames are
-// not followed.
+// not followed. Where HEAD names no commit, the only branch stands in for it.
 func Walk(ctx context.Context, repo, file string, visit func(Version) error) error {
+	return walk(ctx, repo, file, false, visit)
+}
+
+// Follow is like [Walk], but follows the file back through renames, as
+// "git log --follow" does.
+func Follow(ctx context.Context, repo, file string, visit func(Version) error) error {
+	return walk(ctx, repo, file, true, visit)
+}
+
+func walk(ctx context.Context, repo, file string, follow bool, visit func(Version) error) error {
 	info, err := os.Stat(repo)
 	if err != nil {
 		return err
@@ -54,7 +67,7 @@ func Walk(ctx context.Context, repo, file string, visit func(Version) error) err
 			return fmt.Errorf("%s is neither a git repository nor a usable bundle: %w", repo, err)
 		}
 	}
-	versions, err := list(ctx, dir, path.Clean(filepath.ToSlash(file)))
+	versions, err := list(ctx, dir, path.Clean(filepath.ToSlash(file)), follow)
 	if err != nil {
 		return fmt.Errorf("history of %q in %s: %w", file, repo, err)
 	}
@@ -66,44 +79,8 @@ func cloneBundle(ctx context.Context, bundle, dir string) error {
 	if err != nil {
 		return err
 	}
-	_, err = output(git(ctx, dir, "clone", "--quiet", "--bare", "--", bundle, "."))
+	_, err = output(git(ctx, dir, "clone", "--quiet", "--mirror", "--", bundle, "."))
 	return err
-}
-
-// list returns the versions without their data. The flags pin down everything
-// that the user's configuration could change.
-func list(ctx context.Context, dir, file string) ([]Version, error) {
-	out, err := output(git(ctx, dir, "--literal-pathspecs", "-c", "log.follow=false", "-c", "log.showRoot=true",
-		"-c", "log.diffMerges=first-parent", "log", "--first-parent", "-m", "--reverse", "--raw", "-z", "--relative",
-		"--no-abbrev", "--no-renames", "--no-color", "--no-notes", "--no-show-signature", "--encoding=UTF-8",
-		"--format=%H%x00%an <%ae>%x00%aI%x00%B", "HEAD", "--", file))
-	if err != nil {
-		return nil, err
-	}
-	var versions []Version
-	found := false
-	for fields := strings.Split(string(out), "\x00"); len(fields) >= 4; {
-		// A commit with a malformed date gets the zero time.
-		when, _ := time.Parse(time.RFC3339, fields[2])
-		v := Version{Commit: fields[0], Author: fields[1], Time: when, Message: strings.TrimRight(fields[3], "\n")}
-		touched := false
-		// Each path gives ":oldmode newmode oldblob newblob status" and its name.
-		for fields = fields[4:]; len(fields) >= 2 && strings.HasPrefix(strings.TrimSpace(fields[0]), ":"); fields = fields[2:] {
-			if raw := strings.Fields(fields[0]); len(raw) == 5 && fields[1] == file {
-				touched = true
-				if raw[1] != "000000" && raw[1] != "160000" { // neither deleted nor a submodule
-					v.blob, found = raw[3], true
-				}
-			}
-		}
-		if touched {
-			versions = append(versions, v)
-		}
-	}
-	if !found {
-		return nil, errors.New("no commit of HEAD has such a file; give its path from the repository's directory")
-	}
-	return versions, nil
 }
 
 // readBlobs has one git process unpack ahead while visit works.

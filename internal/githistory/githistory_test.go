@@ -50,8 +50,15 @@ func TestWalk(t *testing.T) {
 	bundle := filepath.Join(t.TempDir(), "r.bundle")
 	run("bundle", "create", bundle, "HEAD", "main")
 
+	headless, tagged, several := bundle+"1", bundle+"2", bundle+"3"
+	run("branch", "-m", "trunk")
+	run("tag", "-a", "-m", "v1", "v1")
+	run("bundle", "create", headless, "trunk", "v1")
+	run("bundle", "create", tagged, "v1")
+	run("bundle", "create", several, "trunk", "side")
+
 	want := []string{"first\n\n:body=one\n", "merge=three", "delete=", "=back\n"}
-	for _, at := range [][2]string{{repo, file}, {bundle, "./" + file}, {filepath.Join(repo, "sub"), filepath.Base(file)}} {
+	for _, at := range [][2]string{{repo, file}, {bundle, "./" + file}, {headless, file}, {tagged, file}, {filepath.Join(repo, "sub"), filepath.Base(file)}} {
 		var got []string
 		err := Walk(t.Context(), at[0], at[1], func(v Version) error {
 			if v.Author != "Test <test@example.com>" || v.Time.Format(time.RFC3339) != date || len(v.Commit) != 40 {
@@ -70,10 +77,35 @@ func TestWalk(t *testing.T) {
 		{repo, file, "visited"},
 		{repo, "missing", "no commit"},
 		{repo, "sub", "no commit"},
+		{several, file, "refs/heads/side, refs/heads/trunk"},
 		{filepath.Join(repo, file), file, "neither"},
 	} {
 		if err := Walk(t.Context(), c[0], c[1], func(Version) error { return stop }); err == nil || !strings.Contains(err.Error(), c[2]) {
 			t.Errorf("%s: got %v", c, err)
+		}
+	}
+
+	// It moves out of its directory, then on a branch, and its first name is used again.
+	run("config", "diff.renames", "false")
+	run("config", "diff.relative", "true")
+	run("--literal-pathspecs", "mv", file, "moved")
+	run("commit", "-m", "move")
+	commit(file, "a stranger\n", "stranger")
+	run("checkout", "-b", "other")
+	run("mv", "moved", "sub/last")
+	run("commit", "-m", "on the side")
+	run("checkout", "trunk")
+	run("merge", "--no-ff", "other", "-m", "merge again")
+	commit("sub/last", "end\n", "edit")
+	want = append(want, "move=back\n", "merge again=back\n", "edit=end\n")
+	for _, at := range [][2]string{{repo, "sub/last"}, {filepath.Join(repo, "sub"), "last"}} {
+		var got, names []string
+		err := Follow(t.Context(), at[0], at[1], func(v Version) error {
+			got, names = append(got, v.Message+"="+string(v.Data)), append(names, v.Name)
+			return nil
+		})
+		if err != nil || !slices.Equal(got, want) || !slices.Equal(slices.Compact(names), []string{file, "moved", "sub/last"}) {
+			t.Errorf("%s: got %q of %q, %v", at, got, names, err)
 		}
 	}
 }
