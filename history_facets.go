@@ -60,32 +60,42 @@ func (o *Object) takesHistoryOf(src *Object) (bool, error) {
 	return err == nil && theirs.HasPrefix(mine), err
 }
 
-// passHistoryTo gives the object's history, if it has one, to the file that is
-// about to take its name. That is how editors save.
+// Continue makes the file the successor of another, of any transaction, as a
+// rename over that one does: it gets that file's history, and its own text becomes
+// a change. If it has all those changes already, or there are none, nothing
+// happens. If it has changes that the other lacks too, or is no regular file, the
+// error is [fs.ErrExist].
+func (h *History) Continue(other *History) error {
+	return h.o.write("continue a history in", func(*record) error { return other.o.passHistoryTo(h.o) })
+}
+
+// passHistoryTo gives the object's history, if it has one, to the file that
+// takes its place. That is how editors save, and how a backup is put back.
 func (o *Object) passHistoryTo(heir *Object) error {
-	r, err := o.record()
-	if err != nil || r.changes == 0 {
+	if r, err := o.record(); err != nil || r.changes == 0 {
 		return err
 	}
-	if r.counts[facetChildren] > 0 {
-		return errNotEmpty
-	}
-	if err := heir.recordWrites(); err != nil {
+	if err := errors.Join(o.recordWrites(), heir.recordWrites()); err != nil {
 		return err
 	}
 	if taken, err := o.takesHistoryOf(heir); taken || err != nil {
 		return err
 	}
-	if r, err = heir.record(); err != nil {
+	fits, err := heir.takesHistoryOf(o)
+	if err != nil {
 		return err
 	}
-	if r.changes > 0 || r.mayHaveHistory() != nil {
+	r, err := heir.record()
+	if err != nil {
+		return err
+	}
+	if !fits || r.mayHaveHistory() != nil {
 		return refuse(fs.ErrExist, "%s has a history that would be lost; remove it first", o.path)
 	}
 	if err := heir.copyHistory(o); err != nil {
 		return err
 	}
-	return heir.edit(o.tx.noteWrite)
+	return heir.edit(heir.tx.noteWrite)
 }
 
 // SameHistory reports whether two objects, of any transactions, have the same

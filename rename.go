@@ -56,6 +56,9 @@ func (o *Object) vacate(name string, moving *Object) (same bool, _ error) {
 	if isDir := old.rec.meta().Mode.IsDir(); isDir != moving.rec.meta().Mode.IsDir() {
 		return false, refuse(fs.ErrExist, "%s exists, and only one of the two is a directory; remove it first", old.path)
 	}
+	if old.rec.counts[facetChildren] > 0 {
+		return false, errNotEmpty
+	}
 	if err := old.passHistoryTo(moving); err != nil {
 		return false, err
 	}

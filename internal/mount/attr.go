@@ -46,8 +46,8 @@ func storedMode(host uint32) fs.FileMode {
 	return stored
 }
 
-// setTime sets all three times, as a coffer keeps only that of modification.
-func setTime(a *fuse.Attr, t time.Time) { a.SetTimes(&t, &t, &t) }
+// setTime sets the modification time, and the access time, which a coffer does not keep.
+func setTime(a *fuse.Attr, t time.Time) { a.SetTimes(&t, &t, nil) }
 
 // describe brings a node's attributes up to date with its object's.
 func (f *fileSystem) describe(n *node, info *coffer.Info) {
@@ -55,10 +55,11 @@ func (f *fileSystem) describe(n *node, info *coffer.Info) {
 	a.Mode, a.Nlink, a.Uid, a.Gid, a.Blksize = hostMode(info.Mode), uint32(info.Links), info.UID, info.GID, ioSize
 	a.Rdev = uint32(unix.Mkdev(uint32(info.Device>>32), uint32(info.Device)))
 	n.target, n.versioned = info.Target, info.Changes > 0
+	setChangeTime(a, f.times.of(n.key))
 	if n.private != nil {
 		return
 	}
-	setTime(a, info.ModTime)
+	setTime(a, f.times.modified(info))
 	if a.Size = uint64(info.Size); info.Mode.IsDir() {
 		a.Size = 0
 	}
@@ -69,6 +70,9 @@ func (f *fileSystem) describe(n *node, info *coffer.Info) {
 func (f *fileSystem) stat(n *node) error {
 	if n.isLost {
 		return syscall.ESTALE
+	}
+	if n.key == (key{}) {
+		f.dateSnapshots(n)
 	}
 	if n.gone || n.object == 0 {
 		return nil
@@ -126,6 +130,7 @@ func (f *fileSystem) SetAttr(cancel <-chan struct{}, in *fuse.SetAttrIn, out *fu
 		if err != nil {
 			return err
 		}
+		f.touch(n)
 		return f.report(n, out)
 	})
 }
@@ -147,6 +152,7 @@ func (f *fileSystem) setMeta(cancel <-chan struct{}, n *node, in *fuse.SetAttrIn
 		return err
 	}
 	applyMeta(&n.attr, in)
+	f.times.rootIsDated = f.times.rootIsDated || n.object == rootObject
 	info.Mode, info.UID, info.GID, info.ModTime = storedMode(n.attr.Mode), n.attr.Uid, n.attr.Gid, n.attr.ModTime()
 	return o.SetMeta(info.Meta)
 }

@@ -51,6 +51,7 @@ func (f *fileSystem) moveLease(n, dir *node, name string, newDir *node, newName 
 func (f *fileSystem) outdate(old *view) {
 	f.generation++
 	f.outdatedAt = time.Now()
+	f.times.touchAll()
 	for n := range f.open {
 		if n.gone {
 			continue

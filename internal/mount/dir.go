@@ -4,6 +4,7 @@ package mount
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"syscall"
 	"time"
@@ -51,8 +52,8 @@ func (f *fileSystem) Lookup(_ <-chan struct{}, in *fuse.InHeader, name string, o
 	})
 }
 
-// create makes a child of any type for the caller of a request.
-func (f *fileSystem) create(dir *coffer.Object, in *fuse.InHeader, name string, m coffer.Meta, out *fuse.EntryOut) error {
+// create makes a child of any type for the caller of a request, who may go on writing it.
+func (f *fileSystem) create(dir *coffer.Object, in *fuse.InHeader, name string, m coffer.Meta, writing bool, out *fuse.EntryOut) error {
 	parent, err := dir.Info()
 	if err != nil {
 		return err
@@ -67,15 +68,19 @@ func (f *fileSystem) create(dir *coffer.Object, in *fuse.InHeader, name string, 
 	if err == nil {
 		err = f.enter(0, child, out)
 	}
-	if err == nil {
-		f.batch.written[f.byID[out.NodeId].object] = true
+	if err != nil {
+		return err
 	}
-	return err
+	n := f.byID[out.NodeId]
+	f.batch.written[n.object] = true
+	f.touch(n)
+	out.Attr = n.attr
+	return f.inherit(place{parent.ID, name}, n, writing)
 }
 
 func (f *fileSystem) make(cancel <-chan struct{}, in *fuse.InHeader, name string, m coffer.Meta, out *fuse.EntryOut) fuse.Status {
 	return f.change(cancel, in.NodeId, entryCost+len(m.Target), func(_ *node, dir *coffer.Object) error {
-		return f.create(dir, in, name, m, out)
+		return f.create(dir, in, name, m, false, out)
 	})
 }
 
@@ -97,12 +102,10 @@ func (f *fileSystem) Symlink(cancel <-chan struct{}, in *fuse.InHeader, target, 
 
 func (f *fileSystem) Create(cancel <-chan struct{}, in *fuse.CreateIn, name string, out *fuse.CreateOut) fuse.Status {
 	return f.change(cancel, in.NodeId, entryCost, func(_ *node, dir *coffer.Object) error {
-		err := f.create(dir, &in.InHeader, name, coffer.Meta{Mode: storedMode(in.Mode & 0o7777)}, &out.EntryOut)
+		writing := in.Flags&syscall.O_ACCMODE != syscall.O_RDONLY
+		err := f.create(dir, &in.InHeader, name, coffer.Meta{Mode: storedMode(in.Mode & 0o7777)}, writing, &out.EntryOut)
 		if errors.Is(err, fs.ErrExist) && in.Flags&syscall.O_EXCL == 0 {
 			return syscall.ESTALE // another process has just made it; the kernel will open that
-		}
-		if err == nil {
-			err = f.continueBackup(dir, name, f.byID[out.NodeId])
 		}
 		if err == nil {
 			f.opened(f.byID[out.NodeId], in.Flags, &out.OpenOut)
@@ -124,7 +127,7 @@ func (f *fileSystem) otherObject(id uint64) (*coffer.Object, error) {
 }
 
 func (f *fileSystem) Link(cancel <-chan struct{}, in *fuse.LinkIn, name string, out *fuse.EntryOut) fuse.Status {
-	return f.change(cancel, in.NodeId, entryCost, func(_ *node, dir *coffer.Object) error {
+	return f.change(cancel, in.NodeId, entryCost, func(parent *node, dir *coffer.Object) error {
 		target, err := f.otherObject(in.Oldnodeid)
 		if err == nil {
 			err = dir.LinkChild(name, target)
@@ -132,7 +135,16 @@ func (f *fileSystem) Link(cancel <-chan struct{}, in *fuse.LinkIn, name string, 
 		if err != nil {
 			return err
 		}
-		return f.enter(0, target, out)
+		n := f.byID[in.Oldnodeid]
+		f.touch(n)
+		saved, err := f.succeed(place{parent.object, name}, target)
+		if err == nil {
+			err = f.enter(0, target, out)
+		}
+		if err == nil && saved {
+			err = f.commitSave(n)
+		}
+		return err
 	})
 }
 
@@ -153,18 +165,37 @@ func (f *fileSystem) Rmdir(cancel <-chan struct{}, in *fuse.InHeader, name strin
 }
 
 func (f *fileSystem) remove(cancel <-chan struct{}, in *fuse.InHeader, name string, isDir bool) fuse.Status {
-	return f.change(cancel, in.NodeId, 0, func(_ *node, dir *coffer.Object) error {
+	return f.change(cancel, in.NodeId, 0, func(parent *node, dir *coffer.Object) error {
 		info, err := childInfo(dir, name)
-		switch {
-		case err != nil:
+		if err != nil {
 			return err
-		case info.Mode.IsDir() != isDir:
-			return syscall.ESTALE
-		case info.Children > 0:
-			return syscall.ENOTEMPTY
 		}
-		return f.unlinking(&info, func() error { return dir.RemoveChild(name) })
+		if info.Mode.IsDir() != isDir {
+			return syscall.ESTALE
+		}
+		leavesHistory := !f.isBackup(&info)
+		err = f.displace(&info, func() error { return dir.RemoveChild(name) })
+		if err == nil && leavesHistory {
+			f.vacate(place{parent.object, name}, &info)
+		}
+		return err
 	})
+}
+
+// displace runs a change that removes a name, or gives it to another object.
+func (f *fileSystem) displace(info *coffer.Info, change func() error) error {
+	// Programs remove directories in the trust that one that holds anything stays.
+	if info.Children > 0 || info.Mode.IsDir() && (info.HasData() || info.Size > 0 || info.Changes > 0) {
+		return syscall.ENOTEMPTY
+	}
+	if err := f.settleHistory(info); err != nil {
+		return err
+	}
+	err := f.unlinking(info, change)
+	if err == nil && info.HasData() && info.Links == 1 {
+		f.options.Warn(fmt.Errorf("%q was removed or replaced, and its keys, items or stack went with it", info.Name))
+	}
+	return err
 }
 
 func (f *fileSystem) Rename(cancel <-chan struct{}, in *fuse.RenameIn, name, newName string) fuse.Status {
@@ -178,49 +209,51 @@ func (f *fileSystem) Rename(cancel <-chan struct{}, in *fuse.RenameIn, name, new
 		}
 		moved, err := childInfo(dir, name)
 		if err == nil {
-			err = f.finishSave(&moved)
+			err = f.settleHistory(&moved)
 		}
 		if err != nil {
 			return err
 		}
-		saved, err := f.moveTo(newDir, newName, &moved, in.Flags&renameNoReplace == 0, func() error {
-			return dir.RenameChild(name, newDir, newName)
-		})
+		replaced, err := childInfo(newDir, newName)
+		rename := func() error { return dir.RenameChild(name, newDir, newName) }
+		switch {
+		case errors.Is(err, fs.ErrNotExist):
+			err = rename()
+		case err != nil:
+		case in.Flags&renameNoReplace != 0:
+			return syscall.EEXIST
+		case replaced.ID == moved.ID:
+			return nil
+		default:
+			err = f.displace(&replaced, rename)
+		}
 		if err != nil {
 			return err
 		}
-		if n := f.byKey[key{object: moved.ID}]; n != nil {
-			f.moveLease(n, from, name, f.byID[in.Newdir], newName)
-			n.isBackup = moved.Changes > 0 && in.Newdir == in.NodeId && newName == name+backupSuffix
-			n.versioned = n.versioned || saved
-		}
-		if saved {
-			return f.commit() // or the next save could become part of this change
-		}
-		return nil
+		return f.renamed(&moved, &replaced, from, f.byID[in.Newdir], newName)
 	})
 }
 
-// moveTo runs a rename to a name, and reports whether that saved a file under history.
-func (f *fileSystem) moveTo(dir *coffer.Object, name string, moved *coffer.Info, mayReplace bool, rename func() error) (saved bool, _ error) {
-	switch replaced, err := childInfo(dir, name); {
-	case errors.Is(err, fs.ErrNotExist):
-		if moved.Mode.IsRegular() && moved.Changes == 0 {
-			if saved, err = f.restoreBackup(dir, name); err != nil {
-				return false, err
-			}
-		}
-		return saved, rename()
-	case err != nil:
-		return false, err
-	case !mayReplace:
-		return false, syscall.EEXIST
-	case replaced.ID == moved.ID:
-		return false, nil
-	default:
-		if err := f.finishSave(&replaced); err != nil {
-			return false, err
-		}
-		return replaced.Changes > 0, f.unlinking(&replaced, rename)
+// renamed sees to what follows from a rename. If that replaced nothing, replaced is zero.
+func (f *fileSystem) renamed(moved, replaced *coffer.Info, from, to *node, newName string) error {
+	f.touch(to)
+	f.times.touch(moved.ID)
+	n := f.byKey[key{object: moved.ID}]
+	if n != nil {
+		f.moveLease(n, from, moved.Name, to, newName)
 	}
+	f.vacate(place{from.object, moved.Name}, moved)
+	saved := replaced.Changes > 0
+	if saved {
+		f.noteSuccession(replaced.ID, succession{newName, replaced.Changes})
+	}
+	o, err := f.batch.tx.ObjectByID(moved.ID)
+	if err != nil {
+		return err
+	}
+	continued, err := f.succeed(place{to.object, newName}, o)
+	if err == nil && (saved || continued) {
+		err = f.commitSave(n)
+	}
+	return err
 }

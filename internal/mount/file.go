@@ -76,6 +76,7 @@ func (f *fileSystem) edit(cancel <-chan struct{}, n *node, keep int64, added int
 		}
 	}
 	n.uses++
+	f.touch(n)
 	n.allocated, n.measured, n.extents = n.allocated+uint64(added), 0, nil
 	if n.editsPrivately() { // perhaps only since we waited
 		return f.editPrivate(cancel, n, keep, change)

@@ -10,6 +10,7 @@ import (
 	"io/fs"
 	"runtime/debug"
 	"syscall"
+	"time"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 
@@ -21,6 +22,8 @@ type fileSystem struct {
 	fuse.RawFileSystem // refuses what we do not implement
 	session
 	nodeTable
+	times     changeTimes
+	vacancies map[place]vacancy
 
 	server   *fuse.Server
 	listings map[uint64]*listing // by handle
@@ -36,6 +39,7 @@ func newFileSystem(db *coffer.DB, options Options) (*fileSystem, error) {
 		options.Warn = func(error) {}
 	}
 	f := &fileSystem{RawFileSystem: fuse.NewDefaultRawFileSystem(), nodeTable: newNodeTable(), listings: map[uint64]*listing{}}
+	f.times, f.vacancies = newChangeTimes(), map[place]vacancy{}
 	if err := f.start(db, options, f.outdate); err != nil {
 		return nil, err
 	}
@@ -120,6 +124,9 @@ func (f *fileSystem) change(cancel <-chan struct{}, id uint64, cost int, request
 			if err == nil {
 				err = request(n, o)
 			}
+			if err == nil {
+				f.touch(n)
+			}
 			if !errors.Is(err, errCommitFirst) {
 				return err
 			}
@@ -138,8 +145,10 @@ func (f *fileSystem) status(n *node, err error) fuse.Status {
 	if errno, ours := err.(syscall.Errno); ours { //nolint:errorlint // one that is wrapped is about the coffer's own file
 		return fuse.Status(errno)
 	}
+	// What keeps the coffer's own file from being used is not true of a file in it.
+	aboutCoffer := errors.Is(err, errUnavailable) || errors.Is(err, errLost)
 	for _, known := range errnos {
-		if errors.Is(err, known.class) {
+		if errors.Is(err, known.class) && (known.ofCoffer || !aboutCoffer) {
 			return fuse.Status(known.errno)
 		}
 	}
@@ -151,13 +160,22 @@ func (f *fileSystem) status(n *node, err error) fuse.Status {
 }
 
 var errnos = [...]struct {
-	class error
-	errno syscall.Errno
+	class    error
+	errno    syscall.Errno
+	ofCoffer bool // it means the same of the whole coffer
 }{
-	{syscall.ENOSPC, syscall.ENOSPC}, {syscall.EDQUOT, syscall.EDQUOT},
-	{fs.ErrNotExist, syscall.ENOENT}, {fs.ErrExist, syscall.EEXIST}, {fs.ErrInvalid, syscall.EINVAL},
-	{coffer.ErrNotEmpty, syscall.ENOTEMPTY}, {coffer.ErrTooLarge, syscall.EFBIG},
-	{coffer.ErrReadOnly, syscall.EROFS}, {coffer.ErrTimeout, syscall.EBUSY},
+	{syscall.ENOSPC, syscall.ENOSPC, true}, {syscall.EDQUOT, syscall.EDQUOT, true},
+	{coffer.ErrReadOnly, syscall.EROFS, true}, {coffer.ErrTimeout, syscall.EBUSY, true},
+	{fs.ErrNotExist, syscall.ENOENT, false}, {fs.ErrExist, syscall.EEXIST, false}, {fs.ErrInvalid, syscall.EINVAL, false},
+	{coffer.ErrNotEmpty, syscall.ENOTEMPTY, false}, {coffer.ErrTooLarge, syscall.EFBIG, false},
+}
+
+// tick does what is due.
+func (f *fileSystem) tick() {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.endVacancies(time.Now())
+	f.poll()
 }
 
 // close makes all that was written durable. Later requests fail.
@@ -170,5 +188,6 @@ func (f *fileSystem) close() error {
 		err = errors.Join(err, f.saveDraft(nil, n))
 		n.dropPrivate()
 	}
+	f.endVacancies(time.Now().Add(vacancyTime))
 	return errors.Join(err, f.stop())
 }

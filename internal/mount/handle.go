@@ -104,6 +104,7 @@ func (f *fileSystem) letGo(n *node) (dropped bool) {
 	if dropped = n.hasDraft(); dropped {
 		n.dropPrivate()
 		n.cached = 0
+		f.touch(n)
 	}
 	n.extents = nil
 	f.dropIfUnused(n)

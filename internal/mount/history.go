@@ -57,12 +57,26 @@ func (f *fileSystem) saveClosedDrafts(cancel <-chan struct{}) error {
 	return nil
 }
 
-// finishSave is for a rename, which can overtake the release that ends a file's last save.
-func (f *fileSystem) finishSave(info *coffer.Info) error {
-	if n := f.byKey[key{object: info.ID}]; n != nil && n.flushed && n.hasDraft() {
+// settleHistory makes sure that the view has all of the history of a file that is
+// about to leave its name. That can overtake the release that ends its last save.
+func (f *fileSystem) settleHistory(info *coffer.Info) error {
+	k := key{object: info.ID}
+	if n := f.byKey[k]; n != nil && n.flushed && n.hasDraft() && n.draftCost() <= f.room() {
 		return cmp.Or(f.storeDraft(n), errCommitFirst)
 	}
+	if info.Changes > 0 && f.pending(k) {
+		return errCommitFirst
+	}
 	return nil
+}
+
+// commitSave ends a save by which a file has taken over a history, so that the
+// next cannot become part of the same change. Its node may be nil.
+func (f *fileSystem) commitSave(n *node) error {
+	if n != nil {
+		n.versioned = true
+	}
+	return f.commit()
 }
 
 // storeDraft moves a draft into the batch.
@@ -83,63 +97,4 @@ func (f *fileSystem) storeDraft(n *node) error {
 		f.abandon(err) // half a text must not be committed
 	}
 	return err
-}
-
-// Vim and Emacs save by renaming a file to its name with this suffix, and
-// writing a new one. The history would go with the backup, and often be deleted
-// with it, so the new file continues it.
-const backupSuffix = "~"
-
-// takeBackup returns the file under history that has just been renamed away from
-// a name as its backup, or nil.
-func (f *fileSystem) takeBackup(dir *coffer.Object, name string) *coffer.Object {
-	backup, err := dir.Child(name + backupSuffix)
-	if err != nil {
-		return nil
-	}
-	info, _ := backup.Info()
-	n := f.byKey[key{object: info.ID}]
-	if n == nil || !n.isBackup {
-		return nil
-	}
-	n.isBackup = false
-	return backup
-}
-
-// continueBackup gives a new, empty file the history of its backup, if it has one.
-func (f *fileSystem) continueBackup(dir *coffer.Object, name string, n *node) error {
-	backup := f.takeBackup(dir, name)
-	if backup == nil {
-		return nil
-	}
-	o, err := f.object(n)
-	if err != nil {
-		return err
-	}
-	info, err := o.Info()
-	if err == nil {
-		err = f.makePrivate(n, 0)
-	}
-	if err == nil {
-		err = o.CopyFrom(backup)
-	}
-	if err != nil {
-		return err
-	}
-	n.versioned = true
-	return o.SetMeta(info.Meta)
-}
-
-// restoreBackup puts a copy of a backup, if there is one, under its free name, so
-// that a file that is renamed there takes over the history.
-func (f *fileSystem) restoreBackup(dir *coffer.Object, name string) (restored bool, _ error) {
-	backup := f.takeBackup(dir, name)
-	if backup == nil {
-		return false, nil
-	}
-	o, err := dir.NewChild(name, coffer.Meta{})
-	if err != nil {
-		return false, err
-	}
-	return true, o.CopyFrom(backup)
 }

@@ -51,8 +51,8 @@ type node struct {
 	target  string // of a symbolic link
 
 	versioned bool // it is under history
-	isBackup  bool // it is under history, and an editor has just renamed it aside
 	flushed   bool // its draft has been closed since it was written
+	handedOn  succession
 }
 
 type nodeTable struct {

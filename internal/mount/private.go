@@ -29,7 +29,11 @@ func (n *node) editsPrivately() bool { return n.gone || n.versioned || n.private
 func (f *fileSystem) unlinking(info *coffer.Info, change func() error) error {
 	n := f.byKey[key{object: info.ID}]
 	if n == nil || info.Links > 1 {
-		return change()
+		err := change()
+		if err == nil {
+			f.times.touch(info.ID)
+		}
+		return err
 	}
 	f.describe(n, info)
 	needsContent := n.attr.IsRegular() && n.private == nil
@@ -71,6 +75,7 @@ func (f *fileSystem) keepFrom(old *view, n *node) {
 func (f *fileSystem) markGone(n *node) {
 	n.gone, n.attr.Nlink = true, 0
 	f.unbind(n)
+	f.touch(n)
 }
 
 // makePrivate gives a node a private copy of the first keep bytes of its

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -26,7 +27,18 @@ const (
 	interruptDelay = 2 * time.Second
 )
 
-var errLost = errors.New("the changes since the last commit are lost, and the mount is read-only until it is mounted again")
+var (
+	errLost        = errors.New("the changes since the last commit are lost, and the mount is read-only until it is mounted again")
+	errUnavailable = errors.New("the coffer cannot be used")
+)
+
+// unavailable marks a failure to begin a transaction.
+func unavailable(err error) error {
+	if errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("%w: %w; give it its name back, or mount it again", errUnavailable, err)
+	}
+	return fmt.Errorf("%w: %w", errUnavailable, err)
+}
 
 // A session is a mount's transactions.
 type session struct {
@@ -120,7 +132,7 @@ func (s *session) refresh() error {
 	}
 	tx, err := s.db.Begin(false)
 	if err != nil {
-		return err
+		return unavailable(err)
 	}
 	if tx.CommitID() == s.view.tx.CommitID() {
 		return tx.Rollback()
@@ -135,9 +147,8 @@ func (s *session) refresh() error {
 	return nil
 }
 
-func (s *session) tick() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
+// poll commits a batch that is due, and looks for commits of others.
+func (s *session) poll() {
 	if s.batch != nil && time.Now().After(s.batch.due) {
 		_ = s.commit() // reported by abandon
 	}
@@ -188,7 +199,7 @@ func (s *session) awaitBatch(cancel <-chan struct{}) error {
 			return syscall.EINTR
 		}
 	}
-	if b.tx == nil {
+	if b.tx == nil && s.waits.Err() == nil {
 		return b.failure
 	}
 	return nil
@@ -209,8 +220,11 @@ func (s *session) run(b *batch) {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.waits.Err() == nil {
+	if errors.Is(err, coffer.ErrTimeout) { // others are reported with their request
 		s.options.Warn(err)
+	}
+	if !errors.Is(err, errUnavailable) {
+		err = unavailable(err)
 	}
 	s.next, b.failure = nil, err
 	close(b.ready)

@@ -19,8 +19,14 @@ const snapshotsName = ".snapshots"
 func (f *fileSystem) enterSnapshots(root *node, out *fuse.EntryOut) {
 	n := f.nodeFor(key{}, syscall.S_IFDIR|0o555)
 	n.attr.Nlink, n.attr.Owner = 1, root.attr.Owner
-	setTime(&n.attr, root.attr.ModTime())
+	f.dateSnapshots(n)
 	n.give(out)
+}
+
+// dateSnapshots sets the times of the directory of snapshots, which only others change.
+func (f *fileSystem) dateSnapshots(n *node) {
+	setTime(&n.attr, f.times.all)
+	setChangeTime(&n.attr, f.times.all)
 }
 
 func (f *fileSystem) enterSnapshot(name string, out *fuse.EntryOut) error {
@@ -43,6 +49,7 @@ func (f *fileSystem) enterSnapshot(name string, out *fuse.EntryOut) error {
 	n.attr.Nlink, n.attr.Owner, n.attr.Size = 1, f.byID[fuse.FUSE_ROOT_ID].attr.Owner, uint64(len(s.Ref()))
 	n.target = s.Ref()
 	setTime(&n.attr, s.Time)
+	setChangeTime(&n.attr, s.Time)
 	n.give(out)
 	return nil
 }

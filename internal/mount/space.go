@@ -4,6 +4,7 @@ package mount
 
 import (
 	"math"
+	"path/filepath"
 	"syscall"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
@@ -20,13 +21,27 @@ const (
 	headroom = 8 << 20
 )
 
+// unknownFree is the free space that is reported of a disk that tells none, such as ramfs.
+const unknownFree = 1 << 40
+
 // hostFree returns the free bytes on the coffer's disk.
 func (s *session) hostFree() (int64, error) {
 	var host syscall.Statfs_t
-	if err := syscall.Statfs(s.options.HostFile, &host); err != nil {
+	err := syscall.Statfs(s.options.HostFile, &host)
+	if err != nil && s.options.HostFile != "" { // it may have been renamed
+		err = syscall.Statfs(filepath.Dir(s.options.HostFile), &host)
+	}
+	if err != nil {
 		return 0, err
 	}
-	return int64(host.Bavail * uint64(host.Bsize)), nil
+	return freeBytes(&host), nil
+}
+
+func freeBytes(host *syscall.Statfs_t) int64 {
+	if host.Blocks == 0 {
+		return unknownFree
+	}
+	return int64(min(host.Bavail, math.MaxInt64/2/max(countedBlock(host), 1)) * countedBlock(host))
 }
 
 // room returns how many bytes a batch may write.
