@@ -65,15 +65,18 @@ func (f *fileSystem) Read(_ <-chan struct{}, in *fuse.ReadIn, buf []byte) (fuse.
 	return fuse.ReadResultData(buf), fuse.OK
 }
 
-// edit changes a file's content, of which the first keep bytes still matter.
-func (f *fileSystem) edit(cancel <-chan struct{}, n *node, keep int64, added int, change func(content) error) error {
-	if err := f.mayChange(n); err != nil {
+// afford makes sure that a file can be edited, at a cost in bytes.
+func (f *fileSystem) afford(cancel <-chan struct{}, n *node, cost int) error {
+	if err := f.mayChange(n); err != nil || n.editsPrivately() {
 		return err
 	}
-	if !n.editsPrivately() {
-		if err := f.begin(cancel, int64(added)); err != nil {
-			return err
-		}
+	return f.begin(cancel, int64(cost))
+}
+
+// edit changes a file's content, of which the first keep bytes still matter.
+func (f *fileSystem) edit(cancel <-chan struct{}, n *node, keep int64, added int, change func(content) error) error {
+	if err := f.afford(cancel, n, added); err != nil {
+		return err
 	}
 	n.uses++
 	f.touch(n)
@@ -137,6 +140,11 @@ func (f *fileSystem) writeOffset(n *node, in *fuse.WriteIn) (uint64, error) {
 func (f *fileSystem) truncate(cancel <-chan struct{}, n *node, size int64) error {
 	if err := f.stat(n); err != nil {
 		return err
+	}
+	if n.attr.Size == 0 || size > 0 && uint64(size)+blockSize > n.attr.Size { // it may free nothing
+		if err := f.afford(cancel, n, entryCost); err != nil {
+			return err
+		}
 	}
 	n.allocated = min(n.allocated, uint64(size))
 	return f.edit(cancel, n, size, 0, func(c content) error { return c.Truncate(size) })

@@ -194,10 +194,12 @@ func TestDamageIsAnErrorThatNamesIt(t *testing.T) {
 	equal(t, x.stored("new"), "kept")
 }
 
-func onSmallDisk(t *testing.T) *fixture {
+func onSmallDisk(t *testing.T) *fixture { return onDisk(t, "tmpfs") }
+
+func onDisk(t *testing.T, kind string) *fixture {
 	t.Parallel()
 	disk := t.TempDir()
-	if err := syscall.Mount("tmpfs", disk, "tmpfs", 0, "size=24m"); err != nil {
+	if err := syscall.Mount(kind, disk, kind, 0, "size=24m"); err != nil {
 		t.Skipf("needs root, to mount a small disk: %v", err)
 	}
 	t.Cleanup(func() { check(t, syscall.Unmount(disk, syscall.MNT_DETACH)) })

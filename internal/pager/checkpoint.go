@@ -1,5 +1,7 @@
 package pager
 
+import "github.com/cofferfs/coffer/internal/storage"
+
 // A Checkpoint describes the next header.
 type Checkpoint struct {
 	Roots
@@ -13,6 +15,10 @@ type Checkpoint struct {
 
 	// Moving sets the header's flag of that name.
 	Moving bool
+
+	// Frees says that the checkpoint gives space back, so that it need not fail
+	// for want of a reserve.
+	Frees bool
 }
 
 // Checkpoint commits everything written and dropped so far by a new header.
@@ -42,7 +48,7 @@ func (w *Writer) Checkpoint(cp Checkpoint) error {
 		return err
 	}
 	header.freeList, header.end, next.Header = ptrs[0], w.space.end, &header
-	if err := w.keepReserve(); err != nil {
+	if err := w.keepReserve(); err != nil && (!cp.Frees || !storage.IsFull(err)) {
 		return err
 	}
 	if err := w.writeHeader(&next); err != nil {
@@ -122,14 +128,26 @@ func (w *Writer) keepReserve() error {
 	if err := w.Settle(); err != nil || w.space == nil || w.space.end <= w.startSize || w.Frugal {
 		return err
 	}
-	return w.pager.file.Reserve(w.space.end, reserveSize(w.space.end))
+	return w.pager.reserve(w.space.end)
+}
+
+// reserve holds the reserve of a file that ends at end. If the disk is too full it
+// holds as much as it can, since on tmpfs a failure gives up what was held before.
+func (p *Pager) reserve(end int64) error {
+	err := p.file.Reserve(end, reserveSize(end))
+	for n := reserveSize(end) / 2; storage.IsFull(err) && n >= sectorSize; n /= 2 {
+		if p.file.Reserve(end, n) == nil {
+			end += n
+		}
+	}
+	return err
 }
 
 // trim cuts off a free tail, which takes the reserve with it. Failing costs
 // only space, and the next checkpoint tries again.
 func (p *Pager) trim(end int64) {
 	if size, err := p.file.Size(); err == nil && size > end && p.file.Truncate(end) == nil {
-		_ = p.file.Reserve(end, reserveSize(end))
+		_ = p.reserve(end)
 	}
 }
 

@@ -46,6 +46,7 @@ type draft struct {
 	recyclable   int64 // bytes in dropped that no commit ever used
 	written      []Ptr
 	writtenBytes int64
+	logged       bool // some extent was Logged
 	unlisted     bool // something was dropped, or written is incomplete
 }
 
@@ -54,6 +55,9 @@ func (p *Pager) NewWriter(c *Commit) *Writer { return &Writer{pager: p, commit: 
 
 // Commit returns the last commit.
 func (w *Writer) Commit() *Commit { return w.commit }
+
+// HasLogged reports whether the writer has stored extents that a log record would list.
+func (w *Writer) HasLogged() bool { return w.logged }
 
 // prepare gives the writer its own copy of the free space.
 func (w *Writer) prepare() error {
@@ -114,7 +118,7 @@ func (w *Writer) Write(extents ...Extent) ([]Ptr, error) {
 		if remaining += ptrs[i].Length; e.Mirrored {
 			remaining += ptrs[i].Length
 		}
-		if !e.Logged {
+		if w.logged = w.logged || e.Logged; !e.Logged {
 			ptrs[i].Birth++
 			w.unlisted = true
 		}

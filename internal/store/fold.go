@@ -47,7 +47,8 @@ func (tx *Tx) foldLog() (err error) {
 		if from, err = tx.Main.foldStep(from); err != nil {
 			return err
 		}
-		if err := tx.checkpoint(pager.Checkpoint{KeepLog: from != nil}); err != nil {
+		frees := tx.store.debt.Load() > minDebt
+		if err := tx.checkpoint(pager.Checkpoint{KeepLog: from != nil, Frees: frees}); err != nil {
 			return err
 		}
 	}

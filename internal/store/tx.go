@@ -5,6 +5,7 @@ import (
 
 	"github.com/cofferfs/coffer/internal/block"
 	"github.com/cofferfs/coffer/internal/pager"
+	"github.com/cofferfs/coffer/internal/storage"
 )
 
 // A Tx is a transaction. One that only reads is safe for concurrent use. After
@@ -29,7 +30,15 @@ type progress struct {
 	unfolded int64  // their bytes since it last did
 	folded   bool   // the stored main tree has some of its changes
 	unlogged bool   // it made changes that no log record can carry
+	growth   int64  // the bytes that it put, less removalCost for each key that it deleted
 }
+
+// removalCost is what a removal may put for each key that it deletes: the new
+// counts and times of the objects concerned.
+const removalCost = 128
+
+// onlyRemoves reports whether the transaction has stored nothing new, so far as its size tells.
+func (tx *Tx) onlyRemoves() bool { return tx.growth < tx.debt.Load() && !tx.writer.HasLogged() }
 
 func newTx(s *Store, v *version, w *pager.Writer) *Tx {
 	tx := &Tx{store: s, version: v, writer: w}
@@ -62,6 +71,11 @@ func (tx *Tx) Reserve(n int64) error { return tx.writer.Reserve(n) }
 func (tx *Tx) record(e block.Entry) error {
 	if !tx.folded {
 		tx.log = e.Append(tx.log)
+	}
+	if e.Kind == block.Tombstone {
+		tx.growth -= removalCost
+	} else {
+		tx.growth += int64(e.Size())
 	}
 	tx.unfolded += int64(e.Size() + block.SlotSize)
 	if tx.unfolded > tx.store.logLimit.Load() || tx.debt.Load() > tx.debtLimit() && tx.unfolded > minDebtFold {
@@ -132,6 +146,7 @@ const maxSpareLog = 2 << 20
 func (tx *Tx) Commit() error {
 	defer tx.End()
 	s := tx.store
+	frees := tx.onlyRemoves()
 	s.debt.Add(tx.debt.Swap(0))
 	if len(tx.log) == 0 && !tx.folded && !tx.unlogged {
 		return nil
@@ -146,7 +161,13 @@ func (tx *Tx) Commit() error {
 		tx.writer.Frugal = true
 		return tx.checkpoint(pager.Checkpoint{KeepLog: tx.version.commit.HasLog()})
 	case logging && !tx.folded && !tx.unlogged && tx.writer.CanAppend(len(tx.log)):
-		if err := tx.writer.Append(tx.log); err != nil {
+		err := tx.writer.Append(tx.log)
+		if frees && storage.IsFull(err) && tx.version.pager.Failure() == nil && tx.writer.Commit() == tx.version.commit {
+			// The log cannot grow, but a fold may use the reserve, and makes room.
+			tx.writer.Abort()
+			break
+		}
+		if err != nil {
 			return err
 		}
 		if cap(tx.log) <= maxSpareLog {
@@ -157,7 +178,7 @@ func (tx *Tx) Commit() error {
 	if err := tx.fold(); err != nil {
 		return err
 	}
-	return tx.checkpoint(pager.Checkpoint{Advance: true})
+	return tx.checkpoint(pager.Checkpoint{Advance: true, Frees: frees})
 }
 
 // checkpoint commits the stored main tree as it is, with the system tree.

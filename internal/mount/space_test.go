@@ -1,0 +1,59 @@
+//go:build linux
+
+package mount
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"syscall"
+	"testing"
+)
+
+// fillDisk takes every block that is left on the coffer's disk.
+func (x *fixture) fillDisk() {
+	filler := must(os.CreateTemp(filepath.Dir(x.File), "filler"))
+	defer filler.Close()
+	_, err := filler.Write(make([]byte, 24<<20))
+	fails(x.t, err, syscall.ENOSPC)
+}
+
+func TestRemovingWorksOnAFullDisk(t *testing.T) {
+	for _, size := range []int{0, 3000, 300000} {
+		t.Run(fmt.Sprint(size), func(t *testing.T) {
+			const files = 40
+			x := onSmallDisk(t)
+			for i := range files {
+				x.sh(fmt.Sprint("mkdir ", i))
+				x.write(fmt.Sprint(i, "/f"), noise(byte(i), size))
+			}
+			x.unmount()
+			check(t, x.db.Compact(t.Context(), nil)) // leaves no room within the file
+			x.fillDisk()
+			x.mount()
+			for i := range files {
+				x.sh(fmt.Sprintf("cd %d; test -s f && : > f; sync .; rm f; sync .; cd ..; rmdir %d; sync .", i, i))
+				x.fillDisk()
+			}
+			x.remount()
+			equal(t, x.sh("ls"), "")
+		})
+	}
+}
+
+func TestADiskThatTellsNoSizeCanBeWritten(t *testing.T) {
+	x := onDisk(t, "ramfs")
+	x.write("f", "text")
+	x.sync()
+	equal(t, x.stored("f"), "text")
+	var disk syscall.Statfs_t
+	check(t, syscall.Statfs(x.Dir, &disk))
+	equal(t, disk.Bavail > 0, true)
+}
+
+func TestFreeSpaceIsCountedInFragments(t *testing.T) {
+	equal(t, freeBytes(&syscall.Statfs_t{Bsize: 1 << 20, Frsize: 4096, Blocks: 100, Bavail: 10}), 40960)
+	equal(t, freeBytes(&syscall.Statfs_t{Bsize: 512, Blocks: 100, Bavail: 10}), 5120)
+	equal(t, freeBytes(&syscall.Statfs_t{Bsize: 4096, Frsize: 4096, Blocks: 100}), 0)
+	equal(t, freeBytes(&syscall.Statfs_t{Frsize: 4096, Blocks: 1 << 63, Bavail: 1 << 63}) > 1<<60, true)
+}
