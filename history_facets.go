@@ -75,21 +75,23 @@ func (o *Object) passHistoryTo(heir *Object) error {
 	if r, err := o.record(); err != nil || r.changes == 0 {
 		return err
 	}
-	if err := errors.Join(o.recordWrites(), heir.recordWrites()); err != nil {
+	if err := heir.recordWrites(); err != nil {
 		return err
 	}
 	if taken, err := o.takesHistoryOf(heir); taken || err != nil {
-		return err
-	}
-	fits, err := heir.takesHistoryOf(o)
-	if err != nil {
 		return err
 	}
 	r, err := heir.record()
 	if err != nil {
 		return err
 	}
-	if !fits || r.mayHaveHistory() != nil {
+	fits := r.mayHaveHistory() == nil
+	if fits && r.changes > 0 {
+		if fits, err = heir.takesHistoryOf(o); err != nil {
+			return err
+		}
+	}
+	if !fits {
 		return refuse(fs.ErrExist, "%s has a history that would be lost; remove it first", o.path)
 	}
 	if err := heir.copyHistory(o); err != nil {

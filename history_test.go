@@ -168,6 +168,33 @@ func TestHistoryCopyAndRename(t *testing.T) {
 	view(t, other, func(tx *Tx) { wantVersions(t, tx, "f", "1\n", "2\n", "3\n") })
 }
 
+func TestHistoryContinue(t *testing.T) {
+	db, _ := openTest(t, nil)
+	update(t, db, func(tx *Tx) {
+		f := addTexts(tx, "f", "1\n").o
+		must(t, got(tx.Create("backup", nil)).CopyFrom(f))
+		addTexts(tx, "f", "2\n")
+		must(t, tx.Rename("backup", "f"))
+		wantVersions(t, tx, "f", "1\n", "2\n", "1\n")
+	})
+	view(t, db, func(before *Tx) {
+		old := got(before.Object("f")).History()
+		update(t, db, func(tx *Tx) {
+			must(t, tx.Remove("f"))
+			must(t, tx.WriteFile("f", []byte("3\n"), 0o644))
+			h := got(tx.Object("f")).History()
+			must(t, h.Continue(old))
+			must(t, h.Continue(old))
+			must(t, h.Continue(got(tx.Root()).History()))
+			wantErr(t, addTexts(tx, "stranger", "x\n").Continue(old), fs.ErrExist)
+			wantErr(t, got(tx.Root()).History().Continue(old), fs.ErrExist)
+			wantVersions(t, tx, "f", "1\n", "2\n", "1\n", "3\n")
+			wantVersions(t, tx, "stranger", "x\n")
+		})
+	})
+	checkWhole(t, db)
+}
+
 func TestHistoryImport(t *testing.T) {
 	db, _ := openTest(t, nil)
 	update(t, db, func(tx *Tx) {

@@ -120,7 +120,7 @@ func (w *Writer) writeHeader(next *Commit) error {
 }
 
 // reserveSize is the disk space held beyond the end of a file of the given
-// size, so that deleting a snapshot still works when the disk is full.
+// size, so that deleting still works when the disk is full.
 func reserveSize(size int64) int64 { return min(max(size/128, 128<<10), 64<<20) }
 
 // keepReserve fails a commit that grew the file and left no room for the reserve.
