@@ -31,7 +31,7 @@ func (d *Dir) OpenFile(name string, flag int, perm fs.FileMode) (*os.File, error
 			f, err = d.root.OpenFile(host, flag|exclusive, perm)
 			return err
 		})
-		if flag&os.O_EXCL != 0 || !errors.Is(err, fs.ErrExist) {
+		if f != nil || flag&os.O_EXCL != 0 || !errors.Is(err, fs.ErrExist) {
 			break
 		}
 	}
@@ -128,11 +128,10 @@ func (d *Dir) place(dir string, plan func(*transaction) (entry, error), op func(
 	placed := false
 	return transact(d.root, dir, func(tx *transaction) (err error) {
 		if placed {
-			// The lock was broken during op, and the line may have been dropped.
-			if tx.files[e.host] && tx.byHost[e.host] == nil && (e.host == e.name || tx.find(e.name) == nil) {
-				tx.record(e)
+			if !tx.files[e.host] {
+				return nil // another writer has moved or removed it since
 			}
-			return tx.save()
+			return tx.restore(e)
 		}
 		if e, err = plan(tx); err != nil {
 			return err
@@ -145,7 +144,7 @@ func (d *Dir) place(dir string, plan func(*transaction) (entry, error), op func(
 			_ = tx.forget(e.name) // a line without a file names nothing
 		}
 		if tx.broken() {
-			return errBroken
+			return ErrLockBroken
 		}
 		return err
 	})

@@ -9,7 +9,8 @@
 //
 // [Dir] is a mapped directory tree for general use. Programs that copy whole
 // trees and do their own file operations use [Profile.Assign], [TrueNames] and
-// [Links] instead, which work on one directory at a time.
+// [Links] instead, which work on one directory at a time. For a single file that
+// the caller or another program creates or deletes, there is [Dir.OpenName].
 //
 // A line reaches the disk before its file is created, and is dropped only after
 // the file is gone. A line without a file names nothing. So a crash at any

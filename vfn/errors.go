@@ -12,6 +12,11 @@ var (
 	ErrDamaged = errors.New("damaged name map")
 	// ErrProtected means that a file is protected against deletion.
 	ErrProtected = errors.New("protected against deletion")
+	// ErrLocked means that a [Lock] or a [Name] of this process holds the lock
+	// that a call needs.
+	ErrLocked = errors.New("this process holds the directory's lock; end that Lock or Name first")
+	// ErrLockBroken means that a [Lock] ran out, and another writer took it.
+	ErrLockBroken = errors.New("the lock ran out and was broken; lock again, and redo the work")
 )
 
 // pathError puts an error under the true name, in place of a host path.

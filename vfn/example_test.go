@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"log"
 	"os"
+	"path/filepath"
 
 	"github.com/cofferfs/coffer/vfn"
 )
@@ -32,6 +33,56 @@ func ExampleDir() {
 	// aux.c is stored as %61ux.c
 	// pic.JPG is stored as pic%RD65.JPG
 	// pic.jpg is stored as pic.jpg
+}
+
+// Here os.WriteFile stands for a program that knows nothing of the map.
+func ExampleDir_OpenName() {
+	path := must(os.MkdirTemp("", "example"))
+	defer os.RemoveAll(path)
+	dir := must(vfn.Open(path, must(vfn.Lookup("windows"))))
+	defer dir.Close()
+
+	name := must(dir.OpenName("12:30.log"))
+	defer name.Rollback() //nolint:errcheck // it does nothing after Commit
+	host := must(name.Add(false))
+	if err := os.WriteFile(filepath.Join(path, host), []byte("done"), 0o644); err != nil {
+		log.Print(err)
+		return
+	}
+	fmt.Println(host, name.Commit())
+	fmt.Println(must(dir.ReadDir("."))[0].Name())
+	// Output:
+	// 12%3A30.log <nil>
+	// 12:30.log
+}
+
+func ExampleDir_Lock() {
+	path := must(os.MkdirTemp("", "example"))
+	defer os.RemoveAll(path)
+	dir := must(vfn.Open(path, nil))
+	defer dir.Close()
+
+	lock := must(dir.Lock("."))
+	// No process changes the map now, so this is the time to back it up.
+	fmt.Println(must(lock.TimeLeft()) > 0)
+	fmt.Println(lock.Unlock())
+	// Output:
+	// true
+	// <nil>
+}
+
+func ExampleDir_Allocate() {
+	path := must(os.MkdirTemp("", "example"))
+	defer os.RemoveAll(path)
+	dir := must(vfn.Open(path, must(vfn.Lookup("dos"))))
+	defer dir.Close()
+
+	if err := dir.Allocate("m92.pixels", 1<<20, 0o644); err != nil {
+		log.Print(err)
+		return
+	}
+	fmt.Println(must(dir.Stat("m92.pixels")).Size())
+	// Output: 1048576
 }
 
 func ExampleProfile_Assign() {

@@ -6,8 +6,10 @@ import (
 	"io/fs"
 	"math/rand/v2"
 	"os"
+	"path"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/cofferfs/coffer/internal/filelock"
@@ -36,11 +38,14 @@ const (
 var (
 	lockLifetime = 10 * time.Second
 	lockPatience = time.Minute
+	// lentPatience is the wait for a lock that a caller in this process holds. It is
+	// short because that caller may be the waiter itself.
+	lentPatience = time.Second
 	tryLock      = filelock.TryLock
 )
 
-// errBroken asks for a transaction to be redone.
-var errBroken = errors.New("lock was broken")
+// lentClaims has the names of the claims that this process's callers hold.
+var lentClaims sync.Map
 
 type lock struct {
 	root    *os.Root
@@ -48,6 +53,7 @@ type lock struct {
 	claim   string   // its path
 	pulse   *os.File // nil if the lock is timed
 	renewed time.Time
+	lent    bool
 }
 
 func acquire(root *os.Root, dir string) (*lock, error) {
@@ -121,6 +127,9 @@ func (l *lock) breakDead(firstSeen map[string]time.Time) error {
 		if firstSeen[name].IsZero() {
 			firstSeen[name] = time.Now()
 		}
+		if _, lent := lentClaims.Load(strings.ToUpper(name)); lent && time.Since(firstSeen[name]) > lentPatience {
+			return ErrLocked
+		}
 		claim := posix.Join(l.path, name)
 		if spells(name[:1], brokenPrefix) {
 			_ = l.root.RemoveAll(claim)
@@ -155,7 +164,14 @@ func (l *lock) revoke(claim string) bool {
 	return true
 }
 
+// lend notes that a caller decides when the lock is released.
+func (l *lock) lend() {
+	l.lent = true
+	lentClaims.Store(path.Base(l.claim), nil)
+}
+
 func (l *lock) release() {
+	lentClaims.Delete(path.Base(l.claim))
 	if l.pulse != nil {
 		l.pulse.Close()
 		l.pulse = nil
@@ -169,33 +185,45 @@ func (l *lock) release() {
 
 func (l *lock) broken() bool { return absent(l.root, l.claim) }
 
+// check returns an error unless the lock is certainly held.
+func (l *lock) check() error {
+	_, err := l.root.Lstat(l.claim)
+	if errors.Is(err, fs.ErrNotExist) {
+		return ErrLockBroken
+	}
+	return err
+}
+
 // timeLeft is how long a timed lock is still safe from being broken.
 func (l *lock) timeLeft() time.Duration { return lockLifetime - time.Since(l.renewed) }
 
-// ensureTime returns errBroken unless the lock holds for half a lifetime more.
+// ensureTime returns ErrLockBroken unless the lock holds for half a lifetime more.
 // It renews an older claim by renaming it, which restarts the waiters' clocks.
 func (l *lock) ensureTime() error {
 	if l.pulse == nil && l.timeLeft() < lockLifetime/2 {
 		claim, now := posix.Join(l.path, livePrefix+newToken()), time.Now()
 		if err := l.root.Rename(l.claim, claim); err == nil {
-			l.claim, l.renewed = claim, now
+			lentClaims.Delete(path.Base(l.claim))
+			if l.claim, l.renewed = claim, now; l.lent {
+				l.lend()
+			}
 		} else if !l.broken() {
 			return err
 		}
 	}
 	if l.broken() {
-		return errBroken
+		return ErrLockBroken
 	}
 	return nil
 }
 
 // isLock tells a lock, or one just released, from a user's file of that name.
-func isLock(root *os.Root, path string) bool {
-	info, err := root.Lstat(path)
+func isLock(root *os.Root, host string) bool {
+	info, err := root.Lstat(host)
 	if err != nil || !info.IsDir() {
 		return errors.Is(err, fs.ErrNotExist)
 	}
-	claims, _ := listHost(root, path)
+	claims, _ := listHost(root, host)
 	return !slices.ContainsFunc(claims, func(name string) bool {
 		name = strings.ToUpper(name)
 		return name[:1] != livePrefix && name[:1] != brokenPrefix || !isToken(name[1:])

@@ -216,6 +216,21 @@ func TestStoppedWriterKeepsItsKernelLock(t *testing.T) {
 	sameTree(t, contents(t, d), selfNamed([]string{"old:", "a:b"}))
 }
 
+func TestCallersLockHoldsOffAnotherProcess(t *testing.T) {
+	defer useLocks("kernel")()
+	root := tempRoot(t)
+	d := openDir(t, root.Name(), "portable")
+	l := must(d.Lock("."))
+	c := start(t, "kernel", root, "", "create", "a:b")
+	time.Sleep(shortLifetime)
+	sameHosts(t, root, ".", lockName)
+	if left := must(l.TimeLeft()); left <= lockLifetime {
+		t.Errorf("a kernel lock has only %v", left)
+	}
+	check(t, errors.Join(l.Unlock(), c.Wait()))
+	sameTree(t, contents(t, d), selfNamed([]string{"a:b"}))
+}
+
 func TestManyBreakersOfOneLock(t *testing.T) {
 	root := tempRoot(t)
 	check(t, start(t, "timed", root, "staged", "create", "a:b").Process.Kill())
@@ -234,7 +249,7 @@ func TestTimedLockIsRenewed(t *testing.T) {
 		t.Fatal("a waiter who timed the old claim can break the renewed lock")
 	}
 	l.revoke(l.claim)
-	wantError(t, l.ensureTime(), errBroken)
+	wantError(t, l.ensureTime(), ErrLockBroken)
 }
 
 func TestOppositeRenamesDoNotDeadlock(t *testing.T) {

@@ -36,14 +36,9 @@ func (d *Dir) remove(name, id string) error {
 	var removed *entry
 	err = transact(d.root, dir, func(tx *transaction) error {
 		if removed == nil {
-			e := tx.find(base)
-			switch {
-			case e == nil || id != "" && e.id != id:
-				return fs.ErrNotExist
-			case tx.damage != nil && e.host != tx.mapHost:
-				return tx.damage // it may have protected the file
-			case e.protected:
-				return ErrProtected
+			e, err := tx.removable(base, id)
+			if err != nil {
+				return err
 			}
 			if err := tx.operate(func() error { return d.root.Remove(posix.Join(dir, e.host)) }); err != nil {
 				return err
@@ -58,6 +53,21 @@ func (d *Dir) remove(name, id string) error {
 	}
 	// Any error left only a line without a file, which names nothing.
 	return d.removeSubfiles(name, removed.subfiles)
+}
+
+// removable returns the entry of a file that may be deleted. If id is set, the
+// file must be that subfile.
+func (tx *transaction) removable(name, id string) (*entry, error) {
+	e := tx.find(name)
+	switch {
+	case e == nil || id != "" && e.id != id:
+		return nil, fs.ErrNotExist
+	case tx.damage != nil && e.host != tx.mapHost:
+		return nil, tx.damage // it may have protected the file
+	case e.protected:
+		return nil, ErrProtected
+	}
+	return e, nil
 }
 
 // sweep clears a directory that holds nothing but a map or a dead lock.

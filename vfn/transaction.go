@@ -20,7 +20,7 @@ type transaction struct {
 // reached is called at each point where tests stop or kill the process.
 var reached = func(point string) {}
 
-// transact runs fn with dir locked, and again whenever it returns errBroken.
+// transact runs fn with dir locked, and again whenever it returns ErrLockBroken.
 // Fn must not lock another directory.
 func transact(root *os.Root, dir string, fn func(*transaction) error) error {
 	once := func() error {
@@ -29,18 +29,23 @@ func transact(root *os.Root, dir string, fn func(*transaction) error) error {
 			return err
 		}
 		defer l.release()
-		v, err := loadView(root, dir)
-		if err != nil {
-			return err
-		}
-		reached("locked")
-		return fn(&transaction{v, l, dir})
+		return l.transact(dir, fn)
 	}
 	for {
-		if err := once(); !errors.Is(err, errBroken) {
+		if err := once(); !errors.Is(err, ErrLockBroken) {
 			return err
 		}
 	}
+}
+
+// transact runs fn once, on the directory as it is now.
+func (l *lock) transact(dir string, fn func(*transaction) error) error {
+	v, err := loadView(l.root, dir)
+	if err != nil {
+		return err
+	}
+	reached("locked")
+	return fn(&transaction{v, l, dir})
 }
 
 // save replaces the map durably if it has changed, and removes an empty one.
@@ -56,7 +61,7 @@ func (tx *transaction) save() error {
 	}
 	err := tx.replaceMap()
 	if err != nil && tx.broken() {
-		return errBroken
+		return ErrLockBroken
 	}
 	if err == nil {
 		err = hostfile.SyncDir(tx.root.Open, tx.dir)
@@ -104,6 +109,19 @@ func (tx *transaction) operate(op func() error) error {
 	reached("operating")
 	defer reached("operated")
 	return op()
+}
+
+// restore puts back the line of a new file, if it was dropped while the lock was
+// broken. It fails if the name or the host name has gone to another file.
+func (tx *transaction) restore(e entry) error {
+	owner, file := tx.byHost[e.host], tx.find(e.name)
+	if owner != nil && owner.name != e.name || file != nil && file.host != e.host {
+		return fmt.Errorf("another file has taken the name meanwhile, and %q is not known by it: %w", e.host, fs.ErrExist)
+	}
+	if owner == nil {
+		tx.record(e)
+	}
+	return tx.save()
 }
 
 // forget drops the line of a name whose file is gone. It first makes sure that
