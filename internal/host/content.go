@@ -101,7 +101,7 @@ type content struct {
 
 func (c *content) readUnsized(ctx context.Context) error {
 	c.spool = new(vfs.Spool)
-	err := c.spool.Fill(ctx, io.LimitReader(c.file, maxUnsized+1), 0)
+	err := c.spool.Fill(ctx, io.LimitReader(c.file, maxUnsized+1))
 	if c.spool.Size() > maxUnsized {
 		err = fmt.Errorf("%w: its size is untrue, and it goes on past 1 GiB; pipe it into `coffer cp -`", coffer.ErrTooLarge)
 	}
@@ -163,7 +163,7 @@ func (n *Node) openStream(ctx context.Context) (vfs.Content, error) {
 		s.read = true
 		var f *os.File
 		if f, s.err = os.OpenFile(n.tree.path, os.O_RDONLY|openFlags, 0); s.err == nil {
-			s.err = s.Fill(ctx, stdio.Interruptible(ctx, f), 0)
+			s.err = s.Fill(ctx, stdio.Interruptible(ctx, f))
 			f.Close()
 		}
 		n.holds(&s.Spool)

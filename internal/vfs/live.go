@@ -97,7 +97,7 @@ func OpenSteady(ctx context.Context, n Node, warn func(error)) (_ Content, size 
 	if info.Size <= spoolMemory || time.Since(info.ModTime).Abs() < restless && !HasHoles(content, info.Size) {
 		spool := new(Spool)
 		_, err := Reread(n, Reporter{Progress: func(int64) {}, Warn: warn}, func(size int64, _ func(int64)) (int64, error) {
-			err := spool.Fill(ctx, io.NewSectionReader(content, 0, size), size)
+			err := spool.Fill(ctx, io.NewSectionReader(content, 0, size))
 			return spool.Size(), err
 		})
 		if err == nil {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"iter"
+	"sync"
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/hostfile"
@@ -17,38 +18,45 @@ const spoolMemory = 1 << 20
 
 var errNoRoom = errors.New("it must pass through a temporary file; set TMPDIR to a place with room")
 
+var spoolBuffers = sync.Pool{New: func() any { return new([spoolMemory + 1]byte) }}
+
 // A Spool is [Content] that has been set aside. The zero value is empty.
 type Spool struct {
-	memory []byte
+	memory *[spoolMemory + 1]byte
 	file   *hostfile.Temp // if it did not fit
 	size   int64
 }
 
-// Fill replaces the content with all of r, which is likely to have a size.
-func (s *Spool) Fill(ctx context.Context, r io.Reader, likely int64) error {
+// Fill replaces the content with all of r.
+func (s *Spool) Fill(ctx context.Context, r io.Reader) error {
 	s.Close()
-	start := bytes.NewBuffer(make([]byte, 0, min(likely, spoolMemory)+2*bytes.MinRead))
-	n, err := start.ReadFrom(io.LimitReader(r, spoolMemory+1))
-	if err != nil || n <= spoolMemory {
-		s.memory, s.size = start.Bytes(), n
-		return err
-	}
-	s.file, err = hostfile.NewTemp()
-	for buffer := start.Bytes(); err == nil; {
-		if _, err = s.file.Write(buffer); err != nil {
-			break
+	s.memory = spoolBuffers.Get().(*[spoolMemory + 1]byte)
+	for ctx.Err() == nil {
+		n, err := io.ReadFull(r, s.memory[:])
+		ended := errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
+		if err != nil && !ended {
+			return err
 		}
-		s.size += int64(len(buffer))
-		n, readErr := r.Read(buffer[:spoolMemory])
-		if buffer = buffer[:n]; n == 0 && errors.Is(readErr, io.EOF) {
+		if !ended || s.file != nil {
+			if err := s.spill(s.memory[:n]); err != nil {
+				return fmt.Errorf("%w: %s", errNoRoom, err.Error()) // not wrapped: this full disk is not the destination's
+			}
+		}
+		if s.size += int64(n); ended {
 			return nil
-		} else if readErr != nil && !errors.Is(readErr, io.EOF) {
-			return readErr
-		} else if ctx.Err() != nil {
-			return ctx.Err()
 		}
 	}
-	return fmt.Errorf("%w: %s", errNoRoom, err.Error()) // not wrapped: this full disk is not the destination's
+	return ctx.Err()
+}
+
+func (s *Spool) spill(p []byte) (err error) {
+	if s.file == nil {
+		s.file, err = hostfile.NewTemp()
+	}
+	if err == nil {
+		_, err = s.file.Write(p)
+	}
+	return err
 }
 
 // Size returns the length of the content.
@@ -59,7 +67,10 @@ func (s *Spool) ReadAt(p []byte, off int64) (int, error) {
 	if s.file != nil {
 		return s.file.ReadAt(p, off)
 	}
-	return bytes.NewReader(s.memory).ReadAt(p, off)
+	if s.memory == nil {
+		return 0, io.EOF
+	}
+	return bytes.NewReader(s.memory[:s.size]).ReadAt(p, off)
 }
 
 // Extents implements [Content].
@@ -69,6 +80,9 @@ func (s *Spool) Extents() iter.Seq2[coffer.Extent, error] { return Whole(s.size)
 func (s *Spool) Close() (err error) {
 	if s.file != nil {
 		err = s.file.Close()
+	}
+	if s.memory != nil {
+		spoolBuffers.Put(s.memory)
 	}
 	*s = Spool{}
 	return err
