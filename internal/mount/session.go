@@ -1,4 +1,4 @@
-//go:build linux || darwin
+//go:build (linux && !386 && !arm && !mips && !mipsle) || darwin
 
 package mount
 
@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"os"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -58,6 +59,7 @@ type session struct {
 	next     *batch // waiting for that lock
 	lost     error  // why a batch could not be committed
 	closed   bool
+	hostFile fs.FileInfo // that of the view, if known
 
 	// unviewed has what our last commit wrote, until the view has moved past it.
 	unviewed map[uint64]bool
@@ -101,6 +103,7 @@ func (s *session) start(db *coffer.DB, options Options, outdated func(*view)) er
 	}
 	s.db, s.options, s.outdated = db, options, outdated
 	s.view, s.commitID = (&view{tx: tx}).hold(), tx.CommitID()
+	s.hostFile, _ = os.Stat(options.HostFile)
 	s.waits, s.stopWaits = context.WithCancel(context.Background())
 	return nil
 }
@@ -142,9 +145,29 @@ func (s *session) refresh() error {
 	s.view = (&view{tx: tx}).hold()
 	if tx.CommitID() != s.commitID {
 		s.commitID = tx.CommitID()
+		if info, err := os.Stat(s.options.HostFile); err == nil {
+			s.hostFile = info // a compaction makes a new one
+		}
 		s.outdated(old)
 	}
 	return nil
+}
+
+// checkNotReplaced keeps a write from following the coffer's name to another
+// coffer, in which the objects that programs have open would be different ones.
+// Readers follow a compaction, so after that the view is of the new file.
+func (s *session) checkNotReplaced() error {
+	replaced := func() bool {
+		info, err := os.Stat(s.options.HostFile)
+		return err == nil && s.hostFile != nil && !os.SameFile(info, s.hostFile)
+	}
+	if !replaced() {
+		return nil
+	}
+	if err := s.refresh(); err != nil || !replaced() {
+		return err
+	}
+	return unavailable(fmt.Errorf("%s is another file now; mount it again", s.options.HostFile))
 }
 
 // poll commits a batch that is due, and looks for commits of others.
@@ -184,6 +207,9 @@ func (s *session) begin(cancel <-chan struct{}, cost int64) error {
 
 func (s *session) awaitBatch(cancel <-chan struct{}) error {
 	if s.next == nil {
+		if err := s.checkNotReplaced(); err != nil {
+			return err
+		}
 		s.next = &batch{written: map[uint64]bool{}, ready: make(chan struct{}), end: make(chan error), done: make(chan error, 1)}
 		go s.run(s.next)
 	}

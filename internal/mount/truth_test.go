@@ -1,4 +1,4 @@
-//go:build linux
+//go:build linux && !386 && !arm && !mips && !mipsle
 
 package mount
 
@@ -85,6 +85,10 @@ func TestARenamedCofferIsNoMissingFile(t *testing.T) {
 	var disk syscall.Statfs_t
 	check(t, syscall.Statfs(x.Dir, &disk))
 	equal(t, disk.Bavail > 0, true)
+
+	check(t, must(coffer.Open(x.File, nil)).Close())
+	fails(t, os.WriteFile(x.path("new"), nil, 0o644), syscall.EIO)
+	equal(t, x.read("f"), "text")
 
 	check(t, os.Rename(x.File+".moved", x.File))
 	x.write("new", "again")
