@@ -63,8 +63,8 @@ func (o *Object) takesHistoryOf(src *Object) (bool, error) {
 // Continue makes the file the successor of another, of any transaction, as a
 // rename over that one does: it gets that file's history, and its own text becomes
 // a change. If it has all those changes already, or there are none, nothing
-// happens. If it has changes that the other lacks too, or is no regular file, the
-// error is [fs.ErrExist].
+// happens. The error is [fs.ErrExist] if it is no regular file, or if it has a
+// history that the other's does not continue, or that hard links share.
 func (h *History) Continue(other *History) error {
 	return h.o.write("continue a history in", func(*record) error { return other.o.passHistoryTo(h.o) })
 }
@@ -85,7 +85,8 @@ func (o *Object) passHistoryTo(heir *Object) error {
 	if err != nil {
 		return err
 	}
-	fits := r.mayHaveHistory() == nil
+	// A history that other names share stays their own.
+	fits := r.mayHaveHistory() == nil && (r.changes == 0 || r.extraLinks == 0)
 	if fits && r.changes > 0 {
 		if fits, err = heir.takesHistoryOf(o); err != nil {
 			return err
