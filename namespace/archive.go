@@ -11,6 +11,7 @@ import (
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/archive"
+	"github.com/cofferfs/coffer/internal/hostfile"
 	"github.com/cofferfs/coffer/internal/vfs"
 )
 
@@ -108,7 +109,7 @@ func (p archivePlace) mkdir(ctx context.Context) error {
 func (p archivePlace) target(d *archive.Draft, srcIsDir bool, j *job) string {
 	dest, err := d.Lookup(p.inner, true)
 	switch isDir := err == nil && dest.Info().Mode.IsDir(); {
-	case srcIsDir && (j.contents || archive.IsVacant(p.file)):
+	case j.exact, srcIsDir && (j.contents || archive.IsVacant(p.file)):
 	case isDir, !srcIsDir && (j.destIsDir || j.contents):
 		return strings.TrimPrefix(p.inner+"/"+j.name, "/")
 	}
@@ -122,11 +123,37 @@ func (p archivePlace) receive(ctx context.Context, src place, j *job) error {
 	if from, ok := src.(hostPlace); ok && sameFile(from.path, p.file) {
 		return intoItself(p.String())
 	}
+	if _, err := os.Stat(p.file); errors.Is(err, fs.ErrNotExist) && !p.ns.options.Coffer.ReadOnly {
+		release, err := p.reserve(newPrivacy(src, p.file).permissions(ctx, j.follow, j.excluder(p)))
+		if err != nil {
+			return vfs.PathError("write", p.file, err)
+		}
+		defer release()
+	}
+	j.watch = newPrivacy(src, p.file).watch(j)
 	return p.edit(ctx, j, func(d *archive.Draft) error {
 		return src.read(j.follow, j.Warn, func(n vfs.Node) error {
 			return d.Add(ctx, p.target(d, n.Info().Mode.IsDir(), j), n)
 		})
 	})
+}
+
+// reserve gives an archive that is to be private an empty file to replace, whose
+// permissions it takes. release removes that again if it is still there.
+func (p archivePlace) reserve(perm fs.FileMode) (release func(), _ error) {
+	path, err := hostfile.Resolve(p.file)
+	if err != nil || perm == 0o666 {
+		return func() {}, err
+	}
+	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, perm)
+	if err != nil {
+		return nil, err
+	}
+	return func() {
+		if archive.IsVacant(path) {
+			os.Remove(path)
+		}
+	}, f.Close()
 }
 
 func (p archivePlace) moveTo(ctx context.Context, to place, j *job, copyAll func() error) error {

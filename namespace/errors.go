@@ -15,6 +15,8 @@ var ErrIncomplete = errors.New("incomplete")
 // ErrLoop reports defined names that lead back to one of themselves.
 var ErrLoop = errors.New("the defined names form a loop")
 
+var errNotFile = errors.New("not a regular file; name one")
+
 var errNotDirectory = errors.New("not a directory; name one, or remove this first")
 
 // refuse returns an error for which [errors.Is] finds class, though its message

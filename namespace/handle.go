@@ -94,7 +94,8 @@ func (h *Handle) object() (objectPlace, error) {
 }
 
 // View calls fn with the object, in a read transaction. Only what is in a coffer
-// is an object; anything else gives [coffer.ErrNotCoffer].
+// is an object; anything else gives [coffer.ErrNotCoffer]. For the content alone,
+// [Handle.ViewFile] and [Handle.UpdateFile] also take files of the host.
 func (h *Handle) View(fn func(*coffer.Object) error) error {
 	p, err := h.object()
 	if err != nil {

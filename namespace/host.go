@@ -79,9 +79,9 @@ func (p hostPlace) receive(ctx context.Context, src place, j *job) error {
 			return err
 		}
 		switch {
-		case isDir && (j.contents || statErr != nil):
+		case isDir && (j.contents || statErr != nil || j.exact && existing.IsDir()):
 			j.result.Renamed, err = host.Into(ctx, p.path, n, options)
-		case statErr == nil && existing.IsDir() || statErr != nil && (j.contents || j.destIsDir):
+		case statErr == nil && existing.IsDir() && !j.exact || statErr != nil && (j.contents || j.destIsDir):
 			if err = os.MkdirAll(p.path, 0o777); err == nil {
 				j.result.Renamed, err = host.As(ctx, p.path, j.name, false, n, options)
 			}
@@ -101,17 +101,27 @@ func (p hostPlace) receive(ctx context.Context, src place, j *job) error {
 	})
 }
 
-// backingFile describes what holds a place on the host, or returns nil.
-func backingFile(p place) (info fs.FileInfo) {
+// backingPath returns the path of what holds a place on the host, or "".
+func backingPath(p place) string {
 	switch p := p.(type) {
 	case hostPlace:
-		info, _ = os.Lstat(p.path)
+		return p.path
 	case archivePlace:
-		info, _ = os.Stat(p.file)
+		return p.file
 	case objectPlace:
 		if p.volume.onHost {
-			info, _ = os.Stat(p.volume.key)
+			return p.volume.key
 		}
+	}
+	return ""
+}
+
+// backingFile describes that, or returns nil.
+func backingFile(p place) (info fs.FileInfo) {
+	if _, ok := p.(hostPlace); ok {
+		info, _ = os.Lstat(backingPath(p))
+	} else {
+		info, _ = os.Stat(backingPath(p))
 	}
 	return info
 }
@@ -127,27 +137,18 @@ func (p hostPlace) checkRemovable() error {
 // checkNotInto refuses to copy a directory of the host into itself, or to
 // replace the coffer or archive that is being read.
 func (p hostPlace) checkNotInto(src place, j *job) error {
-	if object, ok := src.(objectPlace); ok && !j.contents && sameFile(object.volume.key, p.child(j.name)) {
+	landing := p.path
+	if p.isDir() && !j.contents && !j.exact {
+		landing = p.child(j.name)
+	}
+	if object, ok := src.(objectPlace); ok && sameFile(object.volume.key, landing) {
 		return intoItself(p.path)
 	}
-	if member, ok := src.(archivePlace); ok && (sameFile(member.file, p.path) || !j.contents && sameFile(member.file, p.child(j.name))) {
+	if member, ok := src.(archivePlace); ok && sameFile(member.file, landing) {
 		return &fs.PathError{Op: "copy to", Path: p.path, Err: errors.New("that would replace the archive that is being read; choose another name")}
 	}
-	from, ok := src.(hostPlace)
-	if !ok {
-		return nil
+	if from, ok := src.(hostPlace); ok && j.roads.contains(from.path, landing) {
+		return intoItself(p.path)
 	}
-	path, err := filepath.Abs(p.path)
-	if _, statErr := os.Stat(path); statErr == nil && !j.contents {
-		path = filepath.Join(path, j.name)
-	}
-	for previous := ""; err == nil && path != previous; previous, path = path, filepath.Dir(path) {
-		if resolved, err := filepath.EvalSymlinks(path); err == nil {
-			path = resolved
-		}
-		if sameFile(path, from.path) {
-			return intoItself(p.path)
-		}
-	}
-	return err
+	return nil
 }

@@ -5,11 +5,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
 
 	"github.com/cofferfs/coffer/internal/host"
+	"github.com/cofferfs/coffer/internal/hostfile"
 	"github.com/cofferfs/coffer/internal/ignore"
 	"github.com/cofferfs/coffer/internal/vfs"
 	"github.com/cofferfs/coffer/remote"
@@ -27,23 +30,31 @@ type job struct {
 	follow    bool   // a source that is a link stands for its target
 	contents  bool   // the source's children go into the destination itself
 	destIsDir bool   // the destination was written with a slash at its end
+	exact     bool   // the destination is the copy itself, even if it is a directory
+	insists   bool   // a whole coffer replaces even a newer one
 	mirror    bool
 	verify    bool
 	overwrite bool
 	moving    bool
 
-	mu       sync.Mutex
-	skips    int
-	skipped  []error
-	warnings int
-	result   Result
+	roads  roads
+	note   func(error)     // is Warn for what takes nothing from the copy
+	watch  func(vfs.Node)  // if set, sees what is stored below the source's top
+	mounts map[string]bool // the paths in a pack's source at which its coffer is mounted
+	origin uint64          // the object of the destination's coffer that a move's source shows, or 0
+
+	mu      sync.Mutex
+	skips   int
+	skipped []error
+	warned  atomic.Bool
+	result  Result
 }
 
 func newJob(options *TransferOptions) (j *job, err error) {
 	if options == nil {
 		options = new(TransferOptions)
 	}
-	j = &job{snapshotName: options.SnapshotName, overwrite: options.Overwrite}
+	j = &job{snapshotName: options.SnapshotName, overwrite: options.Overwrite, exact: options.NoTargetDirectory}
 	if j.profile, err = vfn.Lookup(cmp.Or(options.Host, "auto")); err != nil {
 		return nil, err
 	}
@@ -57,12 +68,16 @@ func newJob(options *TransferOptions) (j *job, err error) {
 			options.Progress(bytes)
 		}
 	}
-	j.Warn = func(err error) {
+	j.note = func(err error) {
 		j.mu.Lock()
 		defer j.mu.Unlock()
-		if j.warnings++; options.Warn != nil {
+		if options.Warn != nil {
 			options.Warn(err)
 		}
+	}
+	j.Warn = func(err error) {
+		j.warned.Store(true)
+		j.note(err)
 	}
 	j.Skip = func(err error) {
 		j.mu.Lock()
@@ -76,11 +91,15 @@ func newJob(options *TransferOptions) (j *job, err error) {
 	return j, nil
 }
 
-// excluder leaves out what the patterns match, and the file that holds dest.
+// excluder leaves out what the patterns match, the file that holds dest, and its mounts.
 func (j *job) excluder(dest place) func(string, vfs.Node) bool {
 	own := backingFile(dest)
 	return func(path string, n vfs.Node) bool {
-		return j.mirror && j.exclude.Match(path, n.Info().Mode.IsDir()) || own != nil && host.Is(n, own)
+		excluded := j.mirror && j.exclude.Match(path, n.Info().Mode.IsDir()) || own != nil && host.Is(n, own) || j.mounts[path]
+		if !excluded && j.watch != nil {
+			j.watch(n)
+		}
+		return excluded
 	}
 }
 
@@ -108,8 +127,15 @@ func (ns *Namespace) plan(src, dest string, options *TransferOptions) (from, to 
 	j.name, j.destIsDir = baseName(from), endsInSlash(dest)
 	j.contents = filepath.Base(src) == "." || j.name == ".." || j.name == "." || os.IsPathSeparator(j.name[0])
 	j.follow = j.contents || endsInSlash(src)
+	j.roads = hostfile.Mounts()
 	// A missing source must not leave a new coffer or directory behind.
-	return from, to, j, from.read(false, unheard, func(vfs.Node) error { return nil })
+	return from, to, j, from.read(false, unheard, func(n vfs.Node) error {
+		if _, isObject := n.(*vfs.ObjectNode); j.exact && j.destIsDir && !j.follow && !isObject && !n.Info().Mode.IsDir() {
+			return &fs.PathError{Op: "copy to", Path: dest, Err: refuse(fs.ErrInvalid, "a file cannot become a directory; give the copy's own name, without the slash")}
+		}
+		j.destIsDir = j.destIsDir && !j.exact
+		return nil
+	})
 }
 
 func endsInSlash(path string) bool { return path != "" && os.IsPathSeparator(path[len(path)-1]) }

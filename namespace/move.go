@@ -9,15 +9,20 @@ import (
 	"path"
 	"path/filepath"
 	"runtime"
+	"strings"
 	"syscall"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/host"
+	"github.com/cofferfs/coffer/internal/hostfile"
 	"github.com/cofferfs/coffer/internal/vfs"
 )
 
 // Move is Copy that removes the source. Within a coffer, or a filesystem of the
 // host, it is one rename. Otherwise the source goes only once the copy is
-// durable, and stays if anything of it could not be carried over.
+// durable, and stays if anything of it could not be carried over. A source on
+// the host also stays if it changed meanwhile, or is known to be open for writing.
+// The error is then [ErrIncomplete].
 func (ns *Namespace) Move(ctx context.Context, src, dest string, options *TransferOptions) (Result, error) {
 	from, to, j, err := ns.plan(src, dest, options)
 	if err != nil {
@@ -31,15 +36,21 @@ func (ns *Namespace) Move(ctx context.Context, src, dest string, options *Transf
 	}
 	j.overwrite, j.moving, j.follow = true, true, false
 	copyAll := func() error {
-		if _, err := j.outcome(to.receive(ctx, from, j)); err != nil || j.warnings == 0 {
+		if _, err := j.outcome(to.receive(ctx, from, j)); err != nil {
 			return err
 		}
-		return fmt.Errorf("%w: the copy lacks something, so %s is kept", ErrIncomplete, src)
+		if j.warned.Load() {
+			return fmt.Errorf("%w: the copy lacks something, so %s is kept", ErrIncomplete, src)
+		}
+		if path := backingPath(to); path != "" {
+			return hostfile.SyncTrail(path)
+		}
+		return nil
 	}
 	if source, ok := from.(objectPlace); ok && source.isFile() && !endsInSlash(src) {
 		switch target := to.(type) {
 		case hostPlace:
-			return Result{}, source.volume.renameTo(target, j.destIsDir)
+			return Result{}, source.volume.renameTo(target, j.destIsDir || target.isDir() && !j.exact)
 		case objectPlace:
 			if target.isFile() && target.volume.missing() {
 				return Result{}, source.volume.renameTo(hostPlace{ns, target.volume.hostPath()}, false)
@@ -52,7 +63,7 @@ func (ns *Namespace) Move(ctx context.Context, src, dest string, options *Transf
 	case archivePlace:
 		err = source.moveTo(ctx, to, j, copyAll)
 	case hostPlace:
-		err = source.moveTo(to, j, copyAll)
+		err = source.moveTo(ctx, to, j, copyAll)
 	}
 	return j.result, err
 }
@@ -65,12 +76,12 @@ func (v *volume) renameTo(to hostPlace, isDir bool) error {
 	if err := v.release(); err != nil {
 		return err
 	}
-	err = os.Rename(v.hostPath(), path)
+	err = hostfile.RenameNew(v.hostPath(), path)
 	if isCrossDevice(err) {
 		// A writer that has it open would go on with the removed file.
 		return &fs.PathError{Op: "move", Path: v.name, Err: errors.New("a coffer cannot be moved to another filesystem; copy it to a new *.cff there, then delete its file")}
 	}
-	return err
+	return vfs.PathError("move to", path, err)
 }
 
 func lasts(p place) bool {
@@ -85,6 +96,9 @@ func (p objectPlace) moveTo(ctx context.Context, to place, j *job, copyAll func(
 	}
 	if toObject && target.volume == p.volume && p.snapshot == "" {
 		return target.change(ctx, func(tx *coffer.Tx) error { return target.renameFrom(tx, p, j) })
+	}
+	if path := backingPath(to); path != "" && p.volume.isShownBy(j.roads.holding(path)) {
+		return &fs.PathError{Op: "move to", Path: to.String(), Err: refuse(fs.ErrInvalid, "that is in a mount of %s; name both places by the coffer, or both by the mount", p.volume.name)}
 	}
 	// The write lock keeps the source as it was copied.
 	return p.update(ctx, func(tx *coffer.Tx) error {
@@ -105,7 +119,7 @@ func (p objectPlace) renameFrom(tx *coffer.Tx, src objectPlace, j *job) error {
 	// A destination that cannot be read fails the rename below.
 	_ = p.readIn(tx, true, func(n vfs.Node) error { destIsDir = n.Info().Mode.IsDir(); return nil })
 	newPath := p.inner
-	if destIsDir || j.destIsDir && !moved.Mode.IsDir() {
+	if destIsDir && !j.exact || j.destIsDir && !moved.Mode.IsDir() {
 		newPath += "/" + j.name
 	}
 	if old, err := tx.ObjectNoFollow(newPath); err == nil {
@@ -123,41 +137,68 @@ func (p objectPlace) renameFrom(tx *coffer.Tx, src objectPlace, j *job) error {
 	return tx.Rename(src.inner, newPath)
 }
 
-func (p hostPlace) moveTo(to place, j *job, copyAll func() error) error {
-	switch target := to.(type) {
-	case hostPlace:
-		if info, err := os.Lstat(p.path); err == nil && !info.IsDir() && j.destIsDir {
-			if err := os.MkdirAll(target.path, 0o777); err != nil {
-				return err
-			}
-		}
-		if target.isDir() {
-			target.path = target.child(filepath.Base(p.path))
-		}
-		if err := target.guard(); err != nil {
-			return err
-		}
-		if old, err := os.Lstat(target.path); err == nil && !os.SameFile(old, backingFile(p)) {
-			if linked, err := os.Stat(p.path); err == nil && os.SameFile(old, linked) {
-				return overTarget("move to", target.path)
-			}
-		}
-		if err := os.Rename(p.path, target.path); !isCrossDevice(err) {
-			return err
-		}
-	case objectPlace:
-		if target.volume.onHost && (hostPlace{path: target.volume.key}).checkNotInto(p, &job{contents: true}) != nil {
-			return &fs.PathError{Op: "move", Path: p.path, Err: errors.New("it holds the coffer that it would be moved into; choose one outside it")}
-		}
-	case archivePlace:
-		if (hostPlace{path: target.file}).checkNotInto(p, &job{contents: true}) != nil {
-			return &fs.PathError{Op: "move", Path: p.path, Err: errors.New("it holds the archive that it would be moved into; choose one outside it")}
-		}
+func (p hostPlace) moveTo(ctx context.Context, to place, j *job, copyAll func() error) error {
+	if host.NamesDescriptor(p.path) {
+		return &fs.PathError{Op: "move", Path: p.path, Err: refuse(fs.ErrInvalid, "the name of an open file cannot be removed; copy it instead")}
 	}
-	if err := copyAll(); err != nil {
+	if target, ok := to.(hostPlace); ok {
+		if err := p.rename(target, j); !isCrossDevice(err) {
+			return err
+		}
+	} else if file := backingPath(to); file != "" && j.roads.contains(p.path, file) {
+		kind := "coffer"
+		if _, ok := to.(archivePlace); ok {
+			kind = "archive"
+		}
+		return &fs.PathError{Op: "move", Path: p.path, Err: refuse(fs.ErrInvalid, "it holds the %s that it would be moved into; choose one outside it", kind)}
+	}
+	// A mount could not be removed, and what it shows may be the destination.
+	if info := backingFile(p); info != nil && info.IsDir() && len(j.roads.below(p.path)) > 0 {
+		return &fs.PathError{Op: "move", Path: p.path, Err: refuse(fs.ErrInvalid, "a filesystem is mounted on it or below it; unmount that, or copy it instead")}
+	}
+	if target, ok := to.(objectPlace); ok && target.volume.onHost && !target.volume.missing() {
+		j.origin = j.roads.objectBehind(p.path, target.volume)
+	}
+	before, err := takeInventory(ctx, p)
+	if err == nil {
+		err = copyAll()
+	}
+	if err != nil {
 		return err
 	}
-	return os.RemoveAll(p.path)
+	return before.remove()
+}
+
+// rename moves within one mount of the host. For a move that may go on as a copy,
+// it returns the host's error.
+func (p hostPlace) rename(target hostPlace, j *job) error {
+	moved, err := os.Lstat(p.path)
+	if err == nil && !moved.IsDir() && j.destIsDir {
+		err = os.MkdirAll(target.path, 0o777)
+	}
+	if err != nil {
+		return err
+	}
+	if target.isDir() && !j.exact {
+		target.path = target.child(filepath.Base(p.path))
+	}
+	if err := target.guard(); err != nil {
+		return err
+	}
+	old, statErr := os.Lstat(target.path)
+	isSame := statErr == nil && os.SameFile(old, moved)
+	if linked, err := os.Stat(p.path); err == nil && statErr == nil && !isSame && os.SameFile(old, linked) {
+		return overTarget("move to", target.path)
+	}
+	err = os.Rename(p.path, target.path)
+	if isCrossDevice(err) && (isSame || sameEntry(p.path, target.path)) {
+		return intoItself(target.path)
+	}
+	// The host does nothing about two names of one file, unless only their case differs.
+	if _, statErr := os.Lstat(p.path); err == nil && statErr == nil && isSame && (old.Name() == moved.Name() || !strings.EqualFold(old.Name(), moved.Name())) {
+		j.Warn(fmt.Errorf("%s and %s are the same file, so nothing is moved", p, target))
+	}
+	return err
 }
 
 // isCrossDevice also knows Windows's ERROR_NOT_SAME_DEVICE.

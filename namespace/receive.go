@@ -3,6 +3,7 @@ package namespace
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io/fs"
 	"path"
 
@@ -15,7 +16,13 @@ import (
 
 func (p objectPlace) receive(ctx context.Context, src place, j *job) error {
 	fresh := p.volume.missing()
+	if fresh {
+		p.volume.restrict(newPrivacy(src, p.volume.key).permissions(ctx, j.follow, j.excluder(p)))
+	}
 	err := p.update(ctx, func(tx *coffer.Tx) error {
+		if p.volume.onHost {
+			j.watch = newPrivacy(src, p.volume.key).watch(j)
+		}
 		store := func(n vfs.Node) error { return p.qualify(p.store(ctx, tx, n, j, fresh)) }
 		// Within one transaction, a copy shares its content.
 		if same, ok := src.(objectPlace); ok && same.volume == p.volume {
@@ -54,7 +61,7 @@ func (p objectPlace) store(ctx context.Context, tx *coffer.Tx, src vfs.Node, j *
 	}
 	info, options := src.Info(), ingest.Options{Reporter: j.Reporter, Mirror: j.mirror, Verify: j.verify, Exclude: j.excluder(p)}
 	_, isObject := src.(*vfs.ObjectNode)
-	becomesRoot := fresh && p.inner == "" && (info.Mode.IsDir() || isObject && info.Mode.IsRegular() && !j.destIsDir)
+	becomesRoot := (fresh || j.exact) && p.inner == "" && (info.Mode.IsDir() || isObject && info.Mode.IsRegular() && !j.destIsDir)
 
 	// The source goes to the child of dir with a name, or else into dest itself.
 	var dir *coffer.Object
@@ -64,10 +71,15 @@ func (p objectPlace) store(ctx context.Context, tx *coffer.Tx, src vfs.Node, j *
 		if dest, err = p.prepareMirror(ctx, tx, dest, was, j); err == nil && !info.Mode.IsDir() {
 			dir, name = dest, j.name
 		}
-	case becomesRoot || dest != nil && j.contents:
-	case dest != nil && (was.Mode.IsDir() || p.inner == "") || j.destIsDir && !info.Mode.IsDir():
+	case becomesRoot || dest != nil && (j.contents || j.exact && isObject && canBecome(was, info)):
+	case j.exact && p.inner == "":
+		err = &fs.PathError{Op: "copy to", Path: dest.Path(), Err: refuse(fs.ErrInvalid, "a file cannot take the place of a whole coffer; name a path in it")}
+	case dest != nil && (was.Mode.IsDir() && !j.exact || p.inner == "") || j.destIsDir && !info.Mode.IsDir():
 		name = j.name
 		dir, err = tx.Create(p.inner, nil)
+		if p.inner == "" && !j.destIsDir && was.HasData() && info.HasData() {
+			j.note(fmt.Errorf("%s exists, so it got %s as %[1]s/%[3]s; to replace what it holds, use cp -T", p, src.Path(), name))
+		}
 	case dest != nil && info.Mode.IsRegular() && was.Mode.IsRegular():
 	default:
 		name = path.Base(p.inner)
@@ -75,6 +87,12 @@ func (p objectPlace) store(ctx context.Context, tx *coffer.Tx, src vfs.Node, j *
 	}
 	if err == nil {
 		err = checkNotIntoItself(src, dest, dir, name, j.mirror)
+	}
+	if err == nil && j.origin != 0 {
+		err = checkNotOrigin(tx, j.origin, dest, dir, name)
+	}
+	if err == nil && j.exact && isObject && dir == nil && !j.contents && !info.HasData() {
+		err = dest.CopyFrom(src.(*vfs.ObjectNode).Object) // a plain one would leave the keys
 	}
 	switch {
 	case err != nil:
@@ -85,10 +103,36 @@ func (p objectPlace) store(ctx context.Context, tx *coffer.Tx, src vfs.Node, j *
 	default:
 		err = &fs.PathError{Op: "copy to", Path: dest.Path(), Err: errNotDirectory}
 	}
-	if err == nil && j.mirror {
-		j.result.Snapshot, err = tx.CreateSnapshot(j.snapshotName)
+	if err != nil || !j.mirror {
+		return err
 	}
+	if now, err := dest.Info(); err == nil && now.Children == 0 && was.Children > 0 {
+		j.Warn(fmt.Errorf("%s has nothing to pack, so %s is now empty; if a disk is not mounted, restore the snapshot before this one, and do not prune it", src.Path(), p))
+	}
+	j.result.Snapshot, err = tx.CreateSnapshot(j.snapshotName)
 	return err
+}
+
+// canBecome reports whether one object can take another's facets and keep its place.
+// One that has keys counts as a directory or a file by whether it has content.
+func canBecome(was, info coffer.Info) bool {
+	isPlain := func(i coffer.Info) bool { return i.Mode.IsDir() || i.Mode.IsRegular() }
+	return isPlain(was) && isPlain(info) && (was.Mode.Type() == info.Mode.Type() || was.HasData() || info.HasData())
+}
+
+// checkNotOrigin keeps a move through a mount from writing into or around its own source.
+func checkNotOrigin(tx *coffer.Tx, id uint64, dest, dir *coffer.Object, name string) error {
+	o, err := tx.ObjectByID(id)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	origin, err := vfs.FromObject("", o)
+	if err != nil {
+		return err
+	}
+	return checkNotIntoItself(origin, dest, dir, name, true)
 }
 
 // leadsTo reports whether following a path in the object's coffer ends at the object.

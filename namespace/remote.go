@@ -70,6 +70,9 @@ func (f *remoteFile) errReadOnly() error {
 	return &fs.PathError{Op: "write", Path: f.name, Err: fmt.Errorf("a coffer on a server is %w; change a local copy, and publish the whole of that with cp to s3://", coffer.ErrReadOnly)}
 }
 
+// isPublic reports whether the file is served to anyone who knows only its name.
+func (f *remoteFile) isPublic() bool { return isWebURL(f.url) && f.url == f.name }
+
 func (f *remoteFile) open(options *coffer.Options) (db *coffer.DB, err error) {
 	if f.file == nil {
 		if f.file, err = remote.Open(f.ctx, f.url, nil); err != nil {

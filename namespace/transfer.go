@@ -3,6 +3,7 @@ package namespace
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io/fs"
 
 	"github.com/cofferfs/coffer"
@@ -24,8 +25,14 @@ type TransferOptions struct {
 	// Host is the profile for names that are written to the host. The default is "auto".
 	Host string
 
-	// Overwrite lets Unpack replace existing files, as Copy and Move always do.
+	// Overwrite lets Unpack replace existing files, as Copy and Move always do. It
+	// lets Copy replace a whole coffer that has snapshots which the source never had.
 	Overwrite bool
+
+	// NoTargetDirectory has Copy and Move take dest for the copy itself, and never
+	// for a directory to go into, as cp -T does. An object takes the place of all
+	// facets of the one that is there, except that their children are merged.
+	NoTargetDirectory bool
 
 	// Exclude holds patterns, in gitignore's syntax, of what Pack treats as absent.
 	Exclude []string
@@ -53,7 +60,8 @@ type Result struct {
 // last time, and never the coffer itself.
 //
 // If dest holds changes that no snapshot has, they get one first. A file that
-// cannot be read stays as it was, and gives [ErrIncomplete].
+// cannot be read stays as it was, and gives [ErrIncomplete]. An empty source
+// that empties dest is a warning.
 func (ns *Namespace) Pack(ctx context.Context, src, dest string, options *TransferOptions) (Result, error) {
 	from, to, j, err := ns.plan(src, dest, options)
 	if err != nil {
@@ -62,10 +70,28 @@ func (ns *Namespace) Pack(ctx context.Context, src, dest string, options *Transf
 	j.mirror, j.contents, j.follow = true, true, true
 	j.verify = options != nil && options.Verify
 	top, _ := from.(hostPlace)
+	j.exact = false
+	j.leaveOutMounts(top, to)
 	for _, doubt := range j.exclude.Doubts(top.path) {
 		j.Warn(doubt)
 	}
 	return j.run(ctx, from, to)
+}
+
+// leaveOutMounts keeps a pack from storing its coffer inside itself once more each time.
+func (j *job) leaveOutMounts(top hostPlace, to place) {
+	dest, ok := to.(objectPlace)
+	if !ok || top.path == "" {
+		return
+	}
+	j.mounts = map[string]bool{}
+	for _, m := range j.roads.below(top.path) {
+		if m.Dir != "" && dest.volume.isShownBy(m) {
+			if j.mounts[m.Dir] = true; !j.exclude.Match(m.Dir, true) {
+				j.Warn(fmt.Errorf("%s is left out, since it is a mount of %s; unmount it, or exclude it", top.child(m.Dir), dest.volume.name))
+			}
+		}
+	}
 }
 
 // Unpack writes the contents of src into the host's directory dir, which is made
@@ -85,6 +111,6 @@ func (ns *Namespace) Unpack(ctx context.Context, src, dir string, options *Trans
 			return Result{}, err
 		}
 	}
-	j.contents, j.follow = true, true
+	j.contents, j.follow, j.exact = true, true, false
 	return j.run(ctx, from, to)
 }

@@ -1,6 +1,7 @@
 package namespace
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io/fs"
@@ -9,6 +10,9 @@ import (
 	"sync"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/hook"
+	"github.com/cofferfs/coffer/internal/storage"
+	"github.com/cofferfs/coffer/internal/vfs"
 )
 
 // A volume is a coffer, opened when it is first needed and only for reading
@@ -26,7 +30,8 @@ type volume struct {
 	options        coffer.Options
 	mu             sync.Mutex
 	reader, writer *coffer.DB
-	created        bool // by opening the writer
+	perm           fs.FileMode // if set, of the file that opening the writer makes
+	created        bool        // by opening the writer
 	closed         bool
 }
 
@@ -36,8 +41,24 @@ func (ns *Namespace) hostVolume(path string) (*volume, error) {
 		return nil, err
 	}
 	v := &volume{name: path, key: key, onHost: true}
-	v.open = func(options *coffer.Options) (*coffer.DB, error) { return coffer.Open(v.hostPath(), options) }
+	v.open = v.openOnHost
 	return ns.volume(v)
+}
+
+func (v *volume) openOnHost(options *coffer.Options) (*coffer.DB, error) {
+	place, err := storage.HostWith(v.hostPath(), cmp.Or(v.perm, 0o666))
+	if err != nil {
+		return nil, vfs.PathError("open", v.hostPath(), err)
+	}
+	db, err := hook.OpenNamed(v.hostPath(), place, options)
+	return db.(*coffer.DB), err
+}
+
+// restrict sets the permissions that the coffer gets if it is still to be made.
+func (v *volume) restrict(perm fs.FileMode) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	v.perm = perm
 }
 
 // hostKey makes a path absolute. Its directory is resolved as the host would,

@@ -21,12 +21,14 @@ func newCpCommand(a *app) *cobra.Command {
 		Short: "Copy a file, a tree or an object with all its facets",
 		Long: `Copy SRC, with all below it and all its metadata, as cp -a does: into DEST if
 that is a directory, and otherwise to DEST, replacing files. SRC/. copies the
-contents of SRC. - is standard input or output.
+contents of SRC. - is standard input or output. With -T, DEST is the copy itself,
+even if it is a directory.
 
 An object that is copied to a new *.cff becomes a coffer. A whole coffer that is
 copied to a new *.cff, into a directory of the host or to s3://BUCKET/NAME.cff
 stays one, with its snapshots: a backup, even while it is being written. With a
-slash, as in notes.cff/, SRC is its current tree alone.
+slash, as in notes.cff/, SRC is its current tree alone. With -T a whole coffer
+replaces the one at DEST, which is how a backup is refreshed.
 
 A missing new.zip/, .tar/, .tar.gz/, .tar.zst/, .tar.bz2/ or .shk/, with the
 slash, is made as an archive. An existing archive is added to.`,
@@ -34,6 +36,7 @@ slash, is made as an archive. An existing archive is added to.`,
   coffer cp notes.cff@3/docs/report.txt old-report.txt
   coffer cp app.cff/users users.cff
   coffer cp notes.cff /media/backup/
+  coffer cp -T notes.cff /media/backup/notes.cff
   coffer cp notes.cff/docs docs.zip/
   date | coffer cp - notes.cff/now.txt`,
 		Args: checkArgs,
@@ -53,8 +56,14 @@ slash, is made as an archive. An existing archive is added to.`,
 		}),
 	}
 	addHostFlag(cmd, &options)
+	addNoTargetFlag(cmd, &options)
+	cmd.Flags().BoolVar(&options.Overwrite, "overwrite", false, "let a whole coffer replace one that has snapshots which it never had")
 	cmd.Flags().BoolP("recursive", "r", true, "accepted out of habit; a copy always is")
 	return cmd
+}
+
+func addNoTargetFlag(cmd *cobra.Command, options *namespace.TransferOptions) {
+	cmd.Flags().BoolVarP(&options.NoTargetDirectory, "no-target-directory", "T", false, "treat DEST as the result itself, never as a directory to go into")
 }
 
 func isStream(path, device string) bool { return path == "-" || path == device }

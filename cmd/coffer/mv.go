@@ -16,7 +16,8 @@ func newMvCommand(a *app) *cobra.Command {
 		Long: `Move SRC into DEST if that is a directory, and otherwise to DEST.
 
 Within a coffer this is one rename. Otherwise SRC is removed only once its copy
-is on disk, and stays if anything of it could not be carried over.`,
+is on disk, and stays if anything of it could not be carried over, or if it
+changed meanwhile.`,
 		Example: `  coffer mv notes.cff/draft.txt notes.cff/final.txt
   coffer mv photos archive.cff/2026/`,
 		Args: checkArgs,
@@ -26,5 +27,6 @@ is on disk, and stays if anything of it could not be carried over.`,
 		}),
 	}
 	addHostFlag(cmd, &options)
+	addNoTargetFlag(cmd, &options)
 	return cmd
 }

@@ -1,0 +1,115 @@
+package namespace
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+
+	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/hook"
+	"github.com/cofferfs/coffer/internal/vfs"
+)
+
+// A loss is what a coffer holds that its replacement shows no sign of having had.
+// What the replacement has deleted is no loss.
+type loss struct {
+	what     string // empty for none
+	snapshot uint64 // the first such, or 0
+	related  bool   // the two have a snapshot in common
+}
+
+// settle warns of a loss, or refuses a grave one.
+func (l loss) settle(j *job, source place, target string, grave bool) error {
+	switch {
+	case l.what == "" || j.insists:
+	case grave:
+		return &fs.PathError{Op: "copy to", Path: target, Err: refuse(fs.ErrExist,
+			"it has %s, which %s never had, and is left alone; make your changes in a fresh copy of it, or replace it with --overwrite", l.what, source)}
+	default:
+		j.note(fmt.Errorf("%s is replaced though it has %s, which %s never had", target, l.what, source))
+	}
+	return nil
+}
+
+// findLoss compares a coffer with db, which is to replace it. isYounger says
+// that its file is known to have been written after db's.
+func findLoss(ctx context.Context, db *coffer.DB, old *coffer.Tx, isYounger bool) (l loss, _ error) {
+	err := db.View(func(tx *coffer.Tx) error {
+		lastSnapshot, lastObject, err := hook.LastNumbers(tx)
+		_, lastOldObject, oldErr := hook.LastNumbers(old)
+		ours, oursErr := tx.Snapshots()
+		theirs, theirsErr := old.Snapshots()
+		if err := errors.Join(err, oldErr, oursErr, theirsErr); err != nil {
+			return err
+		}
+		for _, s := range slices.Backward(theirs) {
+			i, found := slices.BinarySearchFunc(ours, s.Number, func(s coffer.Snapshot, n uint64) int { return cmp.Compare(s.Number, n) })
+			if found && ours[i].Time.Equal(s.Time) {
+				l.related = true
+			} else if found || s.Number > lastSnapshot {
+				l.snapshot, l.what = s.Number, fmt.Sprint("snapshot ", s.Number)
+			}
+		}
+		if l.what == "" && lastOldObject > lastObject {
+			l.what = "files or objects"
+		} else if l.what == "" {
+			l.what, err = laterChange(ctx, tx, old, isYounger)
+		}
+		return err
+	})
+	return l, err
+}
+
+// laterChange looks for a change that only old has had since its snapshots.
+func laterChange(ctx context.Context, tx, old *coffer.Tx, isYounger bool) (what string, _ error) {
+	if unsaved, err := old.Unsaved(); err != nil || !unsaved {
+		return "", err
+	}
+	root, err := old.Root()
+	if err != nil {
+		return "", err
+	}
+	top, err := vfs.FromObject("", root)
+	if err != nil {
+		return "", err
+	}
+	err = vfs.Walk(top, func(path string, n vfs.Node, err error) error {
+		if err == nil && isLater(n.(*vfs.ObjectNode), tx, path, isYounger) {
+			what = fmt.Sprintf("a state of %q", path)
+			return fs.SkipAll
+		}
+		return cmp.Or(err, ctx.Err())
+	})
+	if errors.Is(err, fs.SkipAll) {
+		err = nil
+	}
+	return what, err
+}
+
+// isLater goes by modification times, which keys do not change. What cannot be
+// read in tx is left for the copy to report.
+func isLater(theirs *vfs.ObjectNode, tx *coffer.Tx, path string, isYounger bool) bool {
+	o, err := tx.ObjectNoFollow(path)
+	isElsewhere := err != nil
+	if isElsewhere {
+		if o, err = tx.ObjectByID(theirs.Info().ID); err != nil {
+			return false
+		}
+	}
+	ours, err := o.Info()
+	switch modified := theirs.Info().ModTime; {
+	case err != nil:
+		return false
+	case isElsewhere: // it was renamed, or else each coffer gave that ID to an object of its own
+		return !modified.Equal(ours.ModTime)
+	case modified.After(ours.ModTime):
+		return true
+	case isYounger:
+		same, err := o.SameData(theirs.Object)
+		return err == nil && !same
+	}
+	return false
+}

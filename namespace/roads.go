@@ -1,0 +1,138 @@
+package namespace
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/cofferfs/coffer/internal/hostfile"
+)
+
+// roads are the host's mounts, by which one file can have paths that do not look alike.
+type roads []hostfile.Mount
+
+const cofferMount = "fuse.coffer"
+
+// within returns the rest of a clean, absolute path that is dir or lies below it.
+func within(dir, path string) (rest string, ok bool) {
+	rest, ok = strings.CutPrefix(path+"/", strings.TrimSuffix(dir, "/")+"/")
+	return strings.TrimSuffix(rest, "/"), ok
+}
+
+// nearest returns the last thing that exists on the way to a path.
+func nearest(path string) string {
+	if trail := hostfile.Trail(path); trail != nil {
+		return trail[0]
+	}
+	return path
+}
+
+// holding returns the mount that a path leads into.
+func (r roads) holding(path string) (holder hostfile.Mount) {
+	path = nearest(path)
+	for _, m := range r {
+		if _, ok := within(m.Dir, path); ok && len(m.Dir) >= len(holder.Dir) {
+			holder = m
+		}
+	}
+	return holder
+}
+
+// below returns the mounts at or below a directory, with Dir relative to that.
+func (r roads) below(dir string) (found roads) {
+	dir = nearest(dir)
+	for _, m := range r {
+		if rest, ok := within(dir, m.Dir); ok {
+			m.Dir = rest
+			found = append(found, m)
+		}
+	}
+	return found
+}
+
+// contains reports whether a path leads to top, or to a place that a walk of top reaches.
+func (r roads) contains(top, path string) bool {
+	path = nearest(path)
+	trail, holder := hostfile.Trail(path), r.holding(path)
+	inHolder, _ := within(holder.Dir, path)
+	for _, m := range r {
+		if rest, ok := within(m.Root, filepath.Join(holder.Root, inHolder)); ok && m.Device == holder.Device {
+			if alias := filepath.Join(m.Dir, rest); sameFile(alias, path) { // unless another mount hides it
+				trail = append(trail, hostfile.Trail(alias)...)
+			}
+		}
+	}
+	if slices.ContainsFunc(trail, func(step string) bool { return sameFile(step, top) }) {
+		return true
+	}
+	// In any mount of one coffer, an object has the same inode number.
+	other := r.holding(top)
+	if holder.Type != cofferMount || other.Type != cofferMount || holder.Source != other.Source {
+		return false
+	}
+	return slices.ContainsFunc(trail, func(step string) bool {
+		_, ok := within(holder.Dir, step)
+		return ok && inodeOf(os.Stat(step)) == inodeOf(os.Stat(top))
+	})
+}
+
+func inodeOf(info fs.FileInfo, err error) (inode uint64) {
+	if err == nil {
+		inode, _, _ = hostfile.Numbers(info)
+	}
+	return inode
+}
+
+// isShownBy reports whether a mount is one of this coffer.
+func (v *volume) isShownBy(m hostfile.Mount) bool {
+	return v.onHost && m.Type == cofferMount && sameFile(m.Source, v.key)
+}
+
+// objectBehind returns the ID of the object in v that a path of the host may
+// show, or 0. A mount whose coffer has been renamed may be one of any coffer.
+func (r roads) objectBehind(path string, v *volume) uint64 {
+	inside := path
+	if info, err := os.Lstat(path); err == nil && !info.IsDir() {
+		inside, _ = filepath.Split(path) // so as not to follow a link
+	}
+	m := r.holding(inside)
+	if m.Type != cofferMount {
+		return 0
+	}
+	if _, err := os.Stat(m.Source); !v.isShownBy(m) && !errors.Is(err, fs.ErrNotExist) {
+		return 0
+	}
+	return inodeOf(os.Lstat(path))
+}
+
+// sameEntry reports whether two paths are one name in one directory, even through
+// a network or FUSE filesystem that gives it other numbers. If they look the
+// same, it makes a file beside b and looks for that beside a.
+func sameEntry(a, b string) bool {
+	a, b = trimSlashes(a), trimSlashes(b)
+	infoA, errA := os.Lstat(a)
+	infoB, errB := os.Lstat(b)
+	if errA != nil || errB != nil || !strings.EqualFold(infoA.Name(), infoB.Name()) || infoA.Mode().Type() != infoB.Mode().Type() {
+		return false
+	}
+	dirA, _ := filepath.Split(a)
+	dirB, _ := filepath.Split(b)
+	trial, err := os.CreateTemp(dirB+".", ".coffer-")
+	if err != nil {
+		return false
+	}
+	trial.Close()
+	defer os.Remove(trial.Name())
+	_, err = os.Lstat(dirA + filepath.Base(trial.Name()))
+	return err == nil
+}
+
+func trimSlashes(path string) string {
+	for len(path) > 1 && endsInSlash(path) {
+		path = path[:len(path)-1]
+	}
+	return path
+}

@@ -1,0 +1,141 @@
+package namespace
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/hook"
+	"github.com/cofferfs/coffer/internal/hostfile"
+	"github.com/cofferfs/coffer/internal/storage"
+	"github.com/cofferfs/coffer/internal/vfs"
+	"github.com/cofferfs/coffer/remote"
+)
+
+// This file copies a whole coffer, with its snapshots.
+
+// wholeTarget returns the coffer that a copy of a whole one is to become, or nil
+// if the place takes only its tree.
+func (ns *Namespace) wholeTarget(source *volume, to place, j *job) (*volume, error) {
+	switch to := to.(type) {
+	case objectPlace:
+		if to.isWhole() && (to.volume.missing() || to.volume.remote != nil || j.exact && to.volume.onHost && !source.private) {
+			return to.volume, nil
+		}
+	case hostPlace:
+		if !source.private && !j.exact && (to.isDir() || j.destIsDir) {
+			path, err := source.vacancyAt("copy to", to, true)
+			if err != nil {
+				return nil, err
+			}
+			return ns.hostVolume(path)
+		}
+	}
+	return nil, nil
+}
+
+// vacancyAt returns the path that the coffer's file takes when it is copied or
+// moved to a place of the host, which with isDir is made a directory. Nothing may
+// be at that path.
+func (v *volume) vacancyAt(op string, to hostPlace, isDir bool) (string, error) {
+	if isDir {
+		if err := os.MkdirAll(to.path, 0o777); err != nil {
+			return "", err
+		}
+		to.path = to.child(filepath.Base(v.name))
+	}
+	if _, err := os.Lstat(to.path); err == nil {
+		return "", &fs.PathError{Op: op, Path: to.path, Err: refuse(fs.ErrExist, "it exists, and a whole coffer replaces nothing; delete it first, or give a new name")}
+	}
+	return to.path, nil
+}
+
+func (p objectPlace) copyWhole(ctx context.Context, target *volume, j *job) error {
+	db, err := p.volume.db(false)
+	switch {
+	case err != nil:
+		return err
+	case target.remote != nil:
+		return p.publish(ctx, db, target.remote, j)
+	case target == p.volume:
+		return intoItself(target.name)
+	case !target.missing():
+		return p.replace(ctx, db, target, j)
+	}
+	perm := newPrivacy(p, target.key).permissions(ctx, true, nil)
+	if original := backingFile(p); original != nil {
+		perm &= original.Mode() | 0o600
+	}
+	place, err := storage.HostWith(target.key, perm)
+	if err != nil {
+		return vfs.PathError("copy to", target.name, err)
+	}
+	if err := hook.CopyTo(ctx, db, target.hostPath(), place, j.Progress); err != nil {
+		return err
+	}
+	return hostfile.SyncTrail(target.key)
+}
+
+// replace puts the copy in the place of a coffer of the host, as a compaction would.
+func (p objectPlace) replace(ctx context.Context, db *coffer.DB, target *volume, j *job) error {
+	place, err := storage.HostOver(target.key)
+	if err != nil {
+		return vfs.PathError("copy to", target.name, err)
+	}
+	newPrivacy(p, target.key).watch(j)
+	// The write lock keeps the target as it was compared.
+	errReplaced := errors.New("there is nothing to commit")
+	err = target.update(ctx, func(old *coffer.Tx) error {
+		isYounger := false
+		if ours, theirs := backingFile(p), backingFile(objectPlace{volume: target}); ours != nil && theirs != nil {
+			isYounger = theirs.ModTime().After(ours.ModTime())
+		}
+		loss, err := findLoss(ctx, db, old, isYounger)
+		if err == nil {
+			err = loss.settle(j, p, target.name, loss.snapshot != 0)
+		}
+		if err == nil {
+			err = hook.CopyTo(ctx, db, target.hostPath(), place, j.Progress)
+		}
+		if err == nil {
+			err = errReplaced
+		}
+		return err
+	})
+	if !errors.Is(err, errReplaced) {
+		return err
+	}
+	return target.release()
+}
+
+func (p objectPlace) publish(ctx context.Context, db *coffer.DB, target *remoteFile, j *job) error {
+	defer target.outdated.Store(true)
+	// It is opened afresh, since the namespace may remember an earlier publication.
+	there := &remoteFile{ctx: ctx, url: target.url, name: target.name}
+	if strings.HasSuffix(there.url, "/") {
+		there.url += filepath.Base(p.volume.name)
+		there.name += filepath.Base(p.volume.name)
+	}
+	options := p.volume.options
+	options.ReadOnly = true
+	// What cannot be opened is missing or past use, or else Publish refuses it too.
+	if old, err := there.open(&options); err == nil {
+		var loss loss
+		err = old.View(func(tx *coffer.Tx) (err error) { loss, err = findLoss(ctx, db, tx, false); return err })
+		if err = errors.Join(err, old.Close(), there.close()); errors.Is(err, coffer.ErrDamaged) {
+			j.note(fmt.Errorf("%s is replaced without knowing whether it is newer: %w", there.name, err))
+		} else if err != nil {
+			return err
+		}
+		// A coffer that is built anew for each publication shares no snapshot with the last.
+		if err := loss.settle(j, p, there.name, loss.snapshot != 0 && loss.related); err != nil {
+			return err
+		}
+	}
+	return remote.Publish(ctx, db, there.url, j.Progress, nil)
+}
