@@ -242,3 +242,6 @@ func CommonPrefix(a, b []byte) int {
 	}
 	return n
 }
+
+// Area returns the bytes of a block that has not been changed since it was decoded.
+func (b *Block) Area() []byte { return b.area }

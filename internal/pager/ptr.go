@@ -29,6 +29,28 @@ type Ptr struct {
 // IsNil reports whether p points to nothing.
 func (p Ptr) IsNil() bool { return p.Length == 0 }
 
+// abandoned is a bit of Birth that no generation reaches.
+const abandoned = 1 << 63
+
+// Abandon returns a pointer that occupies p's place but can never be read, even if
+// the disk recovers. It is for a lost block that has since become out of date.
+func (p Ptr) Abandon() Ptr {
+	p = p.Original()
+	p.Birth, p.Sum = p.Birth|abandoned, ^p.Sum
+	return p
+}
+
+// IsAbandoned reports whether p comes from Abandon.
+func (p Ptr) IsAbandoned() bool { return p.Birth&abandoned != 0 }
+
+// Original undoes Abandon.
+func (p Ptr) Original() Ptr {
+	if p.IsAbandoned() {
+		p.Birth, p.Sum = p.Birth&^abandoned, ^p.Sum
+	}
+	return p
+}
+
 // Copies returns the ranges of the file that p occupies.
 func (p Ptr) Copies() []Range {
 	switch {

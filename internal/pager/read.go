@@ -66,9 +66,14 @@ func (p *Pager) ReadAll(buf []byte, ptrs []Ptr) (_ []byte, extents [][]byte, _ e
 	return buf, extents, nil
 }
 
-func (p Ptr) possible() bool { return !p.IsNil() && p.Length <= maxExtent && p.Offset >= DataStart }
+func (p Ptr) possible() bool {
+	return !p.IsNil() && p.Length <= maxExtent && p.Offset >= DataStart && !p.IsAbandoned()
+}
 
 func (p Ptr) impossible() error {
+	if p.IsAbandoned() {
+		return Damaged("the %d bytes at offset %d were found unreadable earlier", p.Length, p.Offset)
+	}
 	return Damaged("impossible pointer to %d bytes at offset %d", p.Length, p.Offset)
 }
 

@@ -182,7 +182,7 @@ func (w *Writer) writeRun(run Range, parts [][]byte) error {
 // Drop gives up an extent, as of the next checkpoint.
 func (w *Writer) Drop(ptr Ptr) {
 	for _, r := range ptr.Copies() {
-		w.drop(r, ptr.Birth)
+		w.drop(r, ptr.Original().Birth)
 	}
 }
 

@@ -109,8 +109,10 @@ type bounds struct {
 func (c *checker) walk(ptr pager.Ptr, level int, within bounds, main bool) {
 	if seen := c.blocks[ptr.Offset]; seen != nil || c.ctx.Err() != nil {
 		if seen != nil {
-			if seen.refs++; seen.ptr != ptr {
+			if seen.refs++; seen.ptr.Original() != ptr.Original() {
 				c.lose(pager.Damaged("pointers to the block at offset %d disagree", ptr.Offset))
+			} else if ptr.IsAbandoned() && !c.Lost {
+				c.read(ptr)
 			}
 		}
 		return

@@ -6,10 +6,8 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/cofferfs/coffer/internal/block"
 	"github.com/cofferfs/coffer/internal/pager"
 	"github.com/cofferfs/coffer/internal/storage"
-	"github.com/cofferfs/coffer/internal/tree"
 )
 
 // Compact rewrites the file without its free space and dead content, and ends
@@ -67,7 +65,7 @@ func (tx *Tx) rewrite(ctx context.Context, place storage.Place, replacing bool, 
 	}
 	defer to.End()
 	c := copier{ctx: ctx, from: tx, to: to, progress: progress, budget: tx.blockBudget(),
-		moved: map[int64]pager.Ptr{}, frames: map[uint64]*frameUse{}}
+		shared: map[pager.Ptr]*blockCopy{}, frames: map[uint64]*frameUse{}}
 	for _, step := range []func() error{c.copyTrees, c.copyFrames, c.copyHints, c.copyDelta, to.fold} {
 		if err := step(); err != nil {
 			return err
@@ -89,8 +87,10 @@ type copier struct {
 	progress func(int64)
 	budget   budget
 
-	moved  map[int64]pager.Ptr // shared blocks, by their old offset
-	frames map[uint64]*frameUse
+	shared      map[pager.Ptr]*blockCopy
+	queued      [][]*blockCopy // by level
+	queuedBytes int
+	frames      map[uint64]*frameUse
 }
 
 type frameUse struct {
@@ -128,12 +128,8 @@ func (c *copier) copyTrees() error {
 	for _, s := range snapshots {
 		roots = append(roots, s.root)
 	}
-	for i := range roots {
-		if !roots[i].IsNil() {
-			if err := c.copyBlocks(roots[i:i+1], -1); err != nil {
-				return err
-			}
-		}
+	if err := c.copyRoots(roots); err != nil {
+		return err
 	}
 	c.to.Main.setRoot(roots[0])
 	for i, s := range snapshots {
@@ -144,91 +140,6 @@ func (c *copier) copyTrees() error {
 	return nil
 }
 
-// copyBlocks copies sibling blocks of a level (-1 for any) with all below them,
-// and updates their pointers.
-func (c *copier) copyBlocks(ptrs []pager.Ptr, level int) error {
-	var extents []pager.Extent
-	var indexes []int
-	for i, ptr := range ptrs {
-		if moved, ok := c.moved[ptr.Offset]; ok {
-			ptrs[i] = moved
-			if err := c.to.share(moved); err != nil {
-				return err
-			}
-			continue
-		}
-		extent, err := c.copyBelow(ptr, level)
-		if err != nil {
-			return err
-		}
-		extents, indexes = append(extents, extent), append(indexes, i)
-	}
-	written, err := c.to.writer.Write(extents...)
-	if err != nil {
-		return err
-	}
-	for k, i := range indexes {
-		extra, err := c.from.system.number(shareKey(ptrs[i]))
-		if err != nil {
-			return err
-		}
-		if extra > 0 {
-			c.moved[ptrs[i].Offset] = written[k]
-		}
-		ptrs[i] = written[k]
-	}
-	return c.to.boundSystem()
-}
-
-// copyBelow copies what a block refers to, and returns the block's new extent.
-func (c *copier) copyBelow(ptr pager.Ptr, level int) (pager.Extent, error) {
-	if err := errors.Join(c.ctx.Err(), c.budget.spend(ptr)); err != nil {
-		return pager.Extent{}, err
-	}
-	stored, err := c.from.version.pager.Read(ptr)
-	if err != nil {
-		return pager.Extent{}, err
-	}
-	n, err := decodeExtent(stored, ptr, level)
-	if err != nil {
-		return pager.Extent{}, err
-	}
-	c.progress(ptr.Length)
-	var children []pager.Ptr
-	for i := range n.Len() {
-		if n.Level > 0 {
-			children = append(children, n.Ptr(i))
-		} else if e := n.Entry(i); e.Kind == block.Ref {
-			ref, err := DecodeRef(e.Value)
-			if err != nil {
-				return pager.Extent{}, err
-			}
-			c.use(ref, 1)
-		}
-	}
-	if n.Level == 0 {
-		return pager.Extent{Data: stored, Mirrored: ptr.Mirror != 0}, nil
-	}
-	if err := c.copyBlocks(children, n.Level-1); err != nil {
-		return pager.Extent{}, err
-	}
-	extent, _ := encodeNode(n, children)
-	return extent, nil
-}
-
-// decodeExtent parses a block that is expected at a level (-1 for any), bypassing the cache.
-func decodeExtent(stored []byte, ptr pager.Ptr, level int) (*tree.Node, error) {
-	content, err := pager.Decode(stored)
-	if err != nil {
-		return nil, err
-	}
-	n, err := decodeNode(content)
-	if err == nil && level >= 0 && n.Level != level {
-		err = pager.Damaged("the block at offset %d is at the wrong level", ptr.Offset)
-	}
-	return n, err
-}
-
 func (c *copier) copyFrames() error {
 	for _, frame := range slices.Sorted(maps.Keys(c.frames)) {
 		use := c.frames[frame]
@@ -237,7 +148,10 @@ func (c *copier) copyFrames() error {
 		if err == nil {
 			extent, err = TrimFrame(extent, use.ranges)
 		}
-		if err := errors.Join(err, c.ctx.Err()); err != nil {
+		if err != nil {
+			return c.from.blame(err, lostPart{frame: frame})
+		}
+		if err := c.ctx.Err(); err != nil {
 			return err
 		}
 		if err := c.to.PutFrame(frame, extent); err != nil {
@@ -266,6 +180,9 @@ func (c *copier) copyHints() error {
 }
 
 func (c *copier) copyDelta() error {
+	if !c.from.Main.delta.isPristine() {
+		return errors.New("the program has changed a key or value that it was only lent; open the coffer again")
+	}
 	c.to.Main.reset(c.to.Main.root, frozenDelta{tree: c.from.Main.delta.Tree})
 	return nil
 }

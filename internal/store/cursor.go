@@ -2,7 +2,6 @@ package store
 
 import (
 	"bytes"
-	"iter"
 
 	"github.com/cofferfs/coffer/internal/block"
 	"github.com/cofferfs/coffer/internal/tree"
@@ -94,46 +93,6 @@ func (c *Cursor) Prev() bool {
 		return c.seek(c.Entry.Key, -1)
 	}
 	return c.Valid && c.settle()
-}
-
-// All lists the entries. After an error it goes on with those that the delta has in
-// place of the block that could not be read, and then past that block.
-func (c *Cursor) All() iter.Seq2[block.Entry, error] {
-	return func(yield func(block.Entry, error) bool) {
-		for from := c.prefix; ; {
-			var last []byte
-			for c.Seek(from); c.Valid; c.Next() {
-				if last = c.Entry.Key; !yield(c.Entry, nil) {
-					return
-				}
-			}
-			if c.Err == nil || !yield(block.Entry{}, c.Err) {
-				return
-			}
-			beyond := c.base.Beyond()
-			if last != nil {
-				from = successor(last)
-			}
-			if !c.yieldDelta(from, beyond, yield) || bytes.Compare(beyond, from) <= 0 || !bytes.HasPrefix(beyond, c.prefix) {
-				return
-			}
-			from = beyond
-		}
-	}
-}
-
-// yieldDelta lists the delta's puts from one key up to another, or nil for no end.
-func (c *Cursor) yieldDelta(from, to []byte, yield func(block.Entry, error) bool) bool {
-	d := &c.delta
-	for _ = d.Seek(nil, c.m.delta.Tree, from, +1); d.Valid && bytes.HasPrefix(d.Entry.Key, c.prefix); _ = d.Step(+1) {
-		if to != nil && bytes.Compare(d.Entry.Key, to) >= 0 {
-			break
-		}
-		if d.Entry.Kind != block.Tombstone && !yield(d.Entry, nil) {
-			return false
-		}
-	}
-	return true
 }
 
 func successor(key []byte) []byte { return append(key[:len(key):len(key)], 0) }

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"iter"
 	"sync/atomic"
 
 	"github.com/zeebo/xxh3"
@@ -15,19 +16,21 @@ type delta struct {
 	tree.Editor
 	filter *filter // nil while the delta is small
 	puts   int
+	sum    uint64 // of the entries as they were put
 }
 
 type frozenDelta struct {
 	tree   tree.Tree
 	filter *filter
 	puts   int
+	sum    uint64
 }
 
 func (f frozenDelta) thaw() delta {
-	return delta{tree.Editor{Tree: f.tree, LeafSize: deltaLeafSize, NewArea: deltaArea, Loose: true}, f.filter, f.puts}
+	return delta{tree.Editor{Tree: f.tree, LeafSize: deltaLeafSize, NewArea: deltaArea, Loose: true}, f.filter, f.puts, f.sum}
 }
 
-func (d *delta) freeze() frozenDelta { return frozenDelta{d.Freeze(), d.filter, d.puts} }
+func (d *delta) freeze() frozenDelta { return frozenDelta{d.Freeze(), d.filter, d.puts, d.sum} }
 
 const deltaBlockSize = 8 << 10
 
@@ -50,14 +53,32 @@ func (d *delta) get(key []byte) (block.Payload, bool) {
 }
 
 func (d *delta) put(e block.Entry) {
-	_, _, _ = d.Put(e)
+	if old, replaced, _ := d.Put(e); replaced {
+		d.sum -= entrySum(e.Key, old.Value)
+	}
+	d.sum += entrySum(e.Key, e.Value)
 	if d.puts++; d.filter != nil {
 		d.filter.add(e.Key)
 	} else if d.puts > filterAfter {
 		d.filter = new(filter)
+		for e := range d.all() {
+			d.filter.add(e.Key)
+		}
+	}
+}
+
+func (d *delta) remove(key []byte) {
+	if old, found, _ := d.Delete(key); found {
+		d.sum -= entrySum(key, old.Value)
+	}
+}
+
+// all lists the entries, tombstones too.
+func (d *delta) all() iter.Seq[block.Entry] {
+	return func(yield func(block.Entry) bool) {
 		var c tree.Cursor
-		for _ = c.Seek(nil, d.Tree, nil, +1); c.Valid; _ = c.Step(+1) {
-			d.filter.add(c.Entry.Key)
+		for _ = c.Seek(nil, d.Tree, nil, +1); c.Valid && yield(c.Entry); {
+			_ = c.Step(+1)
 		}
 	}
 }

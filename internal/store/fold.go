@@ -43,6 +43,9 @@ func (tx *Tx) foldLog() (err error) {
 			tx.restart()
 		}
 	}()
+	if err := tx.restoreDelta(); err != nil {
+		return err
+	}
 	for from := []byte{}; from != nil; {
 		if from, err = tx.Main.foldStep(from); err != nil {
 			return err
@@ -57,6 +60,9 @@ func (tx *Tx) foldLog() (err error) {
 
 // fold merges both deltas into the stored trees, without committing.
 func (tx *Tx) fold() error {
+	if err := tx.restoreDelta(); err != nil {
+		return err
+	}
 	tx.folded, tx.log, tx.unfolded = true, nil, 0
 	tx.debt.Store(0)
 	if err := tx.Main.foldAll(); err != nil {
@@ -120,7 +126,7 @@ func (m *Map) foldStep(from []byte) (next []byte, err error) {
 		m.folder.editor = tree.Editor{Source: tx, LeafSize: leafSize, NewArea: m.folder.area, Replaced: tx.dropBlock}
 	}
 	editor := &m.folder.editor
-	editor.Tree, editor.Dirty = m.base, 0
+	editor.Tree, editor.Dirty, editor.Vacant = m.base, 0, m.vacant
 	m.folder.reset()
 	if shared {
 		editor.Replaced = tx.unshare

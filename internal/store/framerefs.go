@@ -3,7 +3,6 @@ package store
 import (
 	"github.com/cofferfs/coffer/internal/block"
 	"github.com/cofferfs/coffer/internal/pager"
-	"github.com/cofferfs/coffer/internal/tree"
 )
 
 func (tx *Tx) countFrameRef(value []byte, change int64) error {
@@ -70,10 +69,9 @@ func (tx *Tx) sweep(keepLog bool) error {
 
 // deltaRefs visits the Ref entries of the delta. Reading a malformed one reports it.
 func (m *Map) deltaRefs(visit func(Ref)) {
-	var c tree.Cursor
-	for _ = c.Seek(nil, m.delta.Tree, nil, +1); c.Valid; _ = c.Step(+1) {
-		if c.Entry.Kind == block.Ref {
-			if ref, err := DecodeRef(c.Entry.Value); err == nil {
+	for e := range m.delta.all() {
+		if e.Kind == block.Ref {
+			if ref, err := DecodeRef(e.Value); err == nil {
 				visit(ref)
 			}
 		}

@@ -41,8 +41,13 @@ func (r Ref) In(frame []byte) ([]byte, error) {
 	return frame[r.Offset : r.Offset+r.Length : r.Offset+r.Length], nil
 }
 
-// NewFrame returns an unused frame number.
-func (tx *Tx) NewFrame() (uint64, error) { return tx.next(frameCounter, 0) }
+// NewFrame returns a frame number that the transaction has not given before, even
+// if it has rolled back since. So a number that is remembered never names other content.
+func (tx *Tx) NewFrame() (uint64, error) {
+	frame, err := tx.next(frameCounter, tx.lastFrame)
+	tx.lastFrame = max(tx.lastFrame, frame)
+	return frame, err
+}
 
 // PutFrame stores the extent of a new frame. It lives while a Ref entry refers to it.
 func (tx *Tx) PutFrame(frame uint64, extent []byte) error {

@@ -45,3 +45,13 @@ func (l *dataLeaves) ReplaceLeaves(old []pager.Ptr, extents []pager.Extent) ([]p
 	}
 	return ptrs, err
 }
+
+func (l *dataLeaves) Repoint(leaf pager.Ptr, n int) (err error) {
+	if n == 0 {
+		_, err = l.tx.letGo(leaf)
+	}
+	for ; n > 1 && err == nil; n-- {
+		err = l.tx.share(leaf)
+	}
+	return err
+}

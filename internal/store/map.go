@@ -2,6 +2,7 @@ package store
 
 import (
 	"encoding/binary"
+	"errors"
 	"sync/atomic"
 
 	"github.com/cofferfs/coffer/internal/block"
@@ -18,6 +19,7 @@ type Map struct {
 	delta  delta
 	folder *folder
 	index  atomic.Pointer[index] // the last one used that is built
+	vacant []byte                // see PutFirst
 	edits  uint64                // tells cursors to find their place again
 }
 
@@ -51,6 +53,18 @@ func (m *Map) Put(e block.Entry) error {
 	return m.tx.record(e)
 }
 
+// PutFirst is Put when no entry has the first prefixLen bytes of e's key. If their
+// place lies in a lost leaf, it takes them out of that, so that they can be listed.
+func (m *Map) PutFirst(e block.Entry, prefixLen int) error {
+	if !isData(e.Key[0]) || !m.base.IsLost(m.tx, e.Key) {
+		return m.Put(e)
+	}
+	m.set(e)
+	m.vacant = e.Key[:prefixLen]
+	defer func() { m.vacant = nil }()
+	return m.tx.fold()
+}
+
 // Delete removes the entry under key, if any.
 func (m *Map) Delete(key []byte) error {
 	if err := m.unset(key); err != nil {
@@ -62,18 +76,31 @@ func (m *Map) Delete(key []byte) error {
 // DeleteAll removes the entries whose keys start with prefix. If visit is not
 // nil it sees each one first.
 func (m *Map) DeleteAll(prefix []byte, visit func(block.Entry) error) error {
-	c := m.Cursor(prefix)
-	for c.First(); c.Valid; c.Next() {
-		if visit != nil {
-			if err := visit(c.Entry); err != nil {
-				return err
-			}
+	return m.deleteAll(prefix, visit, false)
+}
+
+// Forsake is DeleteAll for a prefix that will never be used again, so that it can
+// leave the entries of lost leaves where they are.
+func (m *Map) Forsake(prefix []byte, visit func(block.Entry) error) error {
+	return m.deleteAll(prefix, visit, isData(prefix[0]))
+}
+
+func (m *Map) deleteAll(prefix []byte, visit func(block.Entry) error, passLost bool) error {
+	for e, err := range m.Cursor(prefix).All() {
+		if passLost && errors.Is(err, pager.ErrDamaged) {
+			continue
 		}
-		if err := m.Delete(c.Entry.Key); err != nil {
+		if err == nil && visit != nil {
+			err = visit(e)
+		}
+		if err == nil {
+			err = m.Delete(e.Key)
+		}
+		if err != nil {
 			return err
 		}
 	}
-	return c.Err
+	return nil
 }
 
 // set and unset change the delta without logging, for changes that a checkpoint commits.
@@ -84,13 +111,16 @@ func (m *Map) set(e block.Entry) {
 
 func (m *Map) unset(key []byte) error {
 	_, stored, err := m.base.Get(m.tx, key)
-	if stored {
+	switch {
+	case stored || errors.Is(err, pager.ErrDamaged) && isData(key[0]):
 		m.set(block.Entry{Key: key, Kind: block.Tombstone})
-	} else if err == nil {
-		_, _, _ = m.delta.Delete(key)
+	case err != nil:
+		return err
+	default:
+		m.delta.remove(key)
 		m.edits++
 	}
-	return err
+	return nil
 }
 
 // number returns the uvarint under key, or 0.

@@ -3,6 +3,8 @@ package store
 import (
 	"math/rand/v2"
 
+	"github.com/zeebo/xxh3"
+
 	"github.com/cofferfs/coffer/internal/block"
 	"github.com/cofferfs/coffer/internal/cache"
 	"github.com/cofferfs/coffer/internal/pager"
@@ -71,6 +73,7 @@ func (tx *Tx) cacheNode(ptr pager.Ptr, content []byte) (*tree.Node, error) {
 	if err != nil {
 		return nil, err
 	}
+	n.Sum = xxh3.Hash(n.Area())
 	cost := cap(content) + pageOverhead
 	if slots := n.Len() * block.SlotSize; cap(content)-len(content) < slots+block.SlotSize {
 		cost += slots
@@ -86,6 +89,19 @@ func decodeNode(content []byte) (*tree.Node, error) {
 	n, err := tree.Decode(content)
 	if err == nil && n.Level == 0 && len(n.Key(0)) == 0 {
 		err = pager.Damaged("a block has an entry with no key")
+	}
+	return n, err
+}
+
+// decodeExtent parses a block that is expected at a level (-1 for any), bypassing the cache.
+func decodeExtent(stored []byte, ptr pager.Ptr, level int) (*tree.Node, error) {
+	content, err := pager.Decode(stored)
+	if err != nil {
+		return nil, err
+	}
+	n, err := decodeNode(content)
+	if err == nil && level >= 0 && n.Level != level {
+		err = pager.Damaged("the block at offset %d is at the wrong level", ptr.Offset)
 	}
 	return n, err
 }

@@ -1,6 +1,8 @@
 package store
 
 import (
+	"errors"
+
 	"github.com/cofferfs/coffer/internal/block"
 	"github.com/cofferfs/coffer/internal/pager"
 	"github.com/cofferfs/coffer/internal/tree"
@@ -39,9 +41,9 @@ func (tx *Tx) letGo(ptr pager.Ptr) (shared bool, err error) {
 	return shared, err
 }
 
-func (tx *Tx) dropBlock(ptr pager.Ptr, _ *tree.Node) error {
+func (tx *Tx) dropBlock(ptr pager.Ptr, n *tree.Node) (*tree.Node, error) {
 	tx.drop(ptr)
-	return nil
+	return n, nil
 }
 
 func (tx *Tx) drop(ptr pager.Ptr) {
@@ -51,7 +53,11 @@ func (tx *Tx) drop(ptr pager.Ptr) {
 
 // unshare accounts for a block that a changed copy replaces. If the block lives
 // on, all that it refers to has gained a reference; if not, the copy inherits.
-func (tx *Tx) unshare(ptr pager.Ptr, n *tree.Node) error {
+func (tx *Tx) unshare(ptr pager.Ptr, n *tree.Node) (*tree.Node, error) {
+	n, err := tx.pristine(ptr, n)
+	if err != nil {
+		return nil, err
+	}
 	shared, err := tx.letGo(ptr)
 	for i := 0; shared && err == nil && i < n.Len(); i++ {
 		if n.Level > 0 {
@@ -60,7 +66,7 @@ func (tx *Tx) unshare(ptr pager.Ptr, n *tree.Node) error {
 			err = tx.countFrameRef(e.Value, +1)
 		}
 	}
-	return err
+	return n, err
 }
 
 // releaseTree takes a reference from a root, and frees what only it kept.
@@ -72,13 +78,17 @@ func (tx *Tx) releaseTree(root pager.Ptr) error {
 	return tx.releaseBlock(root, func() (*tree.Node, error) { return tx.Load(root) }, &budget)
 }
 
+// releaseBlock does not read a leaf of data, which refers to nothing. If it cannot
+// read another block, what only that one kept stays in the file until a compaction.
 func (tx *Tx) releaseBlock(ptr pager.Ptr, load func() (*tree.Node, error), budget *budget) error {
 	if shared, err := tx.leave(ptr); shared || err != nil {
 		return err
 	}
-	n, err := load()
-	if err == nil {
-		err = budget.spend(ptr)
+	n, err := new(tree.Node), budget.spend(ptr)
+	if err == nil && ptr.Mirror != 0 {
+		if n, err = load(); errors.Is(err, pager.ErrDamaged) {
+			n, err = new(tree.Node), nil
+		}
 	}
 	for i := 0; err == nil && i < n.Len(); i++ {
 		if n.Level > 0 {

@@ -14,11 +14,12 @@ type Tx struct {
 	// Main is the caller's map.
 	Main Map
 
-	system   Map
-	store    *Store
-	version  *version
-	writer   *pager.Writer // nil if it only reads
-	ownsTurn bool
+	system    Map
+	store     *Store
+	version   *version
+	writer    *pager.Writer // nil if it only reads
+	ownsTurn  bool
+	lastFrame uint64
 
 	progress
 	hits, debt atomic.Int64

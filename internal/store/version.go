@@ -44,24 +44,27 @@ func load(p *pager.Pager, since *version) (*version, error) {
 		main, system, from = since.main.thaw(), since.system.thaw(), since.commit
 	}
 	restart := func() { main, system = frozenDelta{}.thaw(), frozenDelta{}.thaw() }
-	c, err := p.Load(from, restart, func(payload []byte) error {
-		for len(payload) > 0 {
-			e, n := block.Parse(payload)
-			if n == 0 || len(e.Key) == 0 {
-				return pager.Damaged("a record of the log is malformed")
-			}
-			if payload = payload[n:]; isSystem(e.Key[0]) {
-				system.put(e)
-			} else {
-				main.put(e)
-			}
-		}
-		return nil
-	})
+	c, err := p.Load(from, restart, func(payload []byte) error { return replay(payload, &main, &system) })
 	if err != nil {
 		return nil, err
 	}
 	return newVersion(p, c, main.freeze(), system.freeze()), nil
+}
+
+// replay puts logged entries in the deltas that they belong to.
+func replay(payload []byte, main, system *delta) error {
+	for len(payload) > 0 {
+		e, n := block.Parse(payload)
+		if n == 0 || len(e.Key) == 0 {
+			return pager.Damaged("a record of the log is malformed")
+		}
+		if payload = payload[n:]; isSystem(e.Key[0]) {
+			system.put(e)
+		} else {
+			main.put(e)
+		}
+	}
+	return nil
 }
 
 func (s *Store) acquire() (*version, error) {

@@ -1,9 +1,11 @@
 package tree
 
 import (
+	"errors"
 	"slices"
 
 	"github.com/cofferfs/coffer/internal/block"
+	"github.com/cofferfs/coffer/internal/pager"
 )
 
 // This file is NewCore's upkeep of blocks. An overfull block spills into a
@@ -84,11 +86,14 @@ func (e *Editor) lowerRoot() {
 	}
 }
 
-// neighbour returns the path to the node before (-1) or after (+1) p's, or nil.
+// neighbour returns the path to the node before (-1) or after (+1) p's, or nil if
+// there is none or it is damaged.
 func (e *Editor) neighbour(p path, direction int) (path, error) {
 	buffer := &e.scratch[1+(direction+1)/2]
 	*buffer = append((*buffer)[:0], p...)
-	if moved, err := buffer.sideways(e.Source, direction); !moved {
+	if moved, err := buffer.sideways(e.Source, direction); errors.Is(err, pager.ErrDamaged) {
+		return nil, nil
+	} else if !moved {
 		return nil, err
 	}
 	return *buffer, nil
@@ -236,6 +241,9 @@ func (e *Editor) merge(p path) error {
 		e.revisit(left, true)
 		e.unlink(rightPath)
 		return nil
+	}
+	if p.last().node.Len() == 0 && p.fork(-1) >= 0 { // between damaged neighbours
+		e.unlink(p)
 	}
 	return nil
 }

@@ -2,7 +2,6 @@ package tree
 
 import (
 	"bytes"
-	"slices"
 
 	"github.com/cofferfs/coffer/internal/block"
 )
@@ -53,21 +52,6 @@ func (c *Cursor) Seek(src Source, t Tree, key []byte, direction int) error {
 	}
 	c.path = append(c.path, step{n, i})
 	return c.Step(direction)
-}
-
-// Beyond returns, after a forward move failed, the first key past the block that
-// could not be loaded, or nil if there is none.
-func (c *Cursor) Beyond() []byte {
-	reached := c.path
-	if failed := slices.IndexFunc(reached, func(s step) bool { return s.node == nil }); failed >= 0 {
-		reached = reached[:failed]
-	}
-	for _, s := range slices.Backward(reached) {
-		if s.node.Level > 0 && s.index+1 < s.node.Len() {
-			return s.node.Key(s.index + 1)
-		}
-	}
-	return nil
 }
 
 // Step moves a valid cursor to the next (+1) or previous (-1) entry.

@@ -27,8 +27,11 @@ type Editor struct {
 	NewArea func(n int) []byte
 
 	// Replaced, if set, is told of each stored node that the new version no
-	// longer uses, parents first.
-	Replaced func(pager.Ptr, *Node) error
+	// longer uses, parents first. It returns the node to copy.
+	Replaced func(pager.Ptr, *Node) (*Node, error)
+
+	// Vacant, if set, is a prefix that no stored key has, not even a lost one.
+	Vacant []byte
 
 	// Dirty estimates the bytes of the nodes made since the last Flush.
 	Dirty int
@@ -140,7 +143,8 @@ func (e *Editor) own(p path) error {
 			ptr, link = parent.node.Ptr(parent.index), &parent.node.kids[parent.index]
 		}
 		if *link == nil && e.Replaced != nil {
-			if err := e.Replaced(ptr, n); err != nil {
+			var err error
+			if n, err = e.Replaced(ptr, n); err != nil {
 				return err
 			}
 		}

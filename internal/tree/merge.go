@@ -30,6 +30,9 @@ type LeafStore interface {
 
 	// ReplaceLeaves gives up some leaves and stores others, which it does not keep.
 	ReplaceLeaves(old []pager.Ptr, extents []pager.Extent) ([]pager.Ptr, error)
+
+	// Repoint is told that n pointers to a leaf take the place of one.
+	Repoint(leaf pager.Ptr, n int) error
 }
 
 // A batch is changes of one space that fall into children from up to to of one parent.
@@ -64,13 +67,16 @@ func (e *Editor) Merge(changes *Cursor, leaves LeafStore) error {
 		if err == nil {
 			return e.install(b, old, leaves)
 		}
-		// Single edits fail only if they need the leaf that is damaged.
+		// Single edits get around a leaf that is damaged.
 		if !errors.Is(err, pager.ErrDamaged) {
 			return err
 		}
 	}
 	for _, change := range b.changes {
-		if err := e.Apply(change); err != nil {
+		if err = e.Apply(change); err != nil {
+			err = e.applyAround(change, leaves, err)
+		}
+		if err != nil {
 			return err
 		}
 	}
@@ -95,9 +101,7 @@ func (e *Editor) nextBatch(changes *Cursor) (batch, error) {
 	if !bytes.HasPrefix(b.parent.Key(b.from), first.Key[:1]) || stored > maxBatch {
 		return b, nil
 	}
-	if d := p.fork(+1); d >= 0 {
-		b.high = p[d].node.Key(p[d].index + 1)
-	}
+	b.high = p.end(b.parent.Len() - 1)
 	size, touched := first.Size(), 1
 	for ; changes.Valid && size < maxBatch; _ = changes.Step(+1) {
 		key, to := changes.Entry.Key, b.to
@@ -112,9 +116,7 @@ func (e *Editor) nextBatch(changes *Cursor) (batch, error) {
 		}
 		b.changes, b.to, size = append(b.changes, changes.Entry), to, size+changes.Entry.Size()
 	}
-	if e.changes = b.changes; b.to < b.parent.Len() {
-		b.high = b.parent.Key(b.to)
-	}
+	e.changes, b.high = b.changes, p.end(b.to-1)
 	b.dense = touched*maxSparseness >= b.to-b.from && b.to-b.from+size/e.LeafSize(first.Key[0]) >= minRepacked
 	return b, nil
 }

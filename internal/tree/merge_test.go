@@ -108,3 +108,5 @@ func TestFilterRulesOutMostKeys(t *testing.T) {
 		t.Errorf("%d of 10,000 keys passed a filter of 30", passed)
 	}
 }
+
+func (s *bulkShelf) Repoint(pager.Ptr, int) error { panic("no leaf is lost here") }

@@ -24,6 +24,9 @@ type Node struct {
 	owner *owner  // who may change it; nil once stored
 	kids  []*Node // the children that are not stored yet, beside their entries
 
+	// Sum is for the Source that loaded it.
+	Sum uint64
+
 	// Once it is stored:
 	links   Links // to its children
 	linked  [origins]atomic.Pointer[link]
