@@ -22,18 +22,20 @@ func (o *Object) wrapAttr(op string, err error) error {
 
 // Attr returns the value of an extended attribute. It must not be changed.
 func (o *Object) Attr(name string) (data []byte, err error) {
+	defer o.tx.lock().unlock()
 	var v value
 	if _, err = o.record(); err == nil {
 		v, err = o.tx.getValue(o.attrKey(name))
 	}
 	if err == nil {
-		data, err = o.tx.readAll(v.data.body())
+		data, err = o.tx.lendAll(v.data.body())
 	}
 	return data, o.wrapAttr("get attribute of", err)
 }
 
 // SetAttr sets an extended attribute. Its name is any bytes but NUL.
 func (o *Object) SetAttr(name string, data []byte) error {
+	defer o.tx.lock().unlock()
 	return o.write("set attribute of", func(*record) error {
 		switch {
 		case name == "" || strings.Contains(name, "\x00"):
@@ -44,18 +46,19 @@ func (o *Object) SetAttr(name string, data []byte) error {
 		if _, err := o.putEntry(facetAttributes, o.attrKey(name), value{data: blob{inline: data}}, true); err != nil {
 			return err
 		}
-		return o.SetFingerprint(0)
+		return o.edit((*record).dropFingerprint)
 	})
 }
 
 // RemoveAttr removes an extended attribute.
 func (o *Object) RemoveAttr(name string) error {
+	defer o.tx.lock().unlock()
 	const op = "remove attribute of"
 	return o.wrapAttr(op, o.write(op, func(*record) error {
 		if err := o.deleteEntry(facetAttributes, o.attrKey(name)); err != nil {
 			return err
 		}
-		return o.SetFingerprint(0)
+		return o.edit((*record).dropFingerprint)
 	}))
 }
 

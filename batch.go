@@ -1,6 +1,7 @@
 package coffer
 
 import (
+	"context"
 	"errors"
 	"sync"
 )
@@ -21,6 +22,9 @@ type batchCall struct {
 // while the DB is busy share its next commit. Each fn runs once, on another
 // goroutine, and its error or panic undoes its own changes alone.
 func (db *DB) Batch(fn func(*Tx) error) error {
+	if err := awaitOwnTx(context.Background(), db.ownTx()); err != nil {
+		return db.wrap("begin", err)
+	}
 	call := &batchCall{fn: fn}
 	call.done.Add(1)
 	db.batch.mu.Lock()

@@ -11,6 +11,7 @@ import (
 // SameContent reports whether two objects, of any transactions, have equal
 // content. Content that they share is not read.
 func (o *Object) SameContent(other *Object) (bool, error) {
+	defer lockBoth(o.tx, other.tx)()
 	a, err := o.File().body()
 	if err != nil {
 		return false, o.wrap("compare", err)
@@ -63,6 +64,7 @@ func sameRange(tx *Tx, a body, otherTx *Tx, b body, start, end int64) (bool, err
 // SameData reports whether two objects, of any transactions, have equal
 // repositories, dictionaries and stacks, kept in the same order or both hashed.
 func (o *Object) SameData(other *Object) (bool, error) {
+	defer lockBoth(o.tx, other.tx)()
 	a, err := o.record()
 	if err != nil {
 		return false, o.wrap("compare", err)

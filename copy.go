@@ -4,10 +4,13 @@ import (
 	"bytes"
 	"errors"
 	"math"
+
+	"github.com/cofferfs/coffer/internal/block"
 )
 
-// clear empties every facet but the directory and the history.
-func (o *Object) clear() error {
+// clear empties every facet but the directory and the history, by one of the
+// map's ways to delete the entries with a prefix.
+func (o *Object) clear(deleteAll func([]byte, func(block.Entry) error) error) error {
 	r, err := o.record()
 	if err != nil {
 		return err
@@ -20,12 +23,16 @@ func (o *Object) clear() error {
 	}
 	for _, f := range valueFacets {
 		if was.counts[f] > 0 {
-			if _, err := o.deleteEntries(f, was.prefix(nil, f)); err != nil {
+			if err := deleteAll(was.prefix(nil, f), o.tx.freeEntry); err != nil {
 				return err
 			}
 		}
 	}
-	return nil
+	return o.edit(func(r *record) {
+		for _, f := range valueFacets {
+			r.counts[f] = 0
+		}
+	})
 }
 
 // CopyFrom makes the object equal to src in its metadata, its options and every
@@ -37,6 +44,7 @@ func (o *Object) clear() error {
 // The object loses no change of its [History]. Unless the source's history
 // continues it, it stays, and the new content is recorded like any other write.
 func (o *Object) CopyFrom(src *Object) error {
+	defer lockBoth(o.tx, src.tx)()
 	if err := src.recordWrites(); err != nil {
 		return err
 	}
@@ -51,7 +59,7 @@ func (o *Object) CopyFrom(src *Object) error {
 		}
 		takesHistory, err := o.takesHistoryOf(src)
 		if err == nil {
-			err = o.clear()
+			err = o.clear(o.tx.m.DeleteAll)
 		}
 		if err != nil {
 			return err
@@ -86,7 +94,7 @@ func (o *Object) CopyFrom(src *Object) error {
 func (tx *Tx) copyEntries(prefix []byte, source *Tx, sourcePrefix []byte) error {
 	key := bytes.Clone(prefix)
 	c := source.m.Cursor(sourcePrefix)
-	for c.First(); c.Valid; c.Next() {
+	for first := c.First(); c.Valid; c.Next() {
 		v, err := decodeValue(c.Entry.Value)
 		for _, b := range [...]*blob{&v.key, &v.data} {
 			if from := *b; err == nil && from.id != 0 {
@@ -97,9 +105,9 @@ func (tx *Tx) copyEntries(prefix []byte, source *Tx, sourcePrefix []byte) error 
 		}
 		if err == nil {
 			key = append(key[:len(prefix)], c.Entry.Key[len(sourcePrefix):]...)
-			err = tx.putValue(key, &v)
+			err = tx.putValue(key, &v, first)
 		}
-		if err != nil {
+		if first = false; err != nil {
 			return err
 		}
 	}

@@ -27,10 +27,12 @@ type Cursor struct {
 	only     []byte
 
 	watched bool // its user is sure to see its error
+	copies  bool // as [Tx.lend] does
 
 	at       *store.Cursor
 	prefix   []byte
-	keyStart int // in an entry key, after the prefix and hash
+	empty    bool // the facet is, so it needs no block, not even one that is damaged
+	keyStart int  // in an entry key, after the prefix and hash
 	entry    Entry
 	err      error
 }
@@ -43,19 +45,32 @@ func (c *Cursor) Entry() Entry { return c.entry }
 func (c *Cursor) Err() error { return c.err }
 
 // First moves to the first entry.
-func (c *Cursor) First() bool { return c.start() != nil && c.land(c.at.First()) }
+func (c *Cursor) First() bool {
+	defer c.o.tx.lock().unlock()
+	return c.start() != nil && c.land(c.at.First())
+}
 
 // Last moves to the last entry.
-func (c *Cursor) Last() bool { return c.start() != nil && c.land(c.at.Last()) }
+func (c *Cursor) Last() bool {
+	defer c.o.tx.lock().unlock()
+	return c.start() != nil && c.land(c.at.Last())
+}
 
 // Next moves to the following entry.
-func (c *Cursor) Next() bool { return c.ready() && c.land(c.at.Next()) }
+func (c *Cursor) Next() bool {
+	defer c.o.tx.lock().unlock()
+	return c.ready() && c.land(c.at.Next())
+}
 
 // Prev moves to the preceding entry.
-func (c *Cursor) Prev() bool { return c.ready() && c.land(c.at.Prev()) }
+func (c *Cursor) Prev() bool {
+	defer c.o.tx.lock().unlock()
+	return c.ready() && c.land(c.at.Prev())
+}
 
 // Seek moves to the first entry at or after a key.
 func (c *Cursor) Seek(key []byte) bool {
+	defer c.o.tx.lock().unlock()
 	entry := c.locate(key)
 	return entry != nil && c.land(c.at.Seek(entry))
 }
@@ -74,7 +89,14 @@ func (c *Cursor) Mark() Mark {
 
 // SeekMark moves to the marked entry, or to the one after it if it is gone.
 func (c *Cursor) SeekMark(m Mark) bool {
+	defer c.o.tx.lock().unlock()
 	return c.start() != nil && c.land(c.at.Seek(append(bytes.Clone(c.prefix), m...)))
+}
+
+// bound is locate for the iterators, which do not hold the lock.
+func (c *Cursor) bound(key []byte) []byte {
+	defer c.o.tx.lock().unlock()
+	return c.locate(key)
 }
 
 // start returns the object's record, or nil after an error.
@@ -89,7 +111,8 @@ func (c *Cursor) start() *record {
 		if c.narrowed {
 			within, _, err = c.o.entryKey(nil, r, c.facet, c.only)
 		}
-		c.at = c.o.tx.m.Cursor(within)
+		c.at, c.copies = c.o.tx.m.Cursor(within), c.o.tx.owner.Writable()
+		c.empty = r.counts[c.facet] == 0
 	}
 	if c.err = nil; err != nil {
 		c.fail(err)
@@ -133,10 +156,13 @@ func (c *Cursor) fail(err error) bool {
 func (c *Cursor) land(found bool) bool {
 	if !found {
 		c.entry = Entry{}
-		return c.at.Err != nil && c.fail(c.at.Err)
+		return c.at.Err != nil && !c.empty && c.fail(c.at.Err)
 	}
 	e := &c.entry
 	e.o, e.entry, e.stored = c.o, c.at.Entry.Key, c.at.Entry.Value
+	if c.copies {
+		e.entry, e.stored = bytes.Clone(e.entry), bytes.Clone(e.stored)
+	}
 	if _, ok := plain(e.stored); ok && c.facet == facetRepository && len(e.entry) >= c.keyStart {
 		e.Key = e.entry[c.keyStart:]
 		return true
@@ -217,7 +243,7 @@ func (c *Cursor) Range(start, end []byte) iter.Seq2[Entry, error] {
 		}
 		var stop []byte
 		if end != nil {
-			stop = c.locate(end)
+			stop = c.bound(end)
 		}
 		more := c.err == nil && (start == nil && c.First() || start != nil && c.Seek(start))
 		for more && (stop == nil || bytes.Compare(c.entry.entry, stop) < 0) && yield(c.entry, nil) {
@@ -238,11 +264,11 @@ func (c *Cursor) Prefix(prefix []byte) iter.Seq2[Entry, error] {
 		if c.filter(yield, func(key []byte) bool { return bytes.HasPrefix(key, prefix) }) {
 			return
 		}
-		if within := c.locate(prefix); within != nil {
+		if within := c.bound(prefix); within != nil {
 			if c.facet != facetRepository {
 				within = within[:len(within)-2] // the key goes on
 			}
-			for more := c.land(c.at.Seek(within)); more && bytes.HasPrefix(c.entry.entry, within) && yield(c.entry, nil); {
+			for more := c.SeekMark(Mark(within[len(c.prefix):])); more && bytes.HasPrefix(c.entry.entry, within) && yield(c.entry, nil); {
 				more = c.Next()
 			}
 		}
@@ -253,7 +279,10 @@ func (c *Cursor) Prefix(prefix []byte) iter.Seq2[Entry, error] {
 // filter lists the matching entries if the object is hashed, and reports
 // whether the listing is dealt with.
 func (c *Cursor) filter(yield func(Entry, error) bool, match func(key []byte) bool) bool {
-	if r := c.start(); r != nil && r.seed == 0 {
+	held := c.o.tx.lock()
+	r := c.start()
+	sorted := r != nil && r.seed == 0
+	if held.unlock(); sorted {
 		return false
 	}
 	c.All()(func(e Entry, err error) bool { return err == nil && !match(e.Key) || yield(e, err) })

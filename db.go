@@ -133,6 +133,11 @@ func (db *DB) patience(ctx context.Context) (context.Context, context.CancelFunc
 // Close waits for this DB's write transaction, if any, and records a clean
 // close. Read transactions that are still open can finish. Closing twice is harmless.
 func (db *DB) Close() error {
+	if own := db.ownTx(); own != nil && own.db == db {
+		if err := awaitOwnTx(context.Background(), own); err != nil {
+			return db.wrap("close", err)
+		}
+	}
 	err := db.store.Close()
 	if db.private != nil {
 		err = errors.Join(err, db.private.Close())
@@ -143,27 +148,43 @@ func (db *DB) Close() error {
 // Begin starts a transaction, which the caller must end with [Tx.Commit] or
 // [Tx.Rollback]. It sees the last commit of any process. One that is writable
 // waits until no other is.
-func (db *DB) Begin(writable bool) (*Tx, error) { return db.begin(context.Background(), writable) }
+func (db *DB) Begin(writable bool) (*Tx, error) {
+	return db.begin(context.Background(), writable, false)
+}
 
-func (db *DB) begin(ctx context.Context, writable bool) (*Tx, error) {
+func (db *DB) begin(ctx context.Context, writable, managed bool) (*Tx, error) {
 	var base *store.Tx
 	var err error
 	if writable {
-		ctx, cancel := db.patience(ctx)
-		defer cancel()
-		base, err = db.store.Write(ctx)
+		base, err = db.write(ctx)
 	} else {
 		base, err = db.store.Read()
 	}
 	if err != nil {
 		return nil, db.wrap("begin", err)
 	}
-	return newTx(db, base), nil
+	tx := newTx(db, base)
+	if tx.managed = managed; writable {
+		tx.register()
+	}
+	return tx, nil
+}
+
+// write waits for the turn to write.
+func (db *DB) write(ctx context.Context) (*store.Tx, error) {
+	ctx, cancel := db.patience(ctx)
+	defer cancel()
+	if !db.options.ReadOnly {
+		if err := awaitOwnTx(ctx, db.ownTx()); err != nil {
+			return nil, err
+		}
+	}
+	return db.store.Write(ctx)
 }
 
 // View calls fn in a read transaction.
 func (db *DB) View(fn func(*Tx) error) error {
-	tx, err := db.begin(context.Background(), false)
+	tx, err := db.begin(context.Background(), false, true)
 	if err != nil {
 		return err
 	}
@@ -171,13 +192,14 @@ func (db *DB) View(fn func(*Tx) error) error {
 }
 
 // Update calls fn in a write transaction and commits it, unless fn returns an
-// error or panics.
+// error or panics. A call of Update, Batch, Compact or Close inside fn could never
+// get its turn, and gives an error after a second.
 func (db *DB) Update(fn func(*Tx) error) error { return db.UpdateContext(context.Background(), fn) }
 
 // UpdateContext is Update, but gives up waiting for another writer, and rolls
 // back rather than commit, once ctx is done.
 func (db *DB) UpdateContext(ctx context.Context, fn func(*Tx) error) error {
-	tx, err := db.begin(ctx, true)
+	tx, err := db.begin(ctx, true, true)
 	if err != nil {
 		return err
 	}

@@ -41,6 +41,7 @@ func (o *Object) getItem(f facet, key []byte, n uint64) (value, error) {
 }
 
 func (o *Object) deleteItem(f facet, key []byte, n uint64) error {
+	defer o.tx.lock().unlock()
 	return o.write("delete", func(r *record) error {
 		entry, _, err := o.itemKey(r, f, key, n)
 		if err != nil {
@@ -52,6 +53,7 @@ func (o *Object) deleteItem(f facet, key []byte, n uint64) error {
 
 // InsertItem adds an item to those under a key, and reports whether it is new there.
 func (o *Object) InsertItem(key []byte, item uint64) (added bool, err error) {
+	defer o.tx.lock().unlock()
 	err = o.write("insert", func(r *record) error {
 		entry, spelled, err := o.itemKey(r, facetDictionary, key, item)
 		if err == nil {
@@ -64,6 +66,7 @@ func (o *Object) InsertItem(key []byte, item uint64) (added bool, err error) {
 
 // HasItem reports whether an item is under a key.
 func (o *Object) HasItem(key []byte, item uint64) (bool, error) {
+	defer o.tx.lock().unlock()
 	_, err := o.getItem(facetDictionary, key, item)
 	if errors.Is(err, errNoKey) {
 		return false, nil
@@ -92,6 +95,7 @@ func (o *Object) DeleteItem(key []byte, item uint64) error {
 
 // DeleteItems removes all items under a key, and returns how many there were.
 func (o *Object) DeleteItems(key []byte) (count int64, err error) {
+	defer o.tx.lock().unlock()
 	err = o.write("delete", func(r *record) error {
 		prefix, _, err := o.entryKey(nil, r, facetDictionary, key)
 		if err != nil {
@@ -110,12 +114,13 @@ func (o *Object) ItemCursor() *Cursor { return &Cursor{o: o, facet: facetDiction
 // AddMember appends an item to a key's set and returns its name: a number above
 // 0 that the object has never used. A name can itself serve as a key or an item.
 func (o *Object) AddMember(key []byte, item uint64) (uint64, error) {
+	defer o.tx.lock().unlock()
 	r, err := o.record()
 	if err != nil {
 		return 0, o.wrap("add", err)
 	}
 	name := r.lastMember + 1
-	if err := o.SetMember(key, name, item); err != nil {
+	if err := o.setMember(key, name, item); err != nil {
 		return 0, err
 	}
 	return name, nil
@@ -123,6 +128,11 @@ func (o *Object) AddMember(key []byte, item uint64) (uint64, error) {
 
 // SetMember sets the item of the member with a name, adding it if it is missing.
 func (o *Object) SetMember(key []byte, name, item uint64) error {
+	defer o.tx.lock().unlock()
+	return o.setMember(key, name, item)
+}
+
+func (o *Object) setMember(key []byte, name, item uint64) error {
 	return o.write("add", func(r *record) error {
 		if name == 0 || name > math.MaxInt64 {
 			return refuse(fs.ErrInvalid, "%d cannot be a member's name", name)
@@ -153,6 +163,7 @@ func (v *value) item() uint64 {
 
 // Member returns the item of the member of a key's set that has a name.
 func (o *Object) Member(key []byte, name uint64) (uint64, error) {
+	defer o.tx.lock().unlock()
 	v, err := o.getItem(facetMembers, key, name)
 	return v.item(), o.wrap("find", err)
 }

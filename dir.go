@@ -84,6 +84,7 @@ func (tx *Tx) follow(dir uint64, l link, path string) (*Object, error) {
 
 // Child returns the child with a name. It does not follow a symbolic link.
 func (o *Object) Child(name string) (*Object, error) {
+	defer o.tx.lock().unlock()
 	child, err := o.child(name)
 	if err == nil && child == nil {
 		err = errNoObject
@@ -111,9 +112,9 @@ func (o *Object) child(name string) (*Object, error) {
 // loop may add and remove children. A child that cannot be read gives an error,
 // and the listing goes on if it can.
 func (o *Object) Children(after string) iter.Seq2[*Object, error] {
-	return func(yield func(*Object, error) bool) {
+	return locked(o.tx, func(yield func(*Object, error) bool) {
 		o.children(after)(func(child *Object, err error) bool { return yield(child, o.tx.miss(err)) })
-	}
+	})
 }
 
 // children is Children for callers that see to every error.
@@ -225,6 +226,7 @@ func (o *Object) writeChild(op, name string, change func() error) error {
 
 // NewChild makes a child of any type. The name must be free.
 func (o *Object) NewChild(name string, m Meta) (child *Object, err error) {
+	defer o.tx.lock().unlock()
 	err = o.writeChild("create", name, func() error {
 		child, err = o.newChild(name, m)
 		return err
@@ -255,6 +257,7 @@ func (o *Object) newChild(name string, m Meta) (*Object, error) {
 
 // LinkChild makes a child that is a hard link to target, which is no directory.
 func (o *Object) LinkChild(name string, target *Object) error {
+	defer o.tx.lock().unlock()
 	return o.writeChild("link", name, func() error {
 		if err := o.mayAdoptNew(name); err != nil {
 			return err
@@ -284,6 +287,7 @@ var errOtherTx = refuse(fs.ErrInvalid, "the two objects are of different transac
 
 // RemoveChild removes a child with everything below it.
 func (o *Object) RemoveChild(name string) error {
+	defer o.tx.lock().unlock()
 	return o.writeChild("remove", name, func() error { return o.removeChild(name, true) })
 }
 
@@ -322,7 +326,7 @@ func (o *Object) unlink() error {
 		})
 	}
 	if err == nil {
-		err = o.clear()
+		err = o.clear(o.tx.m.Forsake)
 	}
 	if err == nil {
 		err = o.clearHistory()

@@ -18,8 +18,8 @@
 //
 // Objects, files and cursors belong to their transaction and fail once it has
 // ended. Keys and values that were read stay valid for good, but must not be
-// changed. A read transaction is safe for concurrent use, though each File and
-// Cursor has one position. A write transaction belongs to one goroutine at a time.
+// changed. A transaction is safe for concurrent use, though each File and Cursor
+// has one position. Calls to a write transaction take turns.
 //
 // Errors about an object are an [*io/fs.PathError] that names it. Test them with
 // [errors.Is] against those of io/fs and of this package.

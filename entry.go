@@ -31,11 +31,12 @@ func (e *Entry) largeValue() ([]byte, error) {
 		return v.data.inline, nil
 	}
 	// The stream may have been replaced since, so it is looked up again.
+	defer e.o.tx.lock().unlock()
 	b, err := e.Open().body()
 	if err != nil {
 		return nil, e.o.wrap("get", err)
 	}
-	data, err := e.o.tx.readAll(b)
+	data, err := e.o.tx.lendAll(b)
 	return data, e.o.wrap("get", err)
 }
 

@@ -255,3 +255,50 @@ func ExampleTx_Try() {
 	// second thoughts
 	// [kept]
 }
+
+func ExampleObject_Edit() {
+	db, _ := coffer.OpenMemory(nil)
+	defer db.Close()
+	err := db.Update(func(tx *coffer.Tx) error {
+		counters, err := tx.Create("counters", nil)
+		if err != nil {
+			return err
+		}
+		key := []byte("visits")
+		if _, err := counters.PutIfAbsent(key, []byte{41}); err != nil {
+			return err
+		}
+		err = counters.Edit(key, func(value []byte) ([]byte, error) {
+			value[0]++
+			return value, nil
+		})
+		value, _ := counters.Get(key)
+		fmt.Println(value)
+		return err
+	})
+	fmt.Println(err)
+	// Output:
+	// [42]
+	// <nil>
+}
+
+// An object from Create is a directory until it has content, so an empty file is
+// made by WriteFile.
+func ExampleTx_WriteFile_empty() {
+	db, _ := coffer.OpenMemory(nil)
+	defer db.Close()
+	err := db.Update(func(tx *coffer.Tx) error {
+		if err := tx.WriteFile("logs/today", nil, 0o644); err != nil {
+			return err
+		}
+		info, err := fs.Stat(tx.FS(), "logs/today")
+		if err == nil {
+			fmt.Println(info.Mode(), info.Size())
+		}
+		return err
+	})
+	fmt.Println(err)
+	// Output:
+	// -rw-r--r-- 0
+	// <nil>
+}

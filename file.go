@@ -1,6 +1,7 @@
 package coffer
 
 import (
+	"bytes"
 	"errors"
 	"io"
 	"io/fs"
@@ -24,6 +25,7 @@ type File struct {
 	readOnly bool
 	pos      int64
 	ahead    []byte // the bytes at pos, if they cannot change
+	era      *era   // in which it was opened
 }
 
 // A body is bytes wherever they are kept.
@@ -33,11 +35,14 @@ type body struct {
 	size   int64
 }
 
-// File returns the object's content, positioned at its start.
-func (o *Object) File() *File { return &File{o: o} }
+// File returns the object's content, positioned at its start. Opening it changes
+// nothing, so an object from [Tx.Create] shows as a directory until it has content.
+// To make an empty file, call [Tx.WriteFile] with no data.
+func (o *Object) File() *File { return &File{o: o, era: o.tx.era()} }
 
 // Content returns a copy of the object's content.
 func (o *Object) Content() ([]byte, error) {
+	defer o.tx.lock().unlock()
 	b, err := o.File().body()
 	if err != nil {
 		return nil, o.wrap("read", err)
@@ -48,12 +53,18 @@ func (o *Object) Content() ([]byte, error) {
 
 // SetContent replaces the object's content.
 func (o *Object) SetContent(data []byte) error {
+	defer o.tx.lock().unlock()
+	return o.setContent(data)
+}
+
+func (o *Object) setContent(data []byte) error {
 	return o.File().change("write", func(b body) (int64, error) {
 		if b.size > 0 {
 			if err := o.tx.streams.Punch(b.stream, 0, b.size); err != nil {
 				return 0, err
 			}
 		}
+		o.rec.fingerprint = 0 // nothing is left of a partial file
 		return int64(len(data)), o.tx.streams.WriteLast(b.stream, data, 0)
 	})
 }
@@ -70,6 +81,21 @@ func (tx *Tx) readAll(b body) ([]byte, error) {
 		return nil, err
 	}
 	return data, nil
+}
+
+// lend returns stored bytes in a form that a caller may be given. A write
+// transaction copies them, since it may yet store them.
+func (tx *Tx) lend(stored []byte) []byte {
+	if tx.owner.edits != nil {
+		return bytes.Clone(stored)
+	}
+	return stored
+}
+
+// lendAll is readAll for a caller.
+func (tx *Tx) lendAll(b body) ([]byte, error) {
+	b.inline = tx.lend(b.inline)
+	return tx.readAll(b)
 }
 
 // readAt fills p, which lies within b.
@@ -99,6 +125,9 @@ func (f *File) change(op string, write func(body) (int64, error)) error {
 		if f.readOnly {
 			return refuse(ErrReadOnly, "an entry opens for reading; OpenValue opens for writing")
 		}
+		if f.era.undone {
+			return refuse(ErrTxDone, "it was opened after a savepoint that has been rolled back to; open it again")
+		}
 		if f.entry != nil {
 			return f.o.tx.changeValue(f.entry, write)
 		}
@@ -110,7 +139,10 @@ func (f *File) change(op string, write func(body) (int64, error)) error {
 			return err
 		}
 		return f.o.edit(func(r *record) {
-			r.size, r.fingerprint = uint64(size), 0
+			if r.dropFingerprint(); size == 0 {
+				r.fingerprint = 0
+			}
+			r.size = uint64(size)
 			r.setTime(time.Now())
 			f.o.tx.noteWrite(r)
 		})
@@ -129,12 +161,14 @@ func checkRange(off, n int64) error {
 
 // Size returns the file's length.
 func (f *File) Size() (int64, error) {
+	defer f.o.tx.lock().unlock()
 	b, err := f.body()
 	return b.size, f.o.wrap("stat", err)
 }
 
 // ReadAt implements [io.ReaderAt].
 func (f *File) ReadAt(p []byte, off int64) (int, error) {
+	defer f.o.tx.lock().unlock()
 	b, err := f.body()
 	if err == nil {
 		err = checkRange(off, 0)
@@ -154,6 +188,7 @@ func (f *File) ReadAt(p []byte, off int64) (int, error) {
 
 // Read implements [io.Reader].
 func (f *File) Read(p []byte) (n int, err error) {
+	defer f.o.tx.lock().unlock()
 	if len(f.ahead) == 0 || f.o.tx.readable() != nil {
 		if f.ahead, err = f.next(); err != nil {
 			return 0, err
@@ -169,21 +204,24 @@ func (f *File) Read(p []byte) (n int, err error) {
 // WriteTo implements [io.WriterTo]. It hands w the stored bytes without a copy.
 func (f *File) WriteTo(w io.Writer) (total int64, _ error) {
 	for f.ahead = nil; ; {
-		data, err := f.next()
+		data, err := f.lendNext()
 		if errors.Is(err, io.EOF) {
 			return total, nil
 		}
 		if err != nil {
 			return total, err
 		}
-		if f.o.tx.owner.Writable() { // w may write to this transaction
-			data = append([]byte(nil), data...)
-		}
 		n, err := w.Write(data)
 		if f.pos, total = f.pos+int64(n), total+int64(n); err != nil {
 			return total, err
 		}
 	}
+}
+
+func (f *File) lendNext() ([]byte, error) {
+	defer f.o.tx.lock().unlock()
+	data, err := f.next()
+	return f.o.tx.lend(data), err
 }
 
 var zeros [256 << 10]byte
@@ -239,6 +277,7 @@ func (f *File) Seek(offset int64, whence int) (pos int64, err error) {
 
 // WriteAt implements [io.WriterAt].
 func (f *File) WriteAt(p []byte, off int64) (int, error) {
+	defer f.o.tx.lock().unlock()
 	if err := checkRange(off, int64(len(p))); err != nil || len(p) == 0 {
 		return 0, f.o.wrap("write", err)
 	}
@@ -260,6 +299,7 @@ func (f *File) Write(p []byte) (int, error) {
 
 // Truncate shortens the file, or lengthens it with a hole.
 func (f *File) Truncate(size int64) error {
+	defer f.o.tx.lock().unlock()
 	if err := checkRange(size, 0); err != nil {
 		return f.o.wrap("truncate", err)
 	}
@@ -273,6 +313,7 @@ func (f *File) Truncate(size int64) error {
 
 // PunchHole makes n bytes at an offset a hole. The size stays.
 func (f *File) PunchHole(off, n int64) error {
+	defer f.o.tx.lock().unlock()
 	if err := checkRange(off, n); err != nil || n == 0 {
 		return f.o.wrap("punch", err)
 	}
@@ -282,6 +323,7 @@ func (f *File) PunchHole(off, n int64) error {
 // Close frees the file's write buffer. It is optional: the commit stores
 // whatever was written.
 func (f *File) Close() error {
+	defer f.o.tx.lock().unlock()
 	if !f.o.tx.Writable() || f.o.tx.done.Load() {
 		return nil
 	}
@@ -299,7 +341,7 @@ type Extent struct{ Offset, Length int64 }
 
 // Extents lists the ranges that are not holes, in order.
 func (f *File) Extents() iter.Seq2[Extent, error] {
-	return func(yield func(Extent, error) bool) {
+	return locked(f.o.tx, func(yield func(Extent, error) bool) {
 		b, err := f.body()
 		run, more := Extent{Length: int64(len(b.inline))}, true
 		if err == nil && b.stream.Key != "" && b.size > 0 {
@@ -322,7 +364,7 @@ func (f *File) Extents() iter.Seq2[Extent, error] {
 		case run.Length > 0:
 			yield(run, nil)
 		}
-	}
+	})
 }
 
 var errPastEnd = pager.Damaged("content lies past the end of its file")

@@ -27,7 +27,9 @@ func (fsys objectFS) find(op, name string, how walkMode) (*Object, fileInfo, err
 	if !fs.ValidPath(strings.ToValidUTF8(name, "?")) {
 		return nil, fileInfo{}, pathError(op, name, fs.ErrInvalid)
 	}
+	held := fsys.tx.lock()
 	o, err := fsys.tx.walk(fsys.root, ".", name, how, 0)
+	held.unlock()
 	if errors.Is(err, fs.ErrNotExist) {
 		err = fs.ErrNotExist // os.IsNotExist knows no other
 	}
@@ -120,7 +122,7 @@ func (d *fsDir) Read(p []byte) (int, error) {
 }
 
 func (d *fsDir) ReadDir(n int) (entries []fs.DirEntry, _ error) {
-	for child, err := range d.content.o.children(d.after) {
+	for child, err := range locked(d.content.o.tx, d.content.o.children(d.after)) {
 		var info Info
 		if err == nil {
 			info, err = child.Info()

@@ -71,7 +71,12 @@ func (h *History) write(op string, change func(*record) error) error {
 // Weave returns the lines of all changes so far, for views, blame, diffs,
 // conflicts and exports. It is read-only and in memory, so it can be shared
 // between goroutines and outlives the transaction.
-func (h *History) Weave() (w *weave.Weave, _ error) {
+func (h *History) Weave() (*weave.Weave, error) {
+	defer h.o.tx.lock().unlock()
+	return h.weave()
+}
+
+func (h *History) weave() (w *weave.Weave, _ error) {
 	err := h.read("read the history of", func(*record) (err error) {
 		w, err = h.reader.get(h.o, false)
 		return err
@@ -83,6 +88,7 @@ func (h *History) Weave() (w *weave.Weave, _ error) {
 // number. If the file has no history yet and holds another text, that becomes
 // change 1 first. Binary data gives [weave.ErrBinary].
 func (h *History) Add(text []byte, options *ChangeOptions) (number int, _ error) {
+	defer h.o.tx.lock().unlock()
 	var opt ChangeOptions
 	if options != nil {
 		opt = *options
@@ -195,7 +201,7 @@ func (h *History) show(text []byte) error {
 	}
 	same, err := sameBody(h.o.tx, b, h.o.tx, body{inline: text, size: int64(len(text))})
 	if !same || err != nil { // damaged content is replaced too
-		if err := h.o.SetContent(text); err != nil {
+		if err := h.o.setContent(text); err != nil {
 			return err
 		}
 	}
@@ -204,6 +210,7 @@ func (h *History) show(text []byte) error {
 
 // Current returns the changes that make up the file's content.
 func (h *History) Current() (current weave.Set, _ error) {
+	defer h.o.tx.lock().unlock()
 	err := h.read("read the history of", func(*record) (err error) {
 		current, err = h.current()
 		return err
@@ -214,6 +221,7 @@ func (h *History) Current() (current weave.Set, _ error) {
 // SetCurrent makes a view the file's content. It refuses to replace content
 // that is [History.Unrecorded].
 func (h *History) SetCurrent(set weave.Set) error {
+	defer h.o.tx.lock().unlock()
 	return h.write("set the view of", func(r *record) error {
 		if r.drift == unrecordable {
 			return refuse(fs.ErrInvalid, "its content is in no change and would be lost; write a text to it first")
@@ -242,6 +250,7 @@ func (h *History) view(set weave.Set) (*weave.View, error) {
 // binary data, or text past its limits. The file reads as it was written, the
 // history stays as it was, and the next text is recorded on the current view.
 func (h *History) Unrecorded() (unrecorded bool, _ error) {
+	defer h.o.tx.lock().unlock()
 	err := h.read("read the history of", func(r *record) error {
 		unrecorded = r.drift == unrecordable
 		return nil
@@ -274,6 +283,7 @@ func (h *History) ParseSet(text string) (weave.Set, error) {
 // GC stores the weave in a form that is smaller and quicker to read. No change
 // is dropped or renumbered.
 func (h *History) GC() error {
+	defer h.o.tx.lock().unlock()
 	return h.write("collect the history of", func(*record) error {
 		w, err := h.writer.get(h.o, true)
 		if err != nil {
@@ -288,6 +298,7 @@ func (h *History) GC() error {
 // file already has must be how this one begins, or the error is [fs.ErrExist];
 // its named views stay.
 func (h *History) Import(w *weave.Weave, notes []Change, current weave.Set) error {
+	defer h.o.tx.lock().unlock()
 	return h.o.write("import a history to", func(r *record) error {
 		if err := r.mayHaveHistory(); err != nil {
 			return err
@@ -307,7 +318,7 @@ func (h *History) Import(w *weave.Weave, notes []Change, current weave.Set) erro
 				return err
 			}
 		}
-		if old, err := h.Weave(); err == nil && !w.HasPrefix(old) {
+		if old, err := h.weave(); err == nil && !w.HasPrefix(old) {
 			return refuse(fs.ErrExist, "it has another history; remove it first, or choose another path")
 		} else if err != nil && !errors.Is(err, ErrNoHistory) {
 			return err

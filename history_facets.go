@@ -49,14 +49,14 @@ func (o *Object) takesHistoryOf(src *Object) (bool, error) {
 	if r, err := src.record(); err != nil || r.changes == 0 {
 		return false, err
 	}
-	mine, err := o.History().Weave()
+	mine, err := o.History().weave()
 	if err != nil {
 		if errors.Is(err, ErrNoHistory) {
 			return true, nil
 		}
 		return false, err
 	}
-	theirs, err := src.History().Weave()
+	theirs, err := src.History().weave()
 	return err == nil && theirs.HasPrefix(mine), err
 }
 
@@ -66,6 +66,7 @@ func (o *Object) takesHistoryOf(src *Object) (bool, error) {
 // happens. The error is [fs.ErrExist] if it is no regular file, or if it has a
 // history that the other's does not continue, or that hard links share.
 func (h *History) Continue(other *History) error {
+	defer lockBoth(h.o.tx, other.o.tx)()
 	return h.o.write("continue a history in", func(*record) error { return other.o.passHistoryTo(h.o) })
 }
 
@@ -104,6 +105,7 @@ func (o *Object) passHistoryTo(heir *Object) error {
 // SameHistory reports whether two objects, of any transactions, have the same
 // changes, notes and views, or both have no history.
 func (o *Object) SameHistory(other *Object) (bool, error) {
+	defer lockBoth(o.tx, other.tx)()
 	if err := errors.Join(o.recordWrites(), other.recordWrites()); err != nil {
 		return false, err
 	}

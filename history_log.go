@@ -68,6 +68,7 @@ func (h *History) putNote(c Change) error {
 
 // Changes describes every change, in order: change n is at index n-1.
 func (h *History) Changes() (changes []Change, _ error) {
+	defer h.o.tx.lock().unlock()
 	err := h.read("read the history of", func(r *record) error {
 		changes = make([]Change, r.changes)
 		for i := range changes {
@@ -117,6 +118,7 @@ func (h *History) current() (weave.Set, error) {
 
 // Views returns the named views.
 func (h *History) Views() (map[string]weave.Set, error) {
+	defer h.o.tx.lock().unlock()
 	views := map[string]weave.Set{}
 	err := h.read("read the history of", func(*record) error {
 		return h.scan(viewKey, func(name, data []byte) (err error) {
@@ -132,6 +134,7 @@ func (h *History) Views() (map[string]weave.Set, error) {
 
 // SetView gives a name to a set of changes, in place of any that had it.
 func (h *History) SetView(name string, set weave.Set) error {
+	defer h.o.tx.lock().unlock()
 	return h.write("name a view of", func(*record) error {
 		if len(name) > MaxNameSize {
 			return refuse(ErrTooLarge, "a view's name is longer than %d bytes", MaxNameSize)
@@ -148,6 +151,7 @@ func (h *History) SetView(name string, set weave.Set) error {
 
 // RemoveView removes a view's name. A missing one gives fs.ErrNotExist.
 func (h *History) RemoveView(name string) error {
+	defer h.o.tx.lock().unlock()
 	return h.write("remove a view of", func(*record) error {
 		err := h.o.deleteEntry(facetLog, h.logKey(viewKey+name))
 		if errors.Is(err, errNoKey) {

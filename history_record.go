@@ -40,7 +40,7 @@ func (tx *Tx) recordAllWrites() error {
 			r, err := tx.loadRecord(id)
 			if err == nil && r != nil && r.drift == written {
 				var o *Object
-				if o, err = tx.ObjectByID(id); err == nil {
+				if o, err = tx.objectByID(id); err == nil {
 					err = o.recordWrites()
 				}
 			}

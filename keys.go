@@ -33,7 +33,8 @@ const (
 // A KeyOrder returns a key's sort key: keys are ordered as their sort keys are,
 // bytewise, and are the same key if those are equal. [bytes.ToLower] is one, and
 // so is a collator's key. It must never change once an object uses it. A sort
-// key may be up to twice as long as [MaxSortedKeySize].
+// key may be up to twice as long as [MaxSortedKeySize]. An order must not use the
+// transaction that calls it.
 type KeyOrder func(key []byte) []byte
 
 // An ItemOrder returns an item's rank: the items under a key are ordered by

@@ -83,6 +83,7 @@ func (o *Object) SetModTime(t time.Time) error {
 }
 
 func (o *Object) changeMeta(op string, change func(*Meta)) error {
+	defer o.tx.lock().unlock()
 	return o.write(op, func(r *record) error {
 		m, changed := r.meta(), *r
 		change(&m)
@@ -107,12 +108,23 @@ func (r *record) mayBecome(kind uint64) error {
 // mirrors files can skip an unchanged one. Any write to the content or the
 // attributes clears it.
 func (o *Object) SetFingerprint(fingerprint uint64) error {
+	defer o.tx.lock().unlock()
 	return o.write("set fingerprint of", func(r *record) error {
-		if r.fingerprint == fingerprint {
+		if r.fingerprint == fingerprint || fingerprint == 0 && r.fingerprint == partialMark {
 			return nil
 		}
 		return o.edit(func(r *record) { r.fingerprint = fingerprint })
 	})
+}
+
+// partialMark is the fingerprint of an object that a salvage kept with zeros in
+// place of what was lost. It is "partial!" in ASCII.
+const partialMark = 0x7061727469616C21
+
+func (r *record) dropFingerprint() {
+	if r.fingerprint != partialMark {
+		r.fingerprint = 0
+	}
 }
 
 var processOwner = sync.OnceValues(func() (uid, gid uint64) {

@@ -19,6 +19,11 @@ func (tx *Tx) Root() (*Object, error) { return tx.ObjectByID(rootID) }
 
 // ObjectByID returns the object with an [Info.ID]. Its path is unknown, unless it is the root.
 func (tx *Tx) ObjectByID(id uint64) (*Object, error) {
+	defer tx.lock().unlock()
+	return tx.objectByID(id)
+}
+
+func (tx *Tx) objectByID(id uint64) (*Object, error) {
 	o := &Object{tx: tx, id: id, path: "."}
 	if id != rootID {
 		o.path = "#" + strconv.FormatUint(id, 10)
@@ -112,6 +117,10 @@ type Info struct {
 	Fingerprint uint64
 
 	Options ObjectOptions
+
+	// Partial says that [Salvage] kept the content, or a value, with zeros in place
+	// of what was lost. It holds until the content or the object is replaced.
+	Partial bool
 }
 
 // HasData reports whether the repository, the dictionary or the stack is in use.
@@ -119,14 +128,20 @@ func (i Info) HasData() bool { return i.Keys|i.Items|i.Members|i.Depth != 0 }
 
 // Info describes the object, in constant time.
 func (o *Object) Info() (Info, error) {
+	defer o.tx.lock().unlock()
 	r, err := o.record()
 	if err != nil {
 		return Info{}, o.wrap("stat", err)
+	}
+	fingerprint := r.fingerprint
+	if fingerprint == partialMark {
+		fingerprint = 0
 	}
 	return Info{
 		Name: o.path[strings.LastIndexByte(o.path, '/')+1:], Meta: r.meta(), ID: r.id, Links: int64(r.extraLinks) + 1,
 		Size: int64(r.size) + int64(len(r.target)), Children: int64(r.counts[facetChildren]), Attrs: int64(r.counts[facetAttributes]),
 		Keys: int64(r.counts[facetRepository]), Items: int64(r.counts[facetDictionary]), Members: int64(r.counts[facetMembers]),
-		Depth: int64(r.counts[facetStack]), Changes: int64(r.changes), Fingerprint: r.fingerprint, Options: r.options(),
+		Depth: int64(r.counts[facetStack]), Changes: int64(r.changes), Fingerprint: fingerprint, Options: r.options(),
+		Partial: r.fingerprint == partialMark,
 	}, nil
 }

@@ -144,14 +144,21 @@ func (tx *Tx) split(path string, create bool) (dir *Object, name string, err err
 	return dir, name, err
 }
 
+func (tx *Tx) lockedSplit(path string, create bool) (dir *Object, name string, err error) {
+	defer tx.lock().unlock()
+	return tx.split(path, create)
+}
+
 // Object returns the object at a path.
 func (tx *Tx) Object(path string) (*Object, error) {
+	defer tx.lock().unlock()
 	o, err := tx.walk(rootID, ".", path, 0, 0)
 	return o, pathError("open", path, err)
 }
 
 // Object returns the object at a path below this one.
 func (o *Object) Object(path string) (*Object, error) {
+	defer o.tx.lock().unlock()
 	below, err := o.tx.walk(o.id, o.path, path, 0, 0)
 	if err != nil {
 		return nil, pathError("open", posix.Join(o.path, path), err)
@@ -161,19 +168,22 @@ func (o *Object) Object(path string) (*Object, error) {
 
 // ObjectNoFollow is Object, but returns a symbolic link at the end of the path itself.
 func (tx *Tx) ObjectNoFollow(path string) (*Object, error) {
+	defer tx.lock().unlock()
 	o, err := tx.walk(rootID, ".", path, keepLastLink, 0)
 	return o, pathError("open", path, err)
 }
 
 // Create returns the object at a path, and makes it, with its parents, if it is
 // missing. Options other than nil apply as long as the object has no keys, items
-// or stack; after that it keeps those it has.
+// or stack; after that it keeps those it has. An object that is made so is a
+// directory until it gets content; [Tx.WriteFile] makes a file, even an empty one.
 func (tx *Tx) Create(path string, options *ObjectOptions) (*Object, error) {
 	return (&Object{tx: tx, id: rootID, path: "."}).Create(path, options)
 }
 
 // Create is [Tx.Create] for a path below this object.
 func (o *Object) Create(path string, options *ObjectOptions) (*Object, error) {
+	defer o.tx.lock().unlock()
 	err := options.check()
 	var made *Object
 	if err == nil {
@@ -191,11 +201,12 @@ func (o *Object) Create(path string, options *ObjectOptions) (*Object, error) {
 // WriteFile replaces the content of the file at a path. If the file is missing
 // it is made with the given permissions, and so are its parents.
 func (tx *Tx) WriteFile(path string, data []byte, perm fs.FileMode) error {
+	defer tx.lock().unlock()
 	o, err := tx.make(rootID, ".", path, perm&^fs.ModeType)
 	if err != nil {
 		return pathError("write", path, err)
 	}
-	return o.SetContent(data)
+	return o.setContent(data)
 }
 
 // ReadFile returns a copy of the content of the object at a path.
@@ -214,7 +225,7 @@ func (tx *Tx) Symlink(target, path string) error {
 	if err := new(record).setMeta(m); err != nil {
 		return pathError("symlink", path, err)
 	}
-	dir, name, err := tx.split(path, true)
+	dir, name, err := tx.lockedSplit(path, true)
 	if err != nil {
 		return pathError("symlink", path, err)
 	}
@@ -228,7 +239,7 @@ func (tx *Tx) Link(oldPath, newPath string) error {
 	if err != nil {
 		return err
 	}
-	dir, name, err := tx.split(newPath, false)
+	dir, name, err := tx.lockedSplit(newPath, false)
 	if err != nil {
 		return pathError("link", newPath, err)
 	}
@@ -237,11 +248,11 @@ func (tx *Tx) Link(oldPath, newPath string) error {
 
 // Rename is [Object.RenameChild] by paths.
 func (tx *Tx) Rename(oldPath, newPath string) error {
-	oldDir, oldName, err := tx.split(oldPath, false)
+	oldDir, oldName, err := tx.lockedSplit(oldPath, false)
 	if err != nil {
 		return pathError("rename", oldPath, err)
 	}
-	newDir, newName, err := tx.split(newPath, false)
+	newDir, newName, err := tx.lockedSplit(newPath, false)
 	if err != nil {
 		return pathError("rename to", newPath, err)
 	}
@@ -261,6 +272,7 @@ func (tx *Tx) RemoveAll(path string) error {
 }
 
 func (tx *Tx) remove(path string, recursive bool) error {
+	defer tx.lock().unlock()
 	return pathError("remove", path, tx.write(func() error {
 		dir, name, err := tx.split(path, false)
 		if err != nil {

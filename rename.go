@@ -12,6 +12,7 @@ import (
 // it, whose text becomes a change; if a history would be lost, the error is
 // [fs.ErrExist].
 func (o *Object) RenameChild(name string, newDir *Object, newName string) error {
+	defer o.tx.lock().unlock()
 	return o.writeChild("rename", name, func() error {
 		if newDir.tx != o.tx {
 			return errOtherTx
@@ -68,6 +69,11 @@ func (o *Object) vacate(name string, moving *Object) (same bool, _ error) {
 // Contains reports whether other is the object itself, or was made or moved
 // below it. A file that has been hard-linked is below nothing.
 func (o *Object) Contains(other *Object) (bool, error) {
+	defer o.tx.lock().unlock()
+	return o.contains(other)
+}
+
+func (o *Object) contains(other *Object) (bool, error) {
 	if other.tx != o.tx {
 		return false, nil
 	}
@@ -90,7 +96,7 @@ func (o *Object) Contains(other *Object) (bool, error) {
 }
 
 func (o *Object) checkOutside(moving *Object) error {
-	inside, err := moving.Contains(o)
+	inside, err := moving.contains(o)
 	if inside {
 		return refuse(fs.ErrInvalid, "it cannot be moved into itself; choose a place outside it")
 	}

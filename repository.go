@@ -1,26 +1,35 @@
 package coffer
 
 import (
+	"bytes"
+	"cmp"
 	"errors"
 
 	"github.com/cofferfs/coffer/internal/wire"
 )
 
 // Get returns the value under a key of the repository. The result must not be
-// changed, and stays valid after the transaction. Up to 16 KiB it is not copied.
+// changed, and stays valid after the transaction. A read transaction does not copy
+// a value of up to 16 KiB.
 func (o *Object) Get(key []byte) ([]byte, error) {
+	defer o.tx.lock().unlock()
 	stored, err := o.find(key)
 	if data, ok := plain(stored); ok {
-		return data, nil
+		return o.tx.lend(data), nil
+	}
+	var v value
+	if err == nil {
+		v, err = decodeValue(stored)
 	}
 	if err == nil {
-		stored, err = o.tx.readValue(stored)
+		stored, err = o.tx.lendAll(v.data.body())
 	}
 	return stored, o.wrap("get", err)
 }
 
 // Has reports whether the repository has a key.
 func (o *Object) Has(key []byte) (bool, error) {
+	defer o.tx.lock().unlock()
 	_, err := o.find(key)
 	if errors.Is(err, errNoKey) {
 		return false, nil
@@ -35,8 +44,8 @@ func (o *Object) find(key []byte) ([]byte, error) {
 	}
 	var buf keyBuffer
 	entry, _, err := o.entryKey(buf[:0], r, facetRepository, key)
-	if err != nil {
-		return nil, err
+	if err != nil || r.counts[facetRepository] == 0 {
+		return nil, cmp.Or(err, errNoKey)
 	}
 	e, found, err := o.tx.m.GetAmong(entry, wire.OrderedSize(r.id)+2, int64(r.counts[facetRepository]))
 	if found {
@@ -58,6 +67,7 @@ func (o *Object) Put(key, value []byte) error {
 func (o *Object) PutIfAbsent(key, value []byte) (bool, error) { return o.put(key, value, false) }
 
 func (o *Object) put(key, data []byte, replace bool) (added bool, err error) {
+	defer o.tx.lock().unlock()
 	err = o.write("put", func(r *record) error {
 		var buf keyBuffer
 		entry, spelled, err := o.entryKey(buf[:0], r, facetRepository, key)
@@ -72,8 +82,27 @@ func (o *Object) put(key, data []byte, replace bool) (added bool, err error) {
 	return added, err
 }
 
+// Edit gives change a copy of the value under an existing key, to alter in place,
+// and stores what it returns: that slice, or a longer or shorter one. If change
+// returns an error, nothing is stored.
+func (o *Object) Edit(key []byte, change func(value []byte) ([]byte, error)) error {
+	if !o.tx.Writable() {
+		return o.wrap("edit", errReadOnly)
+	}
+	key = bytes.Clone(key) // change may reuse it
+	value, err := o.Get(key)
+	if err == nil {
+		value, err = change(value)
+	}
+	if err != nil {
+		return err
+	}
+	return o.Put(key, value)
+}
+
 // Delete removes a key from the repository. A missing one gives fs.ErrNotExist.
 func (o *Object) Delete(key []byte) error {
+	defer o.tx.lock().unlock()
 	return o.write("delete", func(r *record) error {
 		var buf keyBuffer
 		entry, _, err := o.entryKey(buf[:0], r, facetRepository, key)
@@ -87,11 +116,12 @@ func (o *Object) Delete(key []byte) error {
 // OpenValue opens the value under an existing key as a stream, which may be
 // larger than memory.
 func (o *Object) OpenValue(key []byte) (*File, error) {
+	defer o.tx.lock().unlock()
 	if _, err := o.find(key); err != nil {
 		return nil, o.wrap("get", err)
 	}
 	entry, _, err := o.entryKey(nil, o.rec, facetRepository, key)
-	return &File{o: o, entry: entry}, err
+	return &File{o: o, entry: entry, era: o.tx.era()}, err
 }
 
 // CreateValue puts an empty value under a key and opens it.

@@ -15,7 +15,7 @@ import (
 // SalvageOptions adjust [Salvage]. The zero value, or nil, gives the defaults.
 type SalvageOptions struct {
 	// Partial keeps a file or value of which only a part is lost, with a hole
-	// there. By default it is left out, so that all that is there is right.
+	// there, and marks it as [Info.Partial]. By default it is left out, so that all that is there is right.
 	Partial bool
 
 	Progress Progress

@@ -15,6 +15,7 @@ type rescue struct {
 	*salvager
 	dest, src *Object
 	losses    []error
+	holed     bool // something was kept with a hole for what is lost
 
 	// comparable says that dest is whole as the previous state had it, so what
 	// has not changed since need not be copied.
@@ -37,7 +38,7 @@ func (r *rescue) facets() (contentLost bool, _ error) {
 	}
 	was, rec := *old, *r.src.rec
 	if was.blockSize != rec.blockSize {
-		if r.comparable, err = false, r.dest.clear(); err != nil {
+		if r.comparable, err = false, r.dest.clear(r.to.m.DeleteAll); err != nil {
 			return false, err
 		}
 	}
@@ -52,6 +53,9 @@ func (r *rescue) facets() (contentLost bool, _ error) {
 		if err == nil && was.counts[f]|rec.counts[f] != 0 {
 			rec.counts[f], err = r.entries(&rec, f)
 		}
+	}
+	if r.holed {
+		rec.fingerprint = partialMark
 	}
 	if err == nil && was.changes|rec.changes != 0 {
 		err = r.history(&was, &rec, whole)
@@ -95,6 +99,7 @@ func (r *rescue) stream(to, from content.Stream, oldSize, size uint64, what stri
 		return errors.Join(r.lose(fmt.Sprintf("%s from byte %d to %d", what, p.Start, p.End), err), r.ctx.Err())
 	}))
 	whole = len(r.losses) == before
+	r.holed = r.holed || !whole && r.Partial
 	if keep := int64(size); err == nil {
 		if !whole && !r.Partial {
 			keep = 0
@@ -120,6 +125,9 @@ var facetNames = map[facet]string{
 // entries makes a facet what the source has, and returns its count.
 func (r *rescue) entries(rec *record, f facet) (count uint64, _ error) {
 	prefix := rec.prefix(nil, f)
+	if err := r.prune(prefix, func(key []byte) bool { _, found, _ := r.from.m.Get(key); return found }); err != nil {
+		return 0, err
+	}
 	for e, err := range r.from.m.Cursor(prefix).All() {
 		kept := false
 		if err != nil {
@@ -136,19 +144,20 @@ func (r *rescue) entries(rec *record, f facet) (count uint64, _ error) {
 			count++
 		}
 	}
+	return count, r.prune(prefix, func(key []byte) bool { return f != facetStack || bytes.Compare(key, rec.stackKey(count)) < 0 })
+}
+
+// prune deletes the new coffer's entries with a prefix, but for those that stay.
+func (r *rescue) prune(prefix []byte, stays func(key []byte) bool) error {
 	for e, err := range r.to.m.Cursor(prefix).All() {
-		_, stays, _ := r.from.m.Get(e.Key)
-		if f == facetStack {
-			stays = bytes.Compare(e.Key, rec.stackKey(count)) < 0
-		}
-		if err == nil && !stays {
+		if err == nil && !stays(e.Key) {
 			err = errors.Join(r.to.freeValue(e.Value), r.to.m.Delete(e.Key))
 		}
 		if err != nil {
-			return 0, err
+			return err
 		}
 	}
-	return count, nil
+	return nil
 }
 
 // entry stores a source's entry under a key, and reports whether it could.
@@ -179,7 +188,7 @@ func (r *rescue) entry(key []byte, e block.Entry, f facet) (bool, error) {
 		}
 	}
 	if kept {
-		return true, r.to.putValue(key, &v)
+		return true, r.to.putValue(key, &v, false)
 	}
 	return false, errors.Join(r.lose(what, damage), r.to.freeValue(v.encode(nil)))
 }

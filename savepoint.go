@@ -13,35 +13,69 @@ type Savepoint struct {
 	tx     *Tx
 	state  *store.Savepoint
 	missed *error
+	eras   int // those before it
+}
+
+// An era is the time from a savepoint, or a rollback to it, until the next. What
+// was opened in an era ends when that is undone.
+type era struct{ undone bool }
+
+// era returns nil in a read transaction.
+func (tx *Tx) era() *era {
+	if e := tx.owner.edits; e != nil {
+		return e.era.Load()
+	}
+	return nil
+}
+
+func (e *edits) beginEra() {
+	e.eras = append(e.eras, new(era))
+	e.era.Store(e.eras[len(e.eras)-1])
 }
 
 // Savepoint saves the transaction's state. Small files written before it do not
 // share a compressed frame with those written after.
 func (tx *Tx) Savepoint() (*Savepoint, error) {
+	defer tx.lock().unlock()
 	if err := tx.flush(); err != nil {
 		return nil, tx.db.wrap("savepoint", err)
 	}
-	sp := &Savepoint{tx, tx.base.Save(), tx.missed.Load()}
-	tx.edits.savepoints = append(tx.edits.savepoints, sp)
+	e := tx.edits
+	if len(e.savepoints) == 0 {
+		e.eras = nil
+	}
+	sp := &Savepoint{tx, tx.base.Save(), tx.missed.Load(), len(e.eras)}
+	e.savepoints = append(e.savepoints, sp)
+	e.beginEra()
 	return sp, nil
 }
 
 // Rollback undoes all writes since the savepoint, failed ones too. Later
-// savepoints end; this one can be returned to again.
+// savepoints end, and a [File] that was opened since can no longer be written. This
+// savepoint can be returned to again.
 func (sp *Savepoint) Rollback() error {
+	defer sp.tx.lock().unlock()
 	if err := sp.endFrom(1); err != nil {
 		return err
 	}
 	sp.tx.base.RollbackTo(sp.state)
 	sp.tx.forget()
-	sp.tx.edits.spoiled = nil
+	e := sp.tx.edits
+	for _, era := range e.eras[sp.eras:] {
+		era.undone = true
+	}
+	e.eras, e.spoiled = e.eras[:sp.eras], nil
+	e.beginEra()
 	sp.tx.missed.Store(sp.missed)
 	return nil
 }
 
 // Release ends the savepoint and later ones, and keeps the writes. The end of
 // the transaction does so too.
-func (sp *Savepoint) Release() error { return sp.endFrom(0) }
+func (sp *Savepoint) Release() error {
+	defer sp.tx.lock().unlock()
+	return sp.endFrom(0)
+}
 
 func (sp *Savepoint) endFrom(distance int) error {
 	e := sp.tx.edits
@@ -71,7 +105,9 @@ func (tx *Tx) Try(fn func() error) (err error) {
 		_ = sp.Release()
 	}()
 	if err = fn(); err == nil {
+		held := tx.lock()
 		err = tx.flush()
+		held.unlock()
 		if missed := tx.missed.Load(); missed != nil && missed != sp.missed {
 			err = errors.Join(err, *missed)
 		}

@@ -48,12 +48,14 @@ func (tx *Tx) findSnapshot(ref string) (store.Snapshot, error) {
 
 // Snapshot describes one snapshot.
 func (tx *Tx) Snapshot(ref string) (Snapshot, error) {
+	defer tx.lock().unlock()
 	s, err := tx.findSnapshot(ref)
 	return snapshotOf(s), tx.db.wrap("open", err)
 }
 
 // Snapshots lists the snapshots, oldest first.
 func (tx *Tx) Snapshots() (list []Snapshot, _ error) {
+	defer tx.lock().unlock()
 	if err := tx.readable(); err != nil {
 		return nil, err
 	}
@@ -67,11 +69,16 @@ func (tx *Tx) Snapshots() (list []Snapshot, _ error) {
 // At returns a read-only view of a snapshot. It ends with tx, and must not be
 // used once the snapshot is deleted or rolled back.
 func (tx *Tx) At(ref string) (*Tx, error) {
+	defer tx.lock().unlock()
 	s, err := tx.findSnapshot(ref)
 	if err != nil {
 		return nil, tx.db.wrap("open", err)
 	}
-	return tx.at(s), nil
+	view := tx.at(s)
+	if e := tx.owner.edits; e != nil {
+		view.since = e.created[s.Number]
+	}
+	return view, nil
 }
 
 func (tx *Tx) at(s store.Snapshot) *Tx {
@@ -81,7 +88,12 @@ func (tx *Tx) at(s store.Snapshot) *Tx {
 
 // CreateSnapshot keeps the coffer as the transaction has it now, in a time that
 // does not depend on its size. The name may be empty.
-func (tx *Tx) CreateSnapshot(name string) (created Snapshot, _ error) {
+func (tx *Tx) CreateSnapshot(name string) (Snapshot, error) {
+	defer tx.lock().unlock()
+	return tx.createSnapshot(name)
+}
+
+func (tx *Tx) createSnapshot(name string) (created Snapshot, _ error) {
 	err := tx.write(func() error {
 		if err := tx.checkSnapshotName(name); err != nil {
 			return err
@@ -90,7 +102,10 @@ func (tx *Tx) CreateSnapshot(name string) (created Snapshot, _ error) {
 			return err
 		}
 		s, err := tx.base.CreateSnapshot(name, time.Now())
-		created = snapshotOf(s)
+		if created = snapshotOf(s); tx.edits.created == nil {
+			tx.edits.created = map[uint64]*era{}
+		}
+		tx.edits.created[s.Number] = tx.era()
 		return err
 	})
 	return created, tx.db.wrap("snapshot", err)
@@ -113,6 +128,11 @@ func (tx *Tx) checkSnapshotName(name string) error {
 // Unsaved reports whether the coffer has been written since it was last equal
 // to a snapshot, or to a new coffer.
 func (tx *Tx) Unsaved() (bool, error) {
+	defer tx.lock().unlock()
+	return tx.unsaved()
+}
+
+func (tx *Tx) unsaved() (bool, error) {
 	err := tx.readable()
 	if tx.Writable() {
 		err = tx.flush()
@@ -128,14 +148,15 @@ func (tx *Tx) Unsaved() (bool, error) {
 // a snapshot of it is taken first and returned, so nothing is lost; otherwise
 // the result's Number is 0.
 func (tx *Tx) RestoreSnapshot(ref string) (saved Snapshot, _ error) {
+	defer tx.lock().unlock()
 	err := tx.write(func() error {
 		s, err := tx.findSnapshot(ref)
 		if err != nil {
 			return err
 		}
-		unsaved, err := tx.Unsaved()
+		unsaved, err := tx.unsaved()
 		if err == nil && unsaved {
-			saved, err = tx.CreateSnapshot("")
+			saved, err = tx.createSnapshot("")
 		}
 		if err != nil {
 			return err
@@ -150,6 +171,7 @@ func (tx *Tx) RestoreSnapshot(ref string) (saved Snapshot, _ error) {
 // Later commits reuse that space. A transaction that does nothing else works
 // even when the disk is full.
 func (tx *Tx) DeleteSnapshot(ref string) error {
+	defer tx.lock().unlock()
 	return tx.db.wrap("delete a snapshot of", tx.write(func() error {
 		s, err := tx.findSnapshot(ref)
 		if err != nil {
@@ -169,6 +191,7 @@ type Retention struct {
 // It refuses to keep none, which is more often a mistake than a wish, and always
 // keeps the newest, however old that is.
 func (tx *Tx) PruneSnapshots(keep Retention) (deleted []Snapshot, _ error) {
+	defer tx.lock().unlock()
 	err := tx.write(func() error {
 		if keep.Last < 0 || keep.Within < 0 || keep == (Retention{}) {
 			return refuse(fs.ErrInvalid, "pruning needs a number or an age, above 0, of snapshots to keep; to delete all, name them")

@@ -25,6 +25,7 @@ func (o *Object) PushItem(item uint64) error {
 }
 
 func (o *Object) push(v value) error {
+	defer o.tx.lock().unlock()
 	return o.write("push", func(r *record) error {
 		if len(v.data.inline) > MaxReadSize {
 			return refuse(ErrTooLarge, "more than %d bytes could not be popped again", MaxReadSize)
@@ -37,29 +38,41 @@ func (o *Object) push(v value) error {
 // Peek returns the bytes on top of the stack. An empty stack gives
 // fs.ErrNotExist, and an item on top fs.ErrInvalid.
 func (o *Object) Peek() ([]byte, error) {
+	defer o.tx.lock().unlock()
+	return o.peek()
+}
+
+func (o *Object) peek() ([]byte, error) {
 	v, err := o.top(false)
 	if err != nil {
 		return nil, o.wrap("peek", err)
 	}
-	data, err := o.tx.readAll(v.data.body())
+	data, err := o.tx.lendAll(v.data.body())
 	return data, o.wrap("peek", err)
 }
 
 // PeekItem is Peek for an item.
 func (o *Object) PeekItem() (uint64, error) {
+	defer o.tx.lock().unlock()
+	return o.peekItem()
+}
+
+func (o *Object) peekItem() (uint64, error) {
 	v, err := o.top(true)
 	return v.item(), o.wrap("peek", err)
 }
 
 // Pop is Peek, and removes what it returns.
 func (o *Object) Pop() ([]byte, error) {
-	data, err := o.Peek()
+	defer o.tx.lock().unlock()
+	data, err := o.peek()
 	return data, o.pop(err)
 }
 
 // PopItem is Pop for an item.
 func (o *Object) PopItem() (uint64, error) {
-	item, err := o.PeekItem()
+	defer o.tx.lock().unlock()
+	item, err := o.peekItem()
 	return item, o.pop(err)
 }
 

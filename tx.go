@@ -20,6 +20,7 @@ type Tx struct {
 	m       *store.Map
 	streams content.Streams
 	edits   *edits // nil if it only reads
+	since   *era   // in which the snapshot that it shows was taken, if by this transaction
 }
 
 // A scope is what a transaction shares with its views of snapshots.
@@ -27,6 +28,7 @@ type scope struct {
 	db      *DB
 	base    *store.Tx
 	owner   *Tx
+	writer  *writer // nil if it only reads
 	managed bool
 	done    atomic.Bool
 
@@ -36,6 +38,8 @@ type scope struct {
 
 // edits is the state of a write transaction.
 type edits struct {
+	guard
+
 	// records holds the objects in use, so that each is encoded once however
 	// often it changes. Emptying it starts a new epoch.
 	records map[uint64]*record
@@ -46,8 +50,11 @@ type edits struct {
 	written     map[uint64]bool
 	weaveWrites uint64
 
-	lastID     uint64 // not undone by a rollback, so a stale Object names nothing new
+	created    map[uint64]*era // of the snapshots that it took
+	lastID     uint64          // not undone by a rollback, so a stale Object names nothing new
 	savepoints []*Savepoint
+	eras       []*era // since the first savepoint
+	era        atomic.Pointer[era]
 	spoiled    error
 	scratch    []byte
 }
@@ -62,6 +69,8 @@ func newTx(db *DB, base *store.Tx) *Tx {
 	tx.db, tx.base, tx.owner = db, base, tx
 	if base.Writes() {
 		tx.edits = &edits{records: map[uint64]*record{}, lastID: rootID}
+		tx.edits.serial = serials.Add(1)
+		tx.edits.era.Store(new(era))
 	}
 	return tx
 }
@@ -74,17 +83,21 @@ func (tx *Tx) Writable() bool { return tx.edits != nil }
 func (tx *Tx) CommitID() uint64 { return tx.base.CommitID() }
 
 func (tx *Tx) manage(fn func(*Tx) error) error {
-	tx.managed = true
-	defer tx.end()
+	defer func() {
+		defer tx.lock().unlock()
+		tx.end()
+	}()
 	if err := fn(tx); err != nil {
 		return err
 	}
+	defer tx.lock().unlock()
 	return tx.commit()
 }
 
 // Commit makes the transaction's writes durable and ends it. It ends a read
 // transaction too. If an iterator failed, it rolls back and returns that error.
 func (tx *Tx) Commit() error {
+	defer tx.lock().unlock()
 	if err := tx.mayEnd(); err != nil {
 		return err
 	}
@@ -95,6 +108,7 @@ func (tx *Tx) Commit() error {
 // Rollback ends the transaction and discards its writes. After Commit it does
 // nothing but return [ErrTxDone], so it can be deferred.
 func (tx *Tx) Rollback() error {
+	defer tx.lock().unlock()
 	if err := tx.mayEnd(); err != nil {
 		return err
 	}
@@ -123,14 +137,18 @@ func (tx *Tx) commit() error {
 		return tx.db.wrap("commit", err)
 	}
 	tx.done.Store(true)
+	defer tx.unregister()
 	return tx.db.wrap("commit", tx.base.Commit())
 }
 
 func (tx *Tx) end() {
 	if !tx.done.Swap(true) {
 		tx.base.End()
+		tx.unregister()
 	}
 }
+
+var errViewUndone = refuse(ErrTxDone, "the snapshot has been rolled back")
 
 // readable returns the reason why the transaction cannot be read, if any.
 func (tx *Tx) readable() error {
@@ -138,6 +156,9 @@ func (tx *Tx) readable() error {
 		return ErrTxDone
 	}
 	if e := tx.owner.edits; e != nil {
+		if tx.since != nil && tx.since.undone {
+			return errViewUndone
+		}
 		return e.spoiled
 	}
 	return nil

@@ -55,9 +55,7 @@ func (p Progress) report(bytes int64) {
 // nothing refers to. It writes a new file and renames it over the old one, so it
 // needs room for both. Writers wait meanwhile; readers, in any process, do not.
 func (db *DB) Compact(ctx context.Context, progress Progress) error {
-	waiting, cancel := db.patience(ctx)
-	defer cancel()
-	tx, err := db.store.Write(waiting)
+	tx, err := db.write(ctx)
 	if err == nil {
 		err = tx.Compact(ctx, progress.report)
 	}

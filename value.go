@@ -130,9 +130,15 @@ func (tx *Tx) getValue(entry []byte) (value, error) {
 	return decodeValue(e.Value)
 }
 
-func (tx *Tx) putValue(entry []byte, v *value) error {
+// putValue stores a value. first says that its facet is empty.
+func (tx *Tx) putValue(entry []byte, v *value, first bool) error {
 	tx.edits.scratch = v.encode(tx.edits.scratch[:0])
-	return tx.m.Put(block.Entry{Key: entry, Value: tx.edits.scratch})
+	e := block.Entry{Key: entry, Value: tx.edits.scratch}
+	if first {
+		id := wire.Reader{Rest: entry[1:]}
+		return tx.m.PutFirst(e, 1+wire.OrderedSize(id.Ordered())+1)
+	}
+	return tx.m.Put(e)
 }
 
 // spill moves a blob that is longer than limit to a stream.
@@ -179,14 +185,22 @@ func (tx *Tx) changeValue(entry []byte, write func(body) (int64, error)) error {
 		return err
 	}
 	v.data.size = uint64(size)
-	return tx.putValue(entry, &v)
+	return tx.putValue(entry, &v, false)
 }
 
 // putEntry stores a value in a facet, and reports whether its key is new. With
 // replace unset, an existing value stays.
 func (o *Object) putEntry(f facet, entry []byte, v value, replace bool) (bool, error) {
 	tx := o.tx
-	old, found, err := tx.m.Get(entry)
+	r, err := o.record()
+	if err != nil {
+		return false, err
+	}
+	var old block.Payload
+	first, found := r.counts[f] == 0, false
+	if !first {
+		old, found, err = tx.m.Get(entry)
+	}
 	if err != nil || found && !replace {
 		return false, err
 	}
@@ -204,7 +218,7 @@ func (o *Object) putEntry(f facet, entry []byte, v value, replace bool) (bool, e
 	if err != nil {
 		return false, err
 	}
-	return !found, tx.putValue(entry, &v)
+	return !found, tx.putValue(entry, &v, first)
 }
 
 func (o *Object) deleteEntry(f facet, entry []byte) error {
