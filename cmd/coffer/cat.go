@@ -4,6 +4,8 @@ import (
 	"io"
 
 	"github.com/spf13/cobra"
+
+	"github.com/cofferfs/coffer"
 )
 
 func init() { register(groupTrees, newCatCommand) }
@@ -27,6 +29,9 @@ func (a *app) cat(path string) error {
 	h, err := a.ns.Locate(path)
 	if err == nil {
 		_, err = h.WriteTo(a.output())
+	}
+	if err == nil {
+		_ = h.View(func(o *coffer.Object) error { return a.warnIfPartial(path, o) }) // only an object can be
 	}
 	return err
 }

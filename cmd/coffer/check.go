@@ -61,6 +61,11 @@ The exit status is 1 if anything is wrong.`,
 			if len(problems) > 0 {
 				return fmt.Errorf("%s is %w: %s; %s", args[0], damaged, count(len(problems), "problem"), rescue)
 			}
+			if db != nil {
+				if err := a.view(args[0], func(root *coffer.Object) error { return a.warnOfPartial(args[0], root) }); err != nil {
+					return err
+				}
+			}
 			if !asJSON {
 				a.printf("%s: ok\n", shown(a.public(args[0])))
 			}

@@ -21,6 +21,9 @@ func newGetCommand(a *app) *cobra.Command {
 				if err == nil {
 					_, err = f.WriteTo(a.output())
 				}
+				if err == nil {
+					err = a.warnIfPartial(args[0], o)
+				}
 				return keyError(args[1], err)
 			})
 		}),

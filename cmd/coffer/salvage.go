@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/vfs"
 )
 
 func init() { register(groupUpkeep, newSalvageCommand) }
@@ -20,7 +21,8 @@ func newSalvageCommand(a *app) *cobra.Command {
 		Short: "Copy all that is readable in a damaged coffer to a new one",
 		Long: `Copy all that is readable in FILE, snapshots included, to the new coffer NEW, and
 list what was lost. FILE is never changed. The exit status is 1 if anything was
-lost; NEW is whole and usable even then.`,
+lost; NEW is whole and usable even then. A file that --partial keeps stays marked,
+and commands warn of it until it is replaced.`,
 		Example: `  coffer salvage notes.cff rescued.cff
   coffer salvage videos.cff rescued.cff --partial`,
 		Args: checkArgs,
@@ -72,4 +74,25 @@ func (a *app) reportSalvage(file, rescued string, lost []coffer.Problem, asJSON 
 		a.notef("%s", adviceRestore)
 	}
 	return errQuiet
+}
+
+// warnIfPartial warns of an object that a salvage kept only in part.
+func (a *app) warnIfPartial(path string, o *coffer.Object) error {
+	info, err := o.Info()
+	if info.Partial {
+		a.notef("warning: %s: %v", shown(a.public(path)), vfs.ErrPartial)
+	}
+	return err
+}
+
+// warnOfPartial does so for an object and all below it.
+func (a *app) warnOfPartial(file string, o *coffer.Object) error {
+	err := a.warnIfPartial(file+"/"+o.Path(), o)
+	for child, childErr := range o.Children("") {
+		if err = cmp.Or(err, childErr, a.ctx.Err()); err != nil {
+			break
+		}
+		err = a.warnOfPartial(file, child)
+	}
+	return err
 }

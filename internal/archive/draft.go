@@ -162,7 +162,7 @@ func (d *Draft) collect(w *writer, inner string, src vfs.Node) error {
 		if info.HasData() || info.Mode.IsDir() && info.Size > 0 {
 			w.warnOnce("keys, items, stacks, or the content of an object that has children", n)
 		}
-		if info.Changes > 0 {
+		if w.WarnIfPartial(n); info.Changes > 0 {
 			w.warnOnce("line histories", n)
 		}
 		if old := d.exactly(it.path); old != nil && old.isDir() != info.Mode.IsDir() {

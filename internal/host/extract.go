@@ -191,6 +191,7 @@ func (x *extraction) warnOnce(what, path string, err error) {
 }
 
 func (x *extraction) checkFacets(n vfs.Node) {
+	x.WarnIfPartial(n)
 	if n.Info().Changes > 0 {
 		x.warnOnce("the history of a file", n.Path(), errors.New("it stays behind, but `coffer rev export` and `coffer dump` write it"))
 	}

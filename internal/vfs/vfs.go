@@ -4,6 +4,7 @@ package vfs
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 	"iter"
@@ -147,4 +148,14 @@ type Reporter struct {
 	Warn func(error)
 	// Skip reports a file that is left out while the rest goes on.
 	Skip func(error)
+}
+
+// ErrPartial is the warning about a node that is [coffer.Info.Partial].
+var ErrPartial = errors.New("it was salvaged in part, and has zeros in place of what was lost; replace it from a backup")
+
+// WarnIfPartial is for a node that is leaving its coffer, and its mark with it.
+func (r Reporter) WarnIfPartial(n Node) {
+	if n.Info().Partial {
+		r.Warn(fmt.Errorf("%s: %w", n.Path(), ErrPartial))
+	}
 }
