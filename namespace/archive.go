@@ -67,10 +67,8 @@ func (p archivePlace) read(follow bool, warn func(error), fn func(vfs.Node) erro
 		if err != nil {
 			return err
 		}
-		if n.Info().Mode.IsDir() {
-			for _, note := range a.Notes() {
-				warn(note)
-			}
+		for _, note := range a.NotesOn(n) {
+			warn(note)
 		}
 		return fn(n)
 	})

@@ -34,7 +34,7 @@ func notContainer(file string) error {
 	if hasCofferName(file) {
 		return notCoffer(file)
 	}
-	return &fs.PathError{Op: "open", Path: file, Err: fmt.Errorf("%w, and %w", coffer.ErrNotCoffer, archive.ErrFormat)}
+	return &fs.PathError{Op: "open", Path: file, Err: fmt.Errorf("%w, and %w", coffer.ErrNotCoffer, archive.Refusal(file))}
 }
 
 func intoItself(dest string) error {

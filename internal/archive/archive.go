@@ -10,11 +10,13 @@ import (
 	"io/fs"
 	"math"
 	"os"
+	"slices"
 	"time"
 
 	"golang.org/x/text/encoding"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/vfs"
 )
 
 // ErrFormat reports a file that is no archive.
@@ -34,6 +36,9 @@ type Archive struct {
 	notes   []error // the first case of each way in which the tree departs from the file
 	noted   map[string]bool
 	room    int64 // the memory that the index may still take
+
+	owners  owners
+	globals map[string]string // the PAX records that a tar's further members inherit
 
 	// add writes the archive again with more members, or says why it cannot.
 	add func(*writer, io.Writer) error
@@ -62,7 +67,8 @@ func Open(ctx context.Context, path string, codePage encoding.Encoding) (*Archiv
 }
 
 func newArchive(name string, codePage encoding.Encoding) *Archive {
-	return &Archive{name: name, codePage: codePage, modified: time.Now(), noted: map[string]bool{}, room: math.MaxInt64}
+	return &Archive{name: name, codePage: codePage, modified: time.Now(), noted: map[string]bool{}, room: math.MaxInt64,
+		owners: newOwners(), globals: map[string]string{}}
 }
 
 // Compressed headers and implied directories let a small file describe a huge
@@ -88,7 +94,7 @@ func (a *Archive) index(ctx context.Context, file *io.SectionReader) (err error)
 	a.root = a.newDirectory(nil, "")
 	switch a.format = recognize(file); a.format {
 	case unknown:
-		return ErrFormat
+		return refusal(file)
 	case nufxFormat:
 		err = a.loadNuFX(file)
 	case zipFormat:
@@ -115,7 +121,26 @@ func (a *Archive) Close() (err error) {
 // Notes says how the tree departs from what is stored, once for each kind.
 func (a *Archive) Notes() []error { return a.notes }
 
+// NotesOn returns those notes that a copy of a node from [Archive.Lookup] needs.
+func (a *Archive) NotesOn(n vfs.Node) (notes []error) {
+	file, ok := n.(*node)
+	if !ok || file.isDir() {
+		return a.notes
+	}
+	lost := file.lost
+	if file.hides != nil && file.hides.inode != file.inode {
+		lost = append(slices.Clip(lost), hiddenMembers)
+	}
+	for _, what := range lost {
+		notes = append(notes, fmt.Errorf("%s: %s", file.Path(), what))
+	}
+	return notes
+}
+
 func (a *Archive) note(what, name string) {
+	if len(a.notes) >= maxDamage {
+		what = "there are more kinds of loss than are listed"
+	}
 	if !a.noted[what] {
 		a.noted[what] = true
 		a.notes = append(a.notes, fmt.Errorf("%s: %s: first at %q (later cases are not listed)", a.name, what, name))

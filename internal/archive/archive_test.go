@@ -119,7 +119,7 @@ func TestTrees(t *testing.T) {
 		"tar bytes":        {data: tarOf(zstdTar, "./\xd6\xd0", "1"), want: tree{"\xd6\xd0": "1"}},
 		"tar in GBK":       {data: tarOf(bzip2Tar, "\xd6\xd0", "1", "é", "2"), codePage: "936", want: tree{"中": "1", "é": "2"}},
 		"tar of a zip":     {data: tarOf(plainTar, "PK\x03\x04", string(zipOf(nil))), want: tree{"PK\x03\x04": string(zipOf(nil))}},
-		"hard links":       {data: tarOf(plainTar, "a", "1", "b", "=>./a", "a", "2", "c", "=>../x"), want: tree{"a": "2", "b": "1", "c": "!"}, problems: 1},
+		"hard links":       {data: tarOf(plainTar, "a", "1", "b", "=>./a", "a", "2", "c", "=>../x"), want: tree{"a": "2", "b": "1", "c": "!"}, notes: 1, problems: 1},
 		"through a link":   {data: tarOf(plainTar, "a", "->..", "a/b", "1", "c/d", "2", "c", "3"), want: tree{"a~": "->..", "a/b": "1", "c/d": "2", "c~": "3"}, notes: 1},
 		"bad tar header":   {data: flip(three(), "second"), want: tree{"first": "1", "third": "3"}, problems: 1},
 		"cut in a file":    {data: three()[:3*blockSize+1], want: tree{"first": "1", "second": "!"}, problems: 2},
@@ -139,7 +139,7 @@ func TestTrees(t *testing.T) {
 }
 
 func TestBadChecksumOfCompressedTar(t *testing.T) {
-	for _, f := range []format{gzipTar, zstdTar, bzip2Tar} {
+	for _, f := range compressedTars {
 		data := tarOf(f, "a", noise(200<<10))
 		data[len(data)/2] ^= 1
 		if a, err := load(t, data, ""); err == nil {
@@ -212,7 +212,7 @@ func add(ctx context.Context, path string, src *Archive, during func()) (skipped
 }
 
 func TestAddLosesNothing(t *testing.T) {
-	for _, ext := range []string{".zip", ".tar", ".tar.gz", ".tar.zst", ".tar.bz2", ".shk"} {
+	for _, ext := range []string{".zip", ".tar", ".tar.gz", ".tar.zst", ".tar.bz2", ".tar.xz", ".shk"} {
 		t.Run(ext, func(t *testing.T) {
 			dir := t.TempDir()
 			path := filepath.Join(dir, "x"+ext)
@@ -220,7 +220,11 @@ func TestAddLosesNothing(t *testing.T) {
 				t.Helper()
 				a := must(Open(t.Context(), path, nil))
 				defer a.Close()
-				if got := files(a); !maps.Equal(got, want) || len(a.Notes())+len(a.damage) > 0 || len(must(os.ReadDir(dir))) != 1 {
+				notes := 0
+				if a.format.isTar() && want["a"] == "new" { // it still holds the old one
+					notes = 1
+				}
+				if got := files(a); !maps.Equal(got, want) || len(a.Notes()) != notes || len(a.damage) > 0 || len(must(os.ReadDir(dir))) != 1 {
 					t.Fatalf("got %q, %v, %v in %v", got, a.Notes(), a.damage, must(os.ReadDir(dir)))
 				}
 			}

@@ -81,7 +81,7 @@ func blank(path string) (*Archive, error) {
 	a.root = a.newDirectory(nil, "")
 	switch _, a.format = byExtension(path); {
 	case a.format == unknown:
-		return nil, &fs.PathError{Op: "create", Path: path, Err: errors.New("archives of this kind cannot be made; use .zip, .tar, .tar.gz, .tar.zst, .tar.bz2 or .shk")}
+		return nil, &fs.PathError{Op: "create", Path: path, Err: errors.New("archives of this kind cannot be made; use .zip, .tar, .tar.gz, .tar.zst, .tar.bz2, .tar.xz or .shk")}
 	case a.format == zipFormat:
 		a.add = func(w *writer, out io.Writer) error { return w.writeZip(out, nil, nil) }
 	case a.format.isTar():
@@ -108,7 +108,7 @@ func (d *Draft) Add(ctx context.Context, inner string, src vfs.Node) error {
 
 // plan returns a writer with the items that src adds at a path.
 func (d *Draft) plan(ctx context.Context, inner string, src vfs.Node) (*writer, error) {
-	w := &writer{Reporter: d.options.Reporter, ctx: ctx, warned: map[string]bool{}}
+	w := &writer{Reporter: d.options.Reporter, ctx: ctx, warned: map[string]bool{}, owners: newOwners()}
 	inner, err := d.spelling(inner)
 	if err == nil {
 		err = d.collect(w, inner, src)

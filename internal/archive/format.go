@@ -2,6 +2,7 @@ package archive
 
 import (
 	"archive/zip"
+	"context"
 	"errors"
 	"io"
 	"os"
@@ -20,6 +21,7 @@ const (
 	gzipTar
 	zstdTar
 	bzip2Tar
+	xzTar
 )
 
 func (f format) isTar() bool { return f >= plainTar }
@@ -32,7 +34,8 @@ var extensions = []struct {
 }{
 	{".shk", nufxFormat}, {".sdk", nufxFormat}, {".zip", zipFormat}, {".tar", plainTar},
 	{".tar.gz", gzipTar}, {".tgz", gzipTar}, {".tar.zst", zstdTar}, {".tzst", zstdTar}, {".tar.bz2", bzip2Tar}, {".tbz2", bzip2Tar},
-	{".bny", unknown}, {".bqy", unknown}, {".bxy", unknown}, {".bse", unknown}, {".tar.xz", unknown},
+	{".tar.xz", xzTar},
+	{".bny", unknown}, {".bqy", unknown}, {".bxy", unknown}, {".bse", unknown},
 }
 
 // Ext returns the end of a name that marks it as an archive's, or "".
@@ -79,6 +82,8 @@ func recognize(file *io.SectionReader) format {
 		compressed = zstdTar
 	case starts("BZh"):
 		compressed = bzip2Tar
+	case starts(xzMagic):
+		compressed = xzTar
 	}
 	if compressed != unknown && holdsTar(compressed, file) {
 		return compressed
@@ -103,14 +108,14 @@ func startsAsZip(file io.ReaderAt) bool {
 
 // holdsTar also accepts a stream that fails early, so that its fault gets reported.
 func holdsTar(f format, file *io.SectionReader) bool {
-	r, err := f.expand(file)
+	r, err := f.expand(context.Background(), file)
 	if err != nil {
 		return false
 	}
 	defer r.Close()
 	var head [blockSize]byte
 	if _, err = io.ReadFull(r, head[:]); err != nil {
-		return !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF)
+		return !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF) && !errors.Is(err, errTrailing)
 	}
 	return isTarHeader(&head) || head == [blockSize]byte{}
 }

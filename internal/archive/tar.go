@@ -12,16 +12,12 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/klauspost/compress/gzip"
-
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/posix"
 	"github.com/cofferfs/coffer/internal/vfs"
 )
 
 const (
-	blockSize   = 512
-	xattrPrefix = "SCHILY.xattr."
+	blockSize = 512
 
 	// maxHeaders covers the standard reader's 1 MiB each of long name, long
 	// link, PAX records and sparse map.
@@ -49,7 +45,7 @@ func (a *Archive) loadTar(ctx context.Context, file *io.SectionReader) error {
 	whole := func() (io.ReadCloser, error) { return io.NopCloser(io.NewSectionReader(file, 0, file.Size())), nil }
 	if a.format != plainTar {
 		whole = func() (io.ReadCloser, error) {
-			r, err := a.format.expand(file)
+			r, err := a.format.expand(ctx, file)
 			return interruptible{r, ctx}, err
 		}
 		r, err := whole()
@@ -69,10 +65,10 @@ func (a *Archive) loadTar(ctx context.Context, file *io.SectionReader) error {
 	switch {
 	case ctx.Err() != nil:
 		return ctx.Err()
-	case errors.Is(s.err, gzip.ErrHeader): // the checksum before it was sound
+	case errors.Is(s.err, errTrailing):
 		more = true
 	case errors.Is(s.err, io.ErrUnexpectedEOF):
-	case errors.Is(s.err, coffer.ErrTooLarge):
+	case errors.Is(s.err, coffer.ErrTooLarge), errors.Is(s.err, errors.ErrUnsupported):
 		return s.err
 	case s.err != nil:
 		return fmt.Errorf("damaged (%w), and there is no telling which members are sound; tar itself extracts them unchecked", s.err)
@@ -97,6 +93,7 @@ func (a *Archive) loadTar(ctx context.Context, file *io.SectionReader) error {
 			return err
 		}
 		defer old.Close()
+		w.globals = a.globals
 		return w.writeTar(out, a.format, &tarStream{ctx: w.ctx, r: old, next: end}, end)
 	}
 	return nil
@@ -153,14 +150,16 @@ func (a *Archive) addTarMember(h *tar.Header, s *tarStream, data io.ReaderAt) (s
 	if h.Size > 1<<62 {
 		return 0, tar.ErrHeader
 	}
-	in := &inode{meta: coffer.Meta{
-		Mode: posix.FromPermissions(uint32(h.Mode)) | tarTypes[h.Typeflag], ModTime: h.ModTime, UID: uint32(h.Uid), GID: uint32(h.Gid),
-	}}
-	if attrs := a.tarAttrs(h); attrs != nil {
-		in.attrs = func() ([]vfs.Attr, error) { return append([]vfs.Attr(nil), attrs...), nil }
+	if h.Typeflag == tar.TypeXGlobalHeader {
+		return 0, a.readGlobals(h)
 	}
+	if h.Typeflag == tar.TypeReg && h.Size == 0 && strings.HasSuffix(h.Name, "/") {
+		h.Typeflag = tar.TypeDir
+	}
+	in := a.tarInode(h)
 	switch h.Typeflag {
-	case tar.TypeXGlobalHeader, typeLabel:
+	case typeLabel:
+		a.note("a volume's label is left out", h.Name)
 		return h.Size, nil
 	case tar.TypeDir, tar.TypeFifo:
 	case typeDumpDir:
@@ -178,6 +177,9 @@ func (a *Archive) addTarMember(h *tar.Header, s *tarStream, data io.ReaderAt) (s
 			in.broken = fmt.Errorf("it is a hard link to %.100q, which is no file of the archive", h.Linkname)
 		}
 	default:
+		if h.Typeflag != tar.TypeReg && h.Typeflag != tar.TypeCont && h.Typeflag != tar.TypeGNUSparse {
+			in.lose(fmt.Sprintf("a member of the unknown type %q is shown as a plain file", h.Typeflag))
+		}
 		extents, err := storedExtents(h, s.headers)
 		if err != nil {
 			return 0, err
@@ -197,14 +199,4 @@ func (a *Archive) tarName(name string) string {
 		return strings.Clone(name) // or it would keep all of its PAX header in memory
 	}
 	return strings.Clone(decode(a.codePage, name))
-}
-
-func (a *Archive) tarAttrs(h *tar.Header) (attrs []vfs.Attr) {
-	for key, value := range h.PAXRecords {
-		if name, ok := strings.CutPrefix(key, xattrPrefix); ok && name != "" {
-			a.spend(entryCost + len(name) + len(value))
-			attrs = append(attrs, vfs.Attr{Name: strings.Clone(name), Value: []byte(value)})
-		}
-	}
-	return attrs
 }

@@ -35,6 +35,18 @@ type inode struct {
 	attrs  func() ([]vfs.Attr, error) // may be nil
 	broken error                      // why it cannot be read
 	record *nufx.Record               // in NuFX
+
+	ownerNames [2]string // of the user and the group, in tar
+	lost       []string  // what the member has and the tree does not show
+}
+
+// maxLost bounds the list of a member that has any number of unknown records.
+const maxLost = 8
+
+func (in *inode) lose(what string) {
+	if len(in.lost) < maxLost && !slices.Contains(in.lost, what) {
+		in.lost = append(in.lost, what)
+	}
 }
 
 var errLongTarget = fmt.Errorf("%w: it is a symbolic link whose target is past the limit of %d bytes", coffer.ErrTooLarge, maxTarget)
@@ -114,6 +126,10 @@ func (a *Archive) insert(path string, in *inode) *node {
 	if changed {
 		a.note(`".." in a name becomes "__", and NUL becomes "␀"`, path)
 	}
+	for _, what := range in.lost {
+		a.spend(len(what))
+		a.note(what, path)
+	}
 	if len(parts) == 0 && !in.meta.Mode.IsDir() {
 		parts = []string{"UNKNOWN"}
 	}
@@ -143,6 +159,8 @@ func (a *Archive) directory(parts []string) *node {
 	return dir
 }
 
+const hiddenMembers = "of members with one name only the last is shown"
+
 // attach puts n into its parent. Of two files with one name the later counts.
 // A file never shares a name with a directory, so nothing lies below a link.
 func (n *node) attach() {
@@ -163,8 +181,8 @@ func (n *node) attach() {
 		return
 	}
 	if old != nil {
-		if !a.format.isTar() { // where it is the way to replace a file
-			a.note("of members with one name only the last is shown", n.inner())
+		if old.inode != n.inode { // tar links a file that it is given twice to itself
+			a.note(hiddenMembers, n.inner())
 		}
 		first := n
 		for first.hides != nil {

@@ -89,6 +89,7 @@ func (d *Draft) planNuFX(w *writer, it item, hasChildren bool) (create func() (*
 	if err != nil {
 		return nil, nil, err
 	}
+	attrs, narrow := w.withoutACLs(it, attrs)
 	plan, err := planRecord(info.Meta, attrs)
 	if err != nil {
 		return nil, nil, err
@@ -97,6 +98,7 @@ func (d *Draft) planNuFX(w *writer, it item, hasChildren bool) (create func() (*
 	for what, lost := range map[string]bool{
 		"extended attributes other than its own":                 plan.foreign,
 		"hard links, so they become copies":                      info.Links > 1 && info.Mode.IsRegular(),
+		"modes that keep others from reading":                    narrow(info.Mode)&0o044 != 0o044,
 		"the right to execute":                                   info.Mode&0o111 != 0 && info.Mode.IsRegular(),
 		"disk images in directories, so they become plain files": plan.isDisk && !canBeDisk,
 	} {
@@ -154,6 +156,16 @@ func (w *writer) opener(n vfs.Node) func() (io.ReadCloser, error) {
 		return struct {
 			io.Reader
 			io.Closer
-		}{io.NewSectionReader(content, 0, size), content}, nil
+		}{io.NewSectionReader(exact{content}, 0, size), content}, nil
 	}
+}
+
+// exact is content that must have all the bytes that are asked of it.
+type exact struct{ io.ReaderAt }
+
+func (e exact) ReadAt(p []byte, off int64) (int, error) {
+	if err := readFull(e.ReaderAt, p, off); err != nil {
+		return 0, err
+	}
+	return len(p), nil
 }

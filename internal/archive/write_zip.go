@@ -5,6 +5,7 @@ import (
 	"bufio"
 	"context"
 	"errors"
+	"hash/crc32"
 	"io"
 	"io/fs"
 	"math"
@@ -14,6 +15,7 @@ import (
 
 	"github.com/klauspost/compress/flate"
 
+	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/vfs"
 )
 
@@ -90,6 +92,8 @@ func copyZipMember(zw *zip.Writer, f *zip.File) error {
 	}
 	if max(h.CompressedSize64, h.UncompressedSize64) >= math.MaxUint32 {
 		h.Flags |= flagDescriptor
+	} else if h.Method == zip.Store && h.Flags&flagEncrypted == 0 {
+		h.Flags &^= flagDescriptor // see createStored
 	}
 	if strings.HasSuffix(h.Name, "/") && h.UncompressedSize64 == 0 { // Java deflates even that
 		h.Method, h.CompressedSize64, h.Flags = zip.Store, 0, h.Flags&^flagDescriptor
@@ -111,33 +115,66 @@ func (w *writer) addToZip(zw *zip.Writer, it item) (stored bool, _ error) {
 		w.skip(it, err)
 		return false, nil
 	}
-	seconds := min(max(info.ModTime.Unix(), 0), math.MaxUint32)
+	attrs, narrow := w.withoutACLs(it, attrs)
+	// Opening a file may change its info, so the header is made afterwards.
+	start := func(size int64) (io.Writer, error) {
+		info := it.Info()
+		info.Mode = narrow(info.Mode)
+		h := w.zipHeader(it, info, len(attrs) > 0)
+		if size > 0 {
+			h.Method = zip.Deflate
+			return zw.CreateHeader(h)
+		}
+		return createStored(zw, h, info.Target)
+	}
+	if info.Mode.IsRegular() {
+		return w.store(it, start)
+	}
+	_, err = start(0)
+	return true, err
+}
+
+// createStored gives the size in the local header. A reader of a stream, such as
+// Java's, has no other way to find the end of what is not compressed.
+func createStored(zw *zip.Writer, h *zip.FileHeader, content string) (io.Writer, error) {
+	h.CRC32, h.CompressedSize64, h.UncompressedSize64 = crc32.ChecksumIEEE([]byte(content)), uint64(len(content)), uint64(len(content))
+	out, err := zw.CreateRaw(h)
+	if err == nil {
+		_, err = io.WriteString(out, content)
+	}
+	return out, err
+}
+
+func (w *writer) zipHeader(it item, info coffer.Info, hasAttrs bool) *zip.FileHeader {
+	seconds := min(max(info.ModTime.Unix(), math.MinInt32), math.MaxUint32)
 	for what, lost := range map[string]bool{
-		"extended attributes, such as resource forks and file types": len(attrs) > 0,
+		"extended attributes, such as resource forks and file types": hasAttrs,
 		"hard links, so they become copies":                          info.Links > 1 && !info.Mode.IsDir(),
 		"names that are not UTF-8, which read back as CP437":         !utf8.ValidString(it.path),
-		"times before 1970 or after 2105":                            seconds != info.ModTime.Unix(),
+		"times before 1902 or after 2105":                            seconds != info.ModTime.Unix(),
 	} {
 		if lost {
 			w.warnOnce(what, it)
 		}
 	}
-	h := &zip.FileHeader{Name: it.path, Modified: time.Unix(seconds, 0)}
-	h.SetMode(info.Mode)
-	owner := le.AppendUint32(append(le.AppendUint32([]byte{1, 4}, info.UID), 4), info.GID)
-	h.Extra = appendExtra(nil, extraUnixOwner, owner)
-	if info.Mode.IsRegular() {
-		if info.Size > 0 {
-			h.Method = zip.Deflate
-		}
-		return w.store(it, func(int64) (io.Writer, error) { return zw.CreateHeader(h) })
-	}
-	if info.Mode.IsDir() {
+	const version = 20
+	h := &zip.FileHeader{Name: it.path, CreatorVersion: version, ReaderVersion: version}
+	if h.SetMode(info.Mode); info.Mode.IsDir() {
 		h.Name += "/"
 	}
-	out, err := zw.CreateHeader(h)
-	if err == nil {
-		_, err = io.WriteString(out, info.Target)
+	if utf8.ValidString(h.Name) && utf8.RuneCountInString(h.Name) < len(h.Name) {
+		h.Flags |= flagUTF8
 	}
-	return true, err
+	h.ModifiedDate, h.ModifiedTime = dosTime(time.Unix(seconds, 0)) //nolint:staticcheck // with Modified, the date would wrap before 1980
+	h.Extra = appendExtra(nil, extraUnixOwner, le.AppendUint32(append(le.AppendUint32([]byte{1, 4}, info.UID), 4), info.GID))
+	h.Extra = appendExtra(h.Extra, extraTimes, le.AppendUint32([]byte{1}, uint32(seconds)))
+	return h
+}
+
+// dosTime gives the start of 1980 for anything earlier.
+func dosTime(t time.Time) (date, clock uint16) {
+	if t.Year() < dosEpoch {
+		t = time.Date(dosEpoch, 1, 1, 0, 0, 0, 0, t.Location())
+	}
+	return uint16((t.Year()-dosEpoch)<<9 | int(t.Month())<<5 | t.Day()), uint16(t.Hour()<<11 | t.Minute()<<5 | t.Second()/2)
 }

@@ -8,6 +8,7 @@ import (
 	"io/fs"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/posix"
 	"github.com/cofferfs/coffer/internal/vfs"
 )
 
@@ -23,6 +24,29 @@ type writer struct {
 	ctx    context.Context
 	items  []item
 	warned map[string]bool
+
+	owners  owners
+	globals map[string]string // the PAX records that the end of an old tar hands on
+}
+
+const lostACLs = "access lists, so modes are narrowed to what they allowed"
+
+// withoutACLs reports an item's access lists as lost. It returns the other
+// attributes, and a function that gives the mode to store in place of the item's.
+func (w *writer) withoutACLs(it item, attrs []vfs.Attr) (others []vfs.Attr, narrow func(fs.FileMode) fs.FileMode) {
+	narrow = func(mode fs.FileMode) fs.FileMode { return mode }
+	for _, attr := range attrs {
+		switch attr.Name {
+		case posix.AccessACL:
+			narrow = posix.ParseACL(attr.Value).Narrow
+			w.warnOnce(lostACLs, it)
+		case posix.DefaultACL:
+			w.warnOnce("default access lists", it)
+		default:
+			others = append(others, attr)
+		}
+	}
+	return others, narrow
 }
 
 func (w *writer) warnOnce(what string, n vfs.Node) {

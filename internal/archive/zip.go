@@ -34,9 +34,20 @@ const (
 	creatorMacOS = 19
 
 	extraZip64       = 0x0001
+	extraNTFS        = 0x000a
+	extraTimes       = 0x5455
 	extraUnicodePath = 0x7075
 	extraUnixOwner   = 0x7875
+
+	dosEpoch = 1980
 )
+
+// lostExtras are the fields that hold something of a file which is not read.
+var lostExtras = map[uint16]string{
+	0x0009: "OS/2's extended attributes", 0x4c41: "OS/2's access lists", 0x4453: "Windows' access lists", 0x6542: "BeOS's attributes",
+	0x000c: "OpenVMS's attributes", 0x4d49: "OpenVMS's attributes", 0x4341: "RISC OS's file types",
+	0x07c8: "Mac OS's file types", 0x2605: "Mac OS's file types", 0x2705: "Mac OS's file types", 0x334d: "Mac OS's file types",
+}
 
 var le = binary.LittleEndian
 
@@ -54,6 +65,9 @@ func (a *Archive) loadZip(ctx context.Context, file *io.SectionReader) error {
 		}
 		name := a.zipName(f)
 		nodes[i] = a.insert(name, zipInode(f, strings.HasSuffix(name, "/")))
+	}
+	if r.Comment != "" && !isCommitID(r.Comment) {
+		a.note("the archive's comment is left out", "/")
 	}
 	if startsAsZip(file) {
 		a.add = func(w *writer, out io.Writer) error { return w.writeZip(out, r, nodes) }
@@ -103,13 +117,15 @@ func (a *Archive) zipName(f *zip.File) string {
 func zipMode(f *zip.File, isDir bool) fs.FileMode {
 	mode := f.Mode()
 	creator := f.CreatorVersion >> 8
-	hasPerm := (creator == creatorUnix || creator == creatorMacOS) && mode.Perm() != 0
+	hasPerm := (creator == creatorUnix || creator == creatorMacOS) && (mode.Perm() != 0 || extraField(f, extraUnixOwner) != nil)
 	switch {
 	case isDir || mode.IsDir() && f.UncompressedSize64 == 0:
-		if !hasPerm || mode&0o100 == 0 {
+		if !hasPerm {
 			mode = 0o755
+		} else if mode&0o100 == 0 { // some archivers give a directory a file's mode
+			mode |= mode & 0o444 >> 2
 		}
-		return fs.ModeDir | mode.Perm()
+		return fs.ModeDir | mode&(fs.ModePerm|fs.ModeSticky)
 	case hasPerm || mode&fs.ModeSymlink != 0:
 		return mode & (fs.ModeSymlink | fs.ModePerm)
 	case f.ExternalAttrs&1 != 0: // MS-DOS's read-only bit
@@ -118,14 +134,69 @@ func zipMode(f *zip.File, isDir bool) fs.FileMode {
 	return 0o644
 }
 
+func zipTime(f *zip.File) time.Time {
+	t, date := f.Modified, f.ModifiedDate //nolint:staticcheck // Modified hides what the date was
+	// The standard reader marks a time that has no zone by giving it in UTC.
+	if t.Location() == time.UTC && (date != 0 || t.Year() == dosEpoch-1) {
+		return time.Date(t.Year(), t.Month(), t.Day(), t.Hour(), t.Minute(), t.Second(), 0, time.Local)
+	}
+	// It takes Unix's 32 bits as unsigned, which they are only if the date agrees.
+	if t.Unix()>>31 == 1 && dosEpoch+int(date>>9) < 2038 && extraField(f, extraNTFS) == nil {
+		return time.Unix(t.Unix()-1<<32, 0)
+	}
+	return t.Local()
+}
+
+func extraField(f *zip.File, wanted uint16) []byte {
+	for id, data := range extraFields(f.Extra) {
+		if id == wanted {
+			return data
+		}
+	}
+	return nil
+}
+
+// zipGroup reads a field of a version and two numbers, each after its length.
+func zipGroup(f *zip.File) (gid uint32, ok bool) {
+	field := extraField(f, extraUnixOwner)
+	if len(field) < 3 || field[0] != 1 || len(field) < 4+int(field[1]) {
+		return 0, false
+	}
+	var number [4]byte
+	field = field[2+int(field[1]):]
+	copy(number[:], field[1:])
+	return le.Uint32(number[:]), int(field[0]) == len(field)-1 && field[0] <= 4
+}
+
+// noteZipLosses lists what a member has beyond its inode.
+func noteZipLosses(f *zip.File, in *inode) {
+	if f.Comment != "" {
+		in.lose("the comments of members are left out")
+	}
+	if f.Mode()&(fs.ModeSetuid|fs.ModeSetgid) != 0 {
+		in.lose("set-id bits are left out")
+	}
+	if f.Mode()&(fs.ModeDevice|fs.ModeNamedPipe|fs.ModeSocket) != 0 && f.UncompressedSize64 == 0 {
+		in.lose("special files become empty ones")
+	}
+	if in.meta.Mode.IsDir() && f.UncompressedSize64 > 0 {
+		in.lose("the content of a member that is named as a directory is left out")
+	}
+	for id := range extraFields(f.Extra) {
+		if what, lost := lostExtras[id]; lost {
+			in.lose(what + " are left out")
+		}
+	}
+}
+
 func zipInode(f *zip.File, isDir bool) *inode {
 	in := &inode{meta: ownMeta(zipMode(f, isDir))}
-	// The standard reader marks a time that has no zone by giving it in UTC.
-	if t := f.Modified; t.Location() == time.UTC {
-		in.meta.ModTime = time.Date(t.Year(), t.Month(), t.Day(), t.Hour(), t.Minute(), t.Second(), 0, time.Local)
-	} else {
-		in.meta.ModTime = t.Local()
+	in.meta.ModTime = zipTime(f)
+	// Rights that only one group has must not go to another.
+	if gid, ok := zipGroup(f); ok && in.meta.Mode>>3&7 != in.meta.Mode&7 {
+		in.meta.GID = gid
 	}
+	noteZipLosses(f, in)
 	if in.meta.Mode.IsDir() {
 		return in
 	}

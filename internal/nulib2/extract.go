@@ -1,14 +1,13 @@
 package nulib2
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"math/rand/v2"
 	"os"
 	"path"
-	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -43,20 +42,27 @@ func (x *extractor) extractRecord(in *reader, r *nufx.Record) error {
 			x.fail(err)
 		}
 	}
-	// A pipe yields threads only in stored order, and the comment may be anywhere.
-	forks := r.Forks()
-	comment := slices.Index(r.Threads, r.Thread(nufx.Comment))
-	early := slices.IndexFunc(forks, func(t *nufx.Thread) bool { return slices.Index(r.Threads, t) > comment })
-	if early < 0 {
-		early = len(forks)
-	}
-	if err := x.extractForks(in, r, forks[:early]); err != nil {
+	forks, err := x.choose(r, x.forksOf(in, r))
+	if errors.Is(err, errQuit) {
 		return err
+	} else if err != nil {
+		return x.forkFailed(err)
 	}
-	if x.has('c') {
+	// A pipe yields threads only in stored order, and the comment may be anywhere.
+	comment, showComment := slices.Index(r.Threads, r.Thread(nufx.Comment)), x.has('c')
+	for _, f := range forks {
+		if showComment && slices.Index(r.Threads, f.thread) > comment {
+			x.showComment(r)
+			showComment = false
+		}
+		if err := x.write(r, f); err != nil && x.forkFailed(err) != nil {
+			break
+		}
+	}
+	if x.settle(forks); showComment {
 		x.showComment(r)
 	}
-	return x.extractForks(in, r, forks[early:])
+	return x.ctx.Err()
 }
 
 func (x *extractor) showComment(r *nufx.Record) {
@@ -72,106 +78,64 @@ func (x *extractor) showComment(r *nufx.Record) {
 	}
 }
 
-func (x *extractor) extractForks(in *reader, r *nufx.Record, forks []*nufx.Thread) error {
-	for _, t := range forks {
-		if err := x.extractFork(r, t, x.hostPath(in, r, t)); errors.Is(err, errQuit) {
-			return err
-		} else if err != nil && x.forkFailed(err) != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (x *extractor) extractFork(r *nufx.Record, t *nufx.Thread, name string) error {
-	if !x.has('f') {
-		if err := x.write(r, t, name, false); !errors.Is(err, errTaken) {
-			return err
-		}
-	}
-	old, err := x.root.Lstat(name)
-	switch {
-	case errors.Is(err, fs.ErrNotExist) && x.has('f'):
-		return nil
-	case err != nil:
-		return err
-	case old.IsDir():
-		return fmt.Errorf("%s is a directory; move it away to extract the file of that name", name)
-	case x.has('u') || x.has('f'):
-		if !r.Modified.In(time.Local).After(old.ModTime()) {
-			return nil
-		}
-	case !x.has('s'):
-		return x.askAndWrite(r, t, name)
-	}
-	return x.write(r, t, name, true)
-}
-
-func (x *extractor) askAndWrite(r *nufx.Record, t *nufx.Thread, name string) error {
-	answer, err := byte(0), io.EOF
-	if x.archive != "-" {
-		answer, err = x.askReplace(name, true)
-	}
-	var newName string
-	if answer == answerRename {
-		newName, err = x.ask("New name: ")
-	}
-	switch {
-	case errors.Is(err, io.EOF):
-		return fmt.Errorf("%s exists and was kept; the modifier s overwrites", name)
-	case err != nil || answer == answerNo:
-		return err
-	case answer == answerRename:
-		return x.extractFork(r, t, path.Clean(filepath.ToSlash(newName)))
-	}
-	return x.write(r, t, name, true)
-}
-
-var errTaken = errors.New("the name is taken")
-
-// write leaves either the whole fork under name, or whatever was there before.
-func (x *extractor) write(r *nufx.Record, t *nufx.Thread, name string, replace bool) error {
-	if err := x.enterDir(path.Dir(name)); err != nil {
+// write creates a fork's file: whole or not at all, and beside any that it is to replace.
+func (x *extractor) write(r *nufx.Record, f *fork) error {
+	if err := x.enterDir(path.Dir(f.name)); err != nil {
 		return err
 	}
-	created, mode := path.Base(name), fs.FileMode(0o666)
-	if replace {
+	created, mode := path.Base(f.name), fs.FileMode(0o666)
+	if f.old != nil {
 		created = fmt.Sprintf(".nulib2-%016x.tmp", rand.Uint64())
 	}
 	if r.IsLocked() {
 		mode = 0o444
 	}
-	f, err := x.dir.OpenFile(created, os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
-	if errors.Is(err, fs.ErrExist) && !replace {
-		return errTaken
-	} else if err != nil {
-		return fmt.Errorf("cannot create %s: %w", name, errors.Unwrap(err))
-	}
-	converted, err := x.expand(f, t, x.buffer)
-	if closeErr := f.Close(); err == nil {
-		err = closeErr
-	}
-	if modified := r.Modified.In(time.Local); err == nil && !modified.IsZero() {
-		if err := x.dir.Chtimes(created, modified, modified); err != nil {
-			x.warn("%s keeps today's date: %v", name, errors.Unwrap(err))
-		}
-	}
-	if err == nil && replace {
-		err = x.dir.Rename(created, path.Base(name))
-	}
+	file, err := x.dir.OpenFile(created, os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
 	if err != nil {
+		return fmt.Errorf("cannot create %s: %w", f.name, errors.Unwrap(err))
+	}
+	f.converted, err = x.expand(file, f.thread, x.buffer)
+	if err = cmp.Or(err, file.Close()); err != nil {
 		_ = x.dir.Remove(created)
 		return err
 	}
-	verb, mark := "expanding", ' '
-	if t.Format == nufx.Stored {
-		verb = "extracting"
+	if modified := r.Modified.In(time.Local); !modified.IsZero() {
+		if err := x.dir.Chtimes(created, modified, modified); err != nil {
+			x.warn("%s keeps today's date: %v", f.name, errors.Unwrap(err))
+		}
 	}
-	if converted {
-		mark = '+'
-	}
-	x.say("DONE %-10s%c %s", verb, mark, name)
+	f.created = created
 	return nil
+}
+
+// settle gives the written forks their names. A file that was there is replaced
+// only if all of them are whole, so that it never has forks of two versions.
+func (x *extractor) settle(forks []*fork) {
+	keepOld := slices.ContainsFunc(forks, (*fork).exists) && slices.ContainsFunc(forks, func(f *fork) bool { return f.created == "" })
+	for _, f := range forks {
+		if f.created == "" {
+			continue
+		}
+		var err error
+		if keepOld {
+			err = fmt.Errorf("%s was left as it was, since the file's other fork could not be extracted", f.name)
+		} else if f.exists() {
+			err = x.dir.Rename(f.created, path.Base(f.name))
+		}
+		if err != nil {
+			_ = x.dir.Remove(f.created)
+			x.fail(err)
+			continue
+		}
+		verb, mark := "expanding", ' '
+		if f.thread.Format == nufx.Stored {
+			verb = "extracting"
+		}
+		if f.converted {
+			mark = '+'
+		}
+		x.say("DONE %-10s%c %s", verb, mark, f.name)
+	}
 }
 
 // enterDir makes x.dir the named directory, which it creates if need be.

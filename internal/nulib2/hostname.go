@@ -17,6 +17,9 @@ import (
 	"github.com/cofferfs/coffer/nufx"
 )
 
+// resourceMark ends the name of a resource fork that has no type suffix.
+const resourceMark = "_rsrc_"
+
 // hostPath returns the relative path, with slashes, that a fork of r is
 // extracted to. t is nil for a directory.
 func (s *session) hostPath(in *reader, r *nufx.Record, t *nufx.Thread) string {
@@ -46,7 +49,7 @@ func (s *session) hostPath(in *reader, r *nufx.Record, t *nufx.Thread) string {
 	case s.has('e'):
 		name += typeSuffix(r, t)
 	case t.Kind == nufx.ResourceFork:
-		name += "_rsrc_"
+		name += resourceMark
 	}
 	return name
 }
