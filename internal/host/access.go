@@ -6,14 +6,15 @@ import (
 	"iter"
 	"slices"
 
+	"github.com/cofferfs/coffer/internal/posix"
 	"github.com/cofferfs/coffer/internal/vfs"
 )
 
 // Linux keeps access lists in these attributes: a version, and then entries of a
 // tag, some rights and an id.
 const (
-	accessList  = "system.posix_acl_access"
-	defaultList = "system.posix_acl_default"
+	accessList  = posix.AccessACL
+	defaultList = posix.DefaultACL
 
 	tagUser, tagOwnGroup, tagGroup, tagMask, tagOthers = 0x02, 0x04, 0x08, 0x10, 0x20
 )
@@ -30,24 +31,8 @@ func indexOf(attrs []vfs.Attr, name string) int {
 	return slices.IndexFunc(attrs, func(a vfs.Attr) bool { return a.Name == name })
 }
 
-// withoutList returns the mode that gives nobody more than a mode did with its
-// list. There the group's bits are only a mask, and an entry may shut someone out.
-func withoutList(mode fs.FileMode, list []byte) fs.FileMode {
-	mask := mode >> 3 & 7
-	var ownGroup fs.FileMode
-	users, groups := fs.FileMode(7), fs.FileMode(7)
-	for tag, rights := range entries(list) {
-		switch allowed := fs.FileMode(*rights) & mask; tag {
-		case tagOwnGroup:
-			ownGroup = allowed
-		case tagUser:
-			users &= allowed
-		case tagGroup:
-			groups &= allowed
-		}
-	}
-	return mode&^0o077 | ownGroup&users<<3 | mode&users&groups
-}
+// withoutList returns the mode that gives nobody more than a mode did with its list.
+func withoutList(mode fs.FileMode, list []byte) fs.FileMode { return posix.ParseACL(list).Narrow(mode) }
 
 // inOtherGroup returns the mode and list, which may be nil, for a file that gets
 // another group. Its members, and those of the old one, get what both had.
