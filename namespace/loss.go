@@ -39,7 +39,7 @@ func (l loss) settle(j *job, source place, target string, grave bool) error {
 func findLoss(ctx context.Context, db *coffer.DB, old *coffer.Tx, isYounger bool) (l loss, _ error) {
 	err := db.View(func(tx *coffer.Tx) error {
 		lastSnapshot, lastObject, err := hook.LastNumbers(tx)
-		_, lastOldObject, oldErr := hook.LastNumbers(old)
+		lastOldSnapshot, lastOldObject, oldErr := hook.LastNumbers(old)
 		ours, oursErr := tx.Snapshots()
 		theirs, theirsErr := old.Snapshots()
 		if err := errors.Join(err, oldErr, oursErr, theirsErr); err != nil {
@@ -55,8 +55,16 @@ func findLoss(ctx context.Context, db *coffer.DB, old *coffer.Tx, isYounger bool
 		}
 		if l.what == "" && lastOldObject > lastObject {
 			l.what = "files or objects"
-		} else if l.what == "" {
-			l.what, err = laterChange(ctx, tx, old, isYounger)
+		}
+		if l.what != "" {
+			return nil
+		}
+		l.what, err = laterChange(ctx, tx, old, isYounger)
+		// A pack or a restore may have set times back, but has then saved the state before it.
+		if i := slices.IndexFunc(ours, func(s coffer.Snapshot) bool { return s.Number > lastOldSnapshot }); l.what != "" && i >= 0 {
+			if tx, err = tx.At(ours[i].Ref()); err == nil {
+				l.what, err = laterChange(ctx, tx, old, isYounger)
+			}
 		}
 		return err
 	})

@@ -62,6 +62,36 @@ exec coffer get local.cff/phones home
 stdout ^777$
 exec coffer cat local.cff@1/docs/x.txt
 cmp stdout tree/docs/x.txt
+[linux] exec stat -c %a local.cff
+[linux] stdout ^600$
+
+# A stale copy replaces no newer snapshot, but what was deleted on purpose may go.
+exec coffer pack tree a.cff
+exec coffer cp a.cff s3://bucket/a.cff
+! stderr .
+status 1 coffer cp local.cff s3://bucket/a.cff
+stderr 'it has snapshot 2, which local.cff never had'
+exec coffer snapshot create local.cff
+exec coffer snapshot create local.cff
+exec coffer snapshot create local.cff
+status 1 coffer cp local.cff s3://bucket/a.cff
+exec coffer snapshot delete a.cff 3
+exec coffer cp a.cff s3://bucket/a.cff
+! stderr .
+exec coffer cp --overwrite local.cff s3://bucket/a.cff
+! stderr .
+
+# Without snapshots to go by, it is a warning.
+exec coffer cp local.cff other.cff
+exec coffer put local.cff/ours k v
+exec coffer put other.cff/theirs k v
+exec coffer cp local.cff s3://bucket/a.cff
+! stderr .
+exec coffer cp other.cff s3://bucket/a.cff
+stderr 'warning: .* it has a state of "ours"'
+exec coffer pack tree rebuilt.cff
+exec coffer cp rebuilt.cff s3://bucket/a.cff
+stderr 'warning: .* it has snapshot 1'
 
 -- tree/docs/x.txt --
 hello
