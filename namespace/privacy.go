@@ -56,7 +56,11 @@ func (p privacy) ofTop(follow bool) fs.FileMode {
 	if err != nil || rightsToRead(info.Mode()) == 0 {
 		return hostfile.Everyone
 	}
-	return p.audience.AllowedBy(rightsToRead(info.Mode()), path) & p.passage(path, p.file)
+	allowed := p.audience.AllowedBy(rightsToRead(info.Mode()), path) & p.passage(path, p.file)
+	if m := roads(hostfile.Mounts()).holding(path); m.Type == cofferMount {
+		allowed &= p.audience.AllowedBy(hostfile.Read, m.Source) // others cannot enter the mount itself
+	}
+	return allowed
 }
 
 // rightsToRead returns 0 for the types that have no content to keep from anyone.

@@ -34,6 +34,12 @@ exec coffer pack top a.cff/top
 stderr 'top/view is left out'
 status 1 coffer stat a.cff/top/view
 
+# What comes out of a mount is as private as its coffer.
+chmod 600 a.cff
+exec coffer cp second/d/f new.cff/
+exec stat -c %a new.cff
+stdout ^600$
+
 # A move to another place in the coffer works.
 exec coffer mv top/view/d a.cff/e
 exec fusermount3 -u top/view

@@ -52,7 +52,7 @@ func Unchanged(was, now fs.FileInfo) bool {
 func Trail(path string) (trail []string) {
 	resolved, err := filepath.EvalSymlinks(path)
 	for err != nil {
-		dir, _ := filepath.Split(strings.TrimRight(path, "/"+string(filepath.Separator)))
+		dir, _ := filepath.Split(strings.TrimRight(filepath.ToSlash(path), "/"))
 		if dir == path {
 			return nil
 		}
