@@ -30,8 +30,8 @@ stays one, with its snapshots: a backup, even while it is being written. With a
 slash, as in notes.cff/, SRC is its current tree alone. With -T a whole coffer
 replaces the one at DEST, which is how a backup is refreshed.
 
-A missing new.zip/, .tar/, .tar.gz/, .tar.zst/, .tar.bz2/ or .shk/, with the
-slash, is made as an archive. An existing archive is added to.`,
+A missing new.zip/, .tar/, .tar.gz/, .tar.zst/, .tar.bz2/, .tar.xz/ or .shk/,
+with the slash, is made as an archive. An existing archive is added to.`,
 		Example: `  coffer cp report.txt notes.cff/docs/
   coffer cp notes.cff@3/docs/report.txt old-report.txt
   coffer cp app.cff/users users.cff

@@ -9,6 +9,8 @@ import (
 	"io"
 	"io/fs"
 	"maps"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -186,5 +188,20 @@ func TestOtherFormatsAreNamed(t *testing.T) {
 		if _, err := load(t, []byte(start+noise(600)), ""); !errors.Is(err, ErrFormat) || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: %v", want, err)
 		}
+	}
+}
+
+func TestStoredZipMembersHaveNoDescriptor(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "x.zip")
+	must(0, os.WriteFile(path, zipOf(nil, "old", "stored with a descriptor"), 0o666))
+	must(add(t.Context(), path, must(load(t, tarOf(plainTar, "empty", "", "link", "->old"), "")), func() {}))
+	r := must(zip.OpenReader(path))
+	defer r.Close()
+	var got []string
+	for _, f := range r.File {
+		got = append(got, fmt.Sprintf("%s %d %s", f.Name, f.Flags&flagDescriptor, must(io.ReadAll(must(f.Open())))))
+	}
+	if fmt.Sprint(got) != "[old 0 stored with a descriptor empty 0  link 0 old]" {
+		t.Errorf("got %q", got)
 	}
 }

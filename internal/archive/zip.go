@@ -135,7 +135,7 @@ func zipMode(f *zip.File, isDir bool) fs.FileMode {
 }
 
 func zipTime(f *zip.File) time.Time {
-	t, date := f.Modified, f.ModifiedDate //nolint:staticcheck // Modified hides what the date was
+	t, date := f.Modified, f.ModifiedDate
 	// The standard reader marks a time that has no zone by giving it in UTC.
 	if t.Location() == time.UTC && (date != 0 || t.Year() == dosEpoch-1) {
 		return time.Date(t.Year(), t.Month(), t.Day(), t.Hour(), t.Minute(), t.Second(), 0, time.Local)
