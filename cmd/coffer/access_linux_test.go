@@ -51,6 +51,12 @@ func TestRestoreGivesJustTheStoredAccessLists(t *testing.T) {
 	s.prints("", "coffer cp a.cff/d/plain shared/; getfacl -s shared/plain")
 }
 
+func TestStandardInputOpensNoFileThatItReplaces(t *testing.T) {
+	s := rootShell(t, "setfacl")
+	s.prints("new\n600 7", "echo old >f; chmod 600 f; chown 7 f; echo new | coffer cp - f; cat f; stat -c '%a %u' f")
+	s.prints("", "setfacl -m u:8:rw f; getfacl f >before; echo newer | coffer cp - f; getfacl f | diff - before")
+}
+
 func TestLostAccessListNarrowsTheMode(t *testing.T) {
 	s := rootShell(t, "setfacl")
 	s.mount("mount", "-t", "ramfs", "ramfs", "bare")

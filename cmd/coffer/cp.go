@@ -9,6 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/hostfile"
+	"github.com/cofferfs/coffer/internal/posix"
 	"github.com/cofferfs/coffer/namespace"
 )
 
@@ -74,11 +76,12 @@ func (a *app) writeFromStdin(path string) error {
 		return err
 	}
 	info, err := h.Stat()
+	replaces := err == nil && info.Mode.IsRegular()
 	if err == nil && info.Mode.IsDir() && !info.HasData() && info.Size == 0 || strings.HasSuffix(path, "/") {
 		return &fs.PathError{Op: "write", Path: path, Err: errors.New("is a directory; give the file's own name")}
 	}
 	if _, err := h.Location(false); errors.Is(err, coffer.ErrNotCoffer) {
-		return a.copySpooled(path)
+		return a.copySpooled(path, replaces, info.Meta)
 	}
 	_, content, err := readAhead(a.stdin)
 	if err != nil {
@@ -101,11 +104,25 @@ func (a *app) writeFromStdin(path string) error {
 }
 
 // copySpooled takes standard input to the host or into an archive, by way of a temporary coffer.
-func (a *app) copySpooled(dest string) error {
+// A file that it replaces hands on who may use it.
+func (a *app) copySpooled(dest string, replaces bool, old coffer.Meta) error {
 	const spool = "EXTDMEM/stdin"
 	if err := a.writeFromStdin(spool); err != nil {
 		return err
 	}
-	_, err := a.transfer("copying", a.ns.Copy, spool, dest, namespace.TransferOptions{})
+	h, err := a.ns.Open(spool)
+	if err == nil && replaces {
+		err = h.Update(a.ctx, nil, func(o *coffer.Object) error {
+			err := errors.Join(o.Chmod(old.Mode.Perm()), o.Chown(old.UID, old.GID))
+			if list := hostfile.AccessList(dest, false); err == nil && list != nil {
+				return o.SetAttr(posix.AccessACL, list)
+			}
+			return err
+		})
+	}
+	if err != nil {
+		return err
+	}
+	_, err = a.transfer("copying", a.ns.Copy, spool, dest, namespace.TransferOptions{})
 	return err
 }

@@ -9,13 +9,13 @@ import (
 	"io"
 	"io/fs"
 	"math"
-	"os"
 	"slices"
 	"time"
 
 	"golang.org/x/text/encoding"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/hostfile"
 	"github.com/cofferfs/coffer/internal/vfs"
 )
 
@@ -48,7 +48,7 @@ type Archive struct {
 // be nil, is that of names that are not marked as UTF-8. ctx also governs the
 // later expansion of a compressed tar.
 func Open(ctx context.Context, path string, codePage encoding.Encoding) (*Archive, error) {
-	f, err := os.Open(path)
+	f, err := hostfile.OpenToRead(path)
 	if err != nil {
 		return nil, err
 	}

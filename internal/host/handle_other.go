@@ -53,7 +53,7 @@ func (d *dirHandle) openDir(name string) (*dirHandle, error) {
 
 type fileHandle = os.File
 
-func openPath(path string) (*fileHandle, error) { return hostfile.Open(path, os.O_RDONLY, 0) }
+func openPath(path string) (*fileHandle, error) { return hostfile.OpenToRead(path) }
 
 func dataExtents(_ *fileHandle, size int64) iter.Seq2[coffer.Extent, error] { return vfs.Whole(size) }
 

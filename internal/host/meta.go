@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/posix"
 	"github.com/cofferfs/coffer/internal/vfs"
 )
 
@@ -52,10 +53,10 @@ func (x *extraction) setMeta(e entry, m coffer.Meta, attrs []vfs.Attr) {
 	for _, attr := range attrs {
 		switch err := setAttr(e, attr); {
 		case err == nil:
-		case attr.Name == accessList:
-			m.Mode = withoutList(m.Mode, attr.Value)
+		case attr.Name == posix.AccessACL:
+			m.Mode = posix.ParseACL(attr.Value).Narrow(m.Mode)
 			x.warnOnce("access lists, so modes are narrowed to what they allowed", e.path, err)
-		case attr.Name == defaultList:
+		case attr.Name == posix.DefaultACL:
 			x.warnOnce("default access lists", e.path, err)
 		default:
 			x.warnOnce("some extended attributes", e.path, fmt.Errorf("%q: %w", attr.Name, err))
@@ -99,13 +100,14 @@ func (x *extraction) fitToOwner(e entry, mode fs.FileMode, attrs []vfs.Attr, sam
 	}
 	if !sameGroup {
 		fitted &^= fs.ModeSetgid
-		if i := indexOf(attrs, accessList); i < 0 {
-			fitted, _ = inOtherGroup(fitted, nil)
-		} else {
-			list := attrs[i].Value
-			attrs = slices.Clone(attrs)
-			fitted, attrs[i].Value = inOtherGroup(fitted, list)
-			listChanged = !slices.Equal(list, attrs[i].Value)
+		var list, fittedList posix.ACL
+		i := slices.IndexFunc(attrs, func(a vfs.Attr) bool { return a.Name == posix.AccessACL })
+		if i >= 0 {
+			list = posix.ParseACL(attrs[i].Value)
+		}
+		if fitted, fittedList = inOtherGroup(fitted, list); !slices.Equal(list, fittedList) {
+			attrs, listChanged = slices.Clone(attrs), true
+			attrs[i].Value = fittedList.Bytes()
 		}
 	}
 	if fitted != mode || listChanged {

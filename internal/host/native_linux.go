@@ -9,6 +9,8 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/cofferfs/coffer/internal/posix"
 )
 
 const errNoAttr = unix.ENODATA
@@ -31,13 +33,13 @@ func classify(stat *unix.Statfs_t) (known, image bool) {
 
 // handsDownList reports whether what is made in a directory gets an access list from it.
 func handsDownList(dir *os.File) bool {
-	size, err := unix.Fgetxattr(int(dir.Fd()), defaultList, nil)
+	size, err := unix.Fgetxattr(int(dir.Fd()), posix.DefaultACL, nil)
 	return err == nil && size > 0
 }
 
 // dropLists takes the access lists off a file or a directory.
 func dropLists(e entry, isDir bool) error {
-	names := []string{accessList, defaultList}
+	names := []string{posix.AccessACL, posix.DefaultACL}
 	if !isDir {
 		names = names[:1]
 	}

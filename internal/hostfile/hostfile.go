@@ -38,6 +38,18 @@ func Resolve(path string) (string, error) {
 	return filepath.Join(dir, name), err
 }
 
+// OpenToRead is [os.Open] for a file that others may rename or delete meanwhile.
+func OpenToRead(path string) (*os.File, error) {
+	if runtime.GOOS == "windows" { // where Open follows no link out of a directory
+		if resolved, err := Resolve(path); err == nil {
+			if f, err := Open(resolved, os.O_RDONLY, 0); err == nil {
+				return f, nil
+			}
+		}
+	}
+	return os.Open(path)
+}
+
 // Unchanged reports whether two looks at a path found the same state of one
 // file. Either is nil if it found none.
 func Unchanged(was, now fs.FileInfo) bool {
