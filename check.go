@@ -5,10 +5,10 @@ import (
 	"errors"
 	"io/fs"
 
-	"github.com/cofferfs/coffer/internal/content"
-	"github.com/cofferfs/coffer/internal/pager"
-	"github.com/cofferfs/coffer/internal/store"
-	"github.com/cofferfs/coffer/internal/wire"
+	"github.com/cofferfs/coffer/internal/engine/content"
+	"github.com/cofferfs/coffer/internal/engine/pager"
+	"github.com/cofferfs/coffer/internal/engine/store"
+	"github.com/cofferfs/coffer/internal/engine/wire"
 )
 
 // A Problem is damage that [DB.Check] found.

@@ -4,8 +4,8 @@ import (
 	"bytes"
 	"errors"
 
-	"github.com/cofferfs/coffer/internal/content"
-	"github.com/cofferfs/coffer/internal/hashmap"
+	"github.com/cofferfs/coffer/internal/engine/content"
+	"github.com/cofferfs/coffer/internal/engine/hashmap"
 )
 
 // SameContent reports whether two objects, of any transactions, have equal

@@ -14,7 +14,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cofferfs/coffer/internal/storage/crash"
+	"github.com/cofferfs/coffer/internal/engine/storage/crash"
 )
 
 // tables is a model of some objects' keys. The key "content" stands for the file.

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"math"
 
-	"github.com/cofferfs/coffer/internal/block"
+	"github.com/cofferfs/coffer/internal/engine/block"
 )
 
 // clear empties every facet but the directory and the history, by one of the

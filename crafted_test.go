@@ -15,10 +15,10 @@ import (
 
 	"github.com/zeebo/xxh3"
 
-	"github.com/cofferfs/coffer/internal/block"
-	"github.com/cofferfs/coffer/internal/pager"
-	"github.com/cofferfs/coffer/internal/storage"
-	"github.com/cofferfs/coffer/internal/storage/crash"
+	"github.com/cofferfs/coffer/internal/engine/block"
+	"github.com/cofferfs/coffer/internal/engine/pager"
+	"github.com/cofferfs/coffer/internal/engine/storage"
+	"github.com/cofferfs/coffer/internal/engine/storage/crash"
 )
 
 // specimen is a small closed coffer that uses every facet.

@@ -6,10 +6,10 @@ import (
 	"io/fs"
 	"iter"
 
-	"github.com/cofferfs/coffer/internal/hashmap"
-	"github.com/cofferfs/coffer/internal/pager"
-	"github.com/cofferfs/coffer/internal/store"
-	"github.com/cofferfs/coffer/internal/wire"
+	"github.com/cofferfs/coffer/internal/engine/hashmap"
+	"github.com/cofferfs/coffer/internal/engine/pager"
+	"github.com/cofferfs/coffer/internal/engine/store"
+	"github.com/cofferfs/coffer/internal/engine/wire"
 )
 
 // A Cursor moves over the entries of one facet of an object: in key order if it

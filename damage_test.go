@@ -15,7 +15,7 @@ import (
 
 	"github.com/zeebo/xxh3"
 
-	"github.com/cofferfs/coffer/internal/storage/crash"
+	"github.com/cofferfs/coffer/internal/engine/storage/crash"
 )
 
 func TestOpenRefusesAndChangesNothing(t *testing.T) {

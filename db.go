@@ -9,9 +9,9 @@ import (
 	"maps"
 	"time"
 
-	"github.com/cofferfs/coffer/internal/hook"
-	"github.com/cofferfs/coffer/internal/storage"
-	"github.com/cofferfs/coffer/internal/store"
+	"github.com/cofferfs/coffer/internal/engine/hook"
+	"github.com/cofferfs/coffer/internal/engine/storage"
+	"github.com/cofferfs/coffer/internal/engine/store"
 )
 
 const (

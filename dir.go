@@ -10,10 +10,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/cofferfs/coffer/internal/block"
-	"github.com/cofferfs/coffer/internal/pager"
-	"github.com/cofferfs/coffer/internal/posix"
-	"github.com/cofferfs/coffer/internal/wire"
+	"github.com/cofferfs/coffer/internal/engine/block"
+	"github.com/cofferfs/coffer/internal/engine/pager"
+	"github.com/cofferfs/coffer/internal/engine/wire"
+	"github.com/cofferfs/coffer/internal/sys/posix"
 )
 
 const (

@@ -9,8 +9,8 @@ import (
 	"math"
 	"time"
 
-	"github.com/cofferfs/coffer/internal/content"
-	"github.com/cofferfs/coffer/internal/pager"
+	"github.com/cofferfs/coffer/internal/engine/content"
+	"github.com/cofferfs/coffer/internal/engine/pager"
 )
 
 // MaxReadSize is the most that is returned in one slice. Read anything longer

@@ -12,7 +12,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/cofferfs/coffer/internal/storage/crash"
+	"github.com/cofferfs/coffer/internal/engine/storage/crash"
 )
 
 func putNumbered(db *DB, i int) error {

@@ -3,7 +3,7 @@ package coffer
 import (
 	"errors"
 
-	"github.com/cofferfs/coffer/internal/pager"
+	"github.com/cofferfs/coffer/internal/engine/pager"
 	"github.com/cofferfs/coffer/weave"
 )
 

@@ -6,8 +6,8 @@ import (
 	"io/fs"
 	"time"
 
-	"github.com/cofferfs/coffer/internal/pager"
-	"github.com/cofferfs/coffer/internal/wire"
+	"github.com/cofferfs/coffer/internal/engine/pager"
+	"github.com/cofferfs/coffer/internal/engine/wire"
 	"github.com/cofferfs/coffer/weave"
 )
 

@@ -6,8 +6,8 @@ import (
 	"io/fs"
 	"math"
 
-	"github.com/cofferfs/coffer/internal/content"
-	"github.com/cofferfs/coffer/internal/pager"
+	"github.com/cofferfs/coffer/internal/engine/content"
+	"github.com/cofferfs/coffer/internal/engine/pager"
 	"github.com/cofferfs/coffer/weave"
 )
 

@@ -3,8 +3,8 @@ package coffer
 import (
 	"context"
 
-	"github.com/cofferfs/coffer/internal/hook"
-	"github.com/cofferfs/coffer/internal/storage"
+	"github.com/cofferfs/coffer/internal/engine/hook"
+	"github.com/cofferfs/coffer/internal/engine/storage"
 )
 
 // These serve package namespace, without becoming promises to everyone.

@@ -9,9 +9,9 @@ import (
 	"io/fs"
 	"math/rand/v2"
 
-	"github.com/cofferfs/coffer/internal/hashmap"
-	"github.com/cofferfs/coffer/internal/pager"
-	"github.com/cofferfs/coffer/internal/store"
+	"github.com/cofferfs/coffer/internal/engine/hashmap"
+	"github.com/cofferfs/coffer/internal/engine/pager"
+	"github.com/cofferfs/coffer/internal/engine/store"
 )
 
 // The longest keys of a repository or dictionary, in bytes.

@@ -12,8 +12,8 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/cofferfs/coffer/internal/storage"
-	"github.com/cofferfs/coffer/internal/storage/crash"
+	"github.com/cofferfs/coffer/internal/engine/storage"
+	"github.com/cofferfs/coffer/internal/engine/storage/crash"
 )
 
 // unclosed returns the image of a coffer whose log has records of many sizes,

@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/cofferfs/coffer/internal/posix"
+	"github.com/cofferfs/coffer/internal/sys/posix"
 )
 
 // Meta is what a host's filesystem records about a file besides its content.

@@ -3,7 +3,7 @@ package coffer
 import (
 	"io/fs"
 
-	"github.com/cofferfs/coffer/internal/pager"
+	"github.com/cofferfs/coffer/internal/engine/pager"
 )
 
 // RenameChild moves a child to another name, in this or another directory. As

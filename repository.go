@@ -5,7 +5,7 @@ import (
 	"cmp"
 	"errors"
 
-	"github.com/cofferfs/coffer/internal/wire"
+	"github.com/cofferfs/coffer/internal/engine/wire"
 )
 
 // Get returns the value under a key of the repository. The result must not be

@@ -14,8 +14,8 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/cofferfs/coffer/internal/storage"
-	"github.com/cofferfs/coffer/internal/storage/crash"
+	"github.com/cofferfs/coffer/internal/engine/storage"
+	"github.com/cofferfs/coffer/internal/engine/storage/crash"
 )
 
 // simulated returns a closed coffer that a simulation made, and what it holds.

@@ -7,9 +7,9 @@ import (
 	"io/fs"
 	"os"
 
-	"github.com/cofferfs/coffer/internal/posix"
-	"github.com/cofferfs/coffer/internal/storage"
-	"github.com/cofferfs/coffer/internal/store"
+	"github.com/cofferfs/coffer/internal/engine/storage"
+	"github.com/cofferfs/coffer/internal/engine/store"
+	"github.com/cofferfs/coffer/internal/sys/posix"
 )
 
 // SalvageOptions adjust [Salvage]. The zero value, or nil, gives the defaults.

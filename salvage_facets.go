@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/cofferfs/coffer/internal/block"
-	"github.com/cofferfs/coffer/internal/content"
+	"github.com/cofferfs/coffer/internal/engine/block"
+	"github.com/cofferfs/coffer/internal/engine/content"
 )
 
 // A rescue brings the facets of one object, all but its children, to the new coffer.

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/cofferfs/coffer/internal/store"
+	"github.com/cofferfs/coffer/internal/engine/store"
 )
 
 // A Savepoint is a state within a write transaction that it can return to.

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/cofferfs/coffer/internal/content"
-	"github.com/cofferfs/coffer/internal/store"
+	"github.com/cofferfs/coffer/internal/engine/content"
+	"github.com/cofferfs/coffer/internal/engine/store"
 )
 
 // A Snapshot is the whole coffer as it was at one moment. Methods take a

@@ -4,8 +4,8 @@ import (
 	"errors"
 	"io/fs"
 
-	"github.com/cofferfs/coffer/internal/pager"
-	"github.com/cofferfs/coffer/internal/wire"
+	"github.com/cofferfs/coffer/internal/engine/pager"
+	"github.com/cofferfs/coffer/internal/engine/wire"
 )
 
 // The stack holds both byte strings and items. Its depth is [Info.Depth].

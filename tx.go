@@ -6,8 +6,8 @@ import (
 	"io/fs"
 	"sync/atomic"
 
-	"github.com/cofferfs/coffer/internal/content"
-	"github.com/cofferfs/coffer/internal/store"
+	"github.com/cofferfs/coffer/internal/engine/content"
+	"github.com/cofferfs/coffer/internal/engine/store"
 )
 
 // A Tx is a transaction: one unchanging state of the coffer, plus its own writes.

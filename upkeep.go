@@ -4,8 +4,8 @@ import (
 	"context"
 	"errors"
 
-	"github.com/cofferfs/coffer/internal/pager"
-	"github.com/cofferfs/coffer/internal/storage"
+	"github.com/cofferfs/coffer/internal/engine/pager"
+	"github.com/cofferfs/coffer/internal/engine/storage"
 )
 
 // Stats describe a coffer's file, and the work of one DB since it was opened.

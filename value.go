@@ -4,10 +4,10 @@ import (
 	"encoding/binary"
 	"math"
 
-	"github.com/cofferfs/coffer/internal/block"
-	"github.com/cofferfs/coffer/internal/content"
-	"github.com/cofferfs/coffer/internal/pager"
-	"github.com/cofferfs/coffer/internal/wire"
+	"github.com/cofferfs/coffer/internal/engine/block"
+	"github.com/cofferfs/coffer/internal/engine/content"
+	"github.com/cofferfs/coffer/internal/engine/pager"
+	"github.com/cofferfs/coffer/internal/engine/wire"
 )
 
 // maxInline is the longest value that lies in its entry, and so is read with no copy.

@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/githistory"
+	"github.com/cofferfs/coffer/internal/transfer/githistory"
 	"github.com/cofferfs/coffer/weave"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/heap/internal/memory"
-	"github.com/cofferfs/coffer/internal/wire"
+	"github.com/cofferfs/coffer/internal/engine/wire"
 )
 
 // The stored format, which docs/heap.md describes.

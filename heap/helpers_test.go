@@ -9,8 +9,8 @@ import (
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/heap"
-	"github.com/cofferfs/coffer/internal/hook"
-	"github.com/cofferfs/coffer/internal/storage/crash"
+	"github.com/cofferfs/coffer/internal/engine/hook"
+	"github.com/cofferfs/coffer/internal/engine/storage/crash"
 )
 
 func must(t testing.TB, err error) {

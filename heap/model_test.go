@@ -12,7 +12,7 @@ import (
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/heap"
-	"github.com/cofferfs/coffer/internal/storage/crash"
+	"github.com/cofferfs/coffer/internal/engine/storage/crash"
 )
 
 type allocation struct {

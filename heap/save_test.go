@@ -11,7 +11,7 @@ import (
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/heap"
-	"github.com/cofferfs/coffer/internal/storage/crash"
+	"github.com/cofferfs/coffer/internal/engine/storage/crash"
 )
 
 // fill saves n allocations of noise in category -1, seeded from seed upwards.

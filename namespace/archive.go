@@ -10,9 +10,9 @@ import (
 	"strings"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/archive"
-	"github.com/cofferfs/coffer/internal/hostfile"
-	"github.com/cofferfs/coffer/internal/vfs"
+	"github.com/cofferfs/coffer/internal/sys/hostfile"
+	"github.com/cofferfs/coffer/internal/transfer/archive"
+	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
 
 // An archivePlace is a path in a NuFX, Binary II, zip or tar file of the host.

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/cofferfs/coffer/internal/archive"
-	"github.com/cofferfs/coffer/internal/hostfile"
+	"github.com/cofferfs/coffer/internal/sys/hostfile"
+	"github.com/cofferfs/coffer/internal/transfer/archive"
 )
 
 // idleArchives is how many archives stay open between calls: both sides of a diff.

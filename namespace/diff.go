@@ -8,7 +8,7 @@ import (
 	"io"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/vfs"
+	"github.com/cofferfs/coffer/internal/transfer/vfs"
 	"github.com/cofferfs/coffer/remote"
 )
 

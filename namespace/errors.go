@@ -6,7 +6,7 @@ import (
 	"io/fs"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/archive"
+	"github.com/cofferfs/coffer/internal/transfer/archive"
 )
 
 // ErrIncomplete reports that some files were left out, and the rest was done.

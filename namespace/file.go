@@ -9,8 +9,8 @@ import (
 	"path/filepath"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/hostfile"
-	"github.com/cofferfs/coffer/internal/vfs"
+	"github.com/cofferfs/coffer/internal/sys/hostfile"
+	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
 
 // A File is the content of an object or of a host file, while it is being changed.

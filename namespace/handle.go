@@ -5,7 +5,7 @@ import (
 	"io"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/vfs"
+	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
 
 // A Handle is a path that has been looked up. It holds no transaction, needs no

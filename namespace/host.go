@@ -10,9 +10,9 @@ import (
 	"path/filepath"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/archive"
-	"github.com/cofferfs/coffer/internal/host"
-	"github.com/cofferfs/coffer/internal/vfs"
+	"github.com/cofferfs/coffer/internal/transfer/archive"
+	"github.com/cofferfs/coffer/internal/transfer/host"
+	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
 
 // A hostPlace is a path of the host that leads into no coffer.

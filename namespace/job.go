@@ -11,10 +11,10 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/cofferfs/coffer/internal/host"
-	"github.com/cofferfs/coffer/internal/hostfile"
-	"github.com/cofferfs/coffer/internal/ignore"
-	"github.com/cofferfs/coffer/internal/vfs"
+	"github.com/cofferfs/coffer/internal/sys/hostfile"
+	"github.com/cofferfs/coffer/internal/transfer/host"
+	"github.com/cofferfs/coffer/internal/transfer/ignore"
+	"github.com/cofferfs/coffer/internal/transfer/vfs"
 	"github.com/cofferfs/coffer/remote"
 	"github.com/cofferfs/coffer/vfn"
 )

@@ -9,9 +9,9 @@ import (
 	"strings"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/host"
-	"github.com/cofferfs/coffer/internal/pager"
-	"github.com/cofferfs/coffer/internal/vfs"
+	"github.com/cofferfs/coffer/internal/engine/pager"
+	"github.com/cofferfs/coffer/internal/transfer/host"
+	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
 
 // A place is what a path means. Nothing need be there yet.

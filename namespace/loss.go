@@ -9,8 +9,8 @@ import (
 	"slices"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/hook"
-	"github.com/cofferfs/coffer/internal/vfs"
+	"github.com/cofferfs/coffer/internal/engine/hook"
+	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
 
 // A loss is what a coffer holds that its replacement shows no sign of having had.

@@ -13,9 +13,9 @@ import (
 	"syscall"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/host"
-	"github.com/cofferfs/coffer/internal/hostfile"
-	"github.com/cofferfs/coffer/internal/vfs"
+	"github.com/cofferfs/coffer/internal/sys/hostfile"
+	"github.com/cofferfs/coffer/internal/transfer/host"
+	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
 
 // Move is Copy that removes the source. Within a coffer, or a filesystem of the

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/vfs"
+	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
 
 // An objectPlace is a path in a coffer, or in one of its snapshots.

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/cofferfs/coffer/internal/hostfile"
-	"github.com/cofferfs/coffer/internal/vfs"
+	"github.com/cofferfs/coffer/internal/sys/hostfile"
+	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
 
 // Whoever can read the file of a coffer or an archive can read all that it holds,

@@ -8,8 +8,8 @@ import (
 	"path"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/ingest"
-	"github.com/cofferfs/coffer/internal/vfs"
+	"github.com/cofferfs/coffer/internal/transfer/ingest"
+	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
 
 // This file takes a transfer into a coffer.

@@ -9,7 +9,7 @@ import (
 	"sync/atomic"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/vfs"
+	"github.com/cofferfs/coffer/internal/transfer/vfs"
 	"github.com/cofferfs/coffer/remote"
 )
 

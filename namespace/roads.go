@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cofferfs/coffer/internal/hostfile"
+	"github.com/cofferfs/coffer/internal/sys/hostfile"
 )
 
 // roads are the host's mounts, by which one file can have paths that do not look alike.

@@ -10,9 +10,9 @@ import (
 	"sync"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/hook"
-	"github.com/cofferfs/coffer/internal/storage"
-	"github.com/cofferfs/coffer/internal/vfs"
+	"github.com/cofferfs/coffer/internal/engine/hook"
+	"github.com/cofferfs/coffer/internal/engine/storage"
+	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
 
 // A volume is a coffer, opened when it is first needed and only for reading

@@ -11,7 +11,7 @@ import (
 	"runtime"
 	"time"
 
-	"github.com/cofferfs/coffer/internal/hostfile"
+	"github.com/cofferfs/coffer/internal/sys/hostfile"
 	"github.com/cofferfs/coffer/nufx/internal/wire"
 )
 

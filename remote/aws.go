@@ -16,7 +16,7 @@ import (
 	"github.com/minio/minio-go/v7/pkg/credentials"
 	"gopkg.in/ini.v1"
 
-	"github.com/cofferfs/coffer/internal/textfile"
+	"github.com/cofferfs/coffer/internal/text/textfile"
 )
 
 // An awsConfig is what the AWS variables and the configuration file say.

@@ -10,7 +10,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/cofferfs/coffer/internal/cache"
+	"github.com/cofferfs/coffer/internal/engine/cache"
 )
 
 const (

@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/pager"
+	"github.com/cofferfs/coffer/internal/engine/pager"
 )
 
 // Publish stores a compact copy of db's last commit, with all its snapshots, at

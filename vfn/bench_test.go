@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cofferfs/coffer/internal/hostfile"
+	"github.com/cofferfs/coffer/internal/sys/hostfile"
 )
 
 func BenchmarkPlain(b *testing.B) {

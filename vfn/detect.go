@@ -9,7 +9,7 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/cofferfs/coffer/internal/posix"
+	"github.com/cofferfs/coffer/internal/sys/posix"
 )
 
 // Resolve returns p, unless p is auto. Then it learns the rules of root's

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cofferfs/coffer/internal/posix"
+	"github.com/cofferfs/coffer/internal/sys/posix"
 )
 
 var fixedProfiles = []string{"posix", "windows", "macos", "exfat", "dos", "iso9660", "prodos", "portable"}

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/cofferfs/coffer/internal/posix"
+	"github.com/cofferfs/coffer/internal/sys/posix"
 )
 
 // maxHops bounds the links followed within one target, as kernels do.

@@ -6,7 +6,7 @@ import (
 	"path"
 	"strings"
 
-	"github.com/cofferfs/coffer/internal/posix"
+	"github.com/cofferfs/coffer/internal/sys/posix"
 )
 
 func validPath(name string) bool {

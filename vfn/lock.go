@@ -12,8 +12,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/cofferfs/coffer/internal/filelock"
-	"github.com/cofferfs/coffer/internal/posix"
+	"github.com/cofferfs/coffer/internal/sys/filelock"
+	"github.com/cofferfs/coffer/internal/sys/posix"
 )
 
 // lockName is the directory that exists while a writer holds the lock.

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 
-	"github.com/cofferfs/coffer/internal/posix"
+	"github.com/cofferfs/coffer/internal/sys/posix"
 )
 
 // A Name is a true name that is open for a change which the caller, or another

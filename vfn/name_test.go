@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cofferfs/coffer/internal/filelock"
+	"github.com/cofferfs/coffer/internal/sys/filelock"
 )
 
 func set[T any](t *testing.T, variable *T, value T) {

@@ -17,7 +17,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cofferfs/coffer/internal/filelock"
+	"github.com/cofferfs/coffer/internal/sys/filelock"
 )
 
 const shortLifetime = 100 * time.Millisecond

@@ -7,7 +7,7 @@ import (
 	"path"
 	"slices"
 
-	"github.com/cofferfs/coffer/internal/posix"
+	"github.com/cofferfs/coffer/internal/sys/posix"
 )
 
 // Remove deletes a file or an empty directory, and then its subfiles. A subfile

@@ -7,8 +7,8 @@ import (
 	"path"
 	"strings"
 
-	"github.com/cofferfs/coffer/internal/hostfile"
-	"github.com/cofferfs/coffer/internal/posix"
+	"github.com/cofferfs/coffer/internal/sys/hostfile"
+	"github.com/cofferfs/coffer/internal/sys/posix"
 )
 
 // Rename moves a file or directory, with its protection and subfiles. Like

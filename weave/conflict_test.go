@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cofferfs/coffer/internal/linediff"
+	"github.com/cofferfs/coffer/internal/text/linediff"
 )
 
 func marked(f fixture, set Set) string {

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"io"
 
-	"github.com/cofferfs/coffer/internal/linediff"
+	"github.com/cofferfs/coffer/internal/text/linediff"
 )
 
 // A Change is what one call of [Weave.Add] stored. In an export, a line that no

@@ -9,7 +9,7 @@ import (
 	"sync"
 	"unsafe"
 
-	"github.com/cofferfs/coffer/internal/linediff"
+	"github.com/cofferfs/coffer/internal/text/linediff"
 )
 
 // CheckText returns the error that [Weave.Add] would have for data itself:

@@ -10,8 +10,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/cofferfs/coffer/internal/filelock"
-	"github.com/cofferfs/coffer/internal/hostfile"
+	"github.com/cofferfs/coffer/internal/sys/filelock"
+	"github.com/cofferfs/coffer/internal/sys/hostfile"
 )
 
 const (

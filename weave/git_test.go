@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cofferfs/coffer/internal/githistory"
+	"github.com/cofferfs/coffer/internal/transfer/githistory"
 )
 
 func git(dir string, args ...string) (string, error) {

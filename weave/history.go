@@ -3,7 +3,7 @@ package weave
 import (
 	"fmt"
 
-	"github.com/cofferfs/coffer/internal/linediff"
+	"github.com/cofferfs/coffer/internal/text/linediff"
 )
 
 // A history is the content of a weave at one moment. Once published it never

@@ -6,7 +6,7 @@ import (
 	"io"
 	"slices"
 
-	"github.com/cofferfs/coffer/internal/linediff"
+	"github.com/cofferfs/coffer/internal/text/linediff"
 )
 
 // WriteMarked writes the view with git's markers around each conflict, in the

@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/storage"
+	"github.com/cofferfs/coffer/internal/engine/storage"
 	"github.com/cofferfs/coffer/namespace"
 	"github.com/cofferfs/coffer/nufx"
 )

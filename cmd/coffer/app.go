@@ -13,8 +13,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/cofferfs/coffer/internal/archive"
-	"github.com/cofferfs/coffer/internal/stdio"
+	"github.com/cofferfs/coffer/internal/sys/stdio"
+	"github.com/cofferfs/coffer/internal/transfer/archive"
 	"github.com/cofferfs/coffer/namespace"
 )
 

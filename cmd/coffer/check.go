@@ -9,10 +9,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/archive"
-	"github.com/cofferfs/coffer/internal/jsonl"
-	"github.com/cofferfs/coffer/internal/linediff"
-	"github.com/cofferfs/coffer/internal/pager"
+	"github.com/cofferfs/coffer/internal/engine/pager"
+	"github.com/cofferfs/coffer/internal/text/jsonl"
+	"github.com/cofferfs/coffer/internal/text/linediff"
+	"github.com/cofferfs/coffer/internal/transfer/archive"
 	"github.com/cofferfs/coffer/remote"
 )
 

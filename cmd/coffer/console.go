@@ -8,7 +8,7 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/cofferfs/coffer/internal/linediff"
+	"github.com/cofferfs/coffer/internal/text/linediff"
 )
 
 // A console is the command's three streams. Results go to stdout, and messages

@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/jsonl"
-	"github.com/cofferfs/coffer/internal/posix"
-	"github.com/cofferfs/coffer/internal/vfs"
+	"github.com/cofferfs/coffer/internal/sys/posix"
+	"github.com/cofferfs/coffer/internal/text/jsonl"
+	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
 
 // This file words an object's Info for ls and stat.

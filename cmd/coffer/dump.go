@@ -4,7 +4,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/dump"
+	"github.com/cofferfs/coffer/internal/front/dump"
 )
 
 func init() { register(groupKeys, newDumpCommand) }

@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/cofferfs/coffer/internal/compat"
+	"github.com/cofferfs/coffer/internal/proof/compat"
 )
 
 // allCommands returns a command and all below it.

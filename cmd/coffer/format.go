@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/cofferfs/coffer/internal/linediff"
+	"github.com/cofferfs/coffer/internal/text/linediff"
 )
 
 // shown returns a name as a listing prints it: as it is, unless that could be

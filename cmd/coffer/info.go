@@ -6,7 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/jsonl"
+	"github.com/cofferfs/coffer/internal/text/jsonl"
 )
 
 func init() { register(groupUpkeep, newInfoCommand) }

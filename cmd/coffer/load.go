@@ -7,8 +7,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/dump"
-	"github.com/cofferfs/coffer/internal/stdio"
+	"github.com/cofferfs/coffer/internal/front/dump"
+	"github.com/cofferfs/coffer/internal/sys/stdio"
 )
 
 func init() { register(groupKeys, newLoadCommand) }

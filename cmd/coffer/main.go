@@ -7,7 +7,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/cofferfs/coffer/internal/nulib2"
+	"github.com/cofferfs/coffer/internal/front/nulib2"
 )
 
 func main() { os.Exit(run()) }

@@ -5,7 +5,7 @@ import (
 	"runtime"
 	"runtime/debug"
 
-	"github.com/cofferfs/coffer/internal/hugepages"
+	"github.com/cofferfs/coffer/internal/sys/hugepages"
 )
 
 // firstCollection is the heap that a command may use before the garbage

@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/mount"
+	"github.com/cofferfs/coffer/internal/front/mount"
 )
 
 func init() { register(groupAccess, newMountCommand) }

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/cofferfs/coffer/internal/jsonl"
+	"github.com/cofferfs/coffer/internal/text/jsonl"
 	"github.com/cofferfs/coffer/namespace"
 )
 

@@ -11,8 +11,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/cofferfs/coffer/internal/ignore"
-	"github.com/cofferfs/coffer/internal/textfile"
+	"github.com/cofferfs/coffer/internal/text/textfile"
+	"github.com/cofferfs/coffer/internal/transfer/ignore"
 	"github.com/cofferfs/coffer/namespace"
 )
 

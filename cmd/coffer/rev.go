@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/jsonl"
-	"github.com/cofferfs/coffer/internal/linediff"
+	"github.com/cofferfs/coffer/internal/text/jsonl"
+	"github.com/cofferfs/coffer/internal/text/linediff"
 	"github.com/cofferfs/coffer/weave"
 )
 

@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/hostfile"
+	"github.com/cofferfs/coffer/internal/sys/hostfile"
 	"github.com/cofferfs/coffer/weave"
 )
 

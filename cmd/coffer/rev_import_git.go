@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/githistory"
+	"github.com/cofferfs/coffer/internal/transfer/githistory"
 	"github.com/cofferfs/coffer/weave"
 )
 

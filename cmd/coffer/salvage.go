@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/vfs"
+	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
 
 func init() { register(groupUpkeep, newSalvageCommand) }

@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/web"
+	"github.com/cofferfs/coffer/internal/front/web"
 )
 
 func init() { register(groupAccess, newServeCommand) }

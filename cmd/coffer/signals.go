@@ -8,7 +8,7 @@ import (
 	"os/signal"
 	"syscall"
 
-	"github.com/cofferfs/coffer/internal/stdio"
+	"github.com/cofferfs/coffer/internal/sys/stdio"
 )
 
 // endOnSignals returns a context that any request to stop cancels, so that

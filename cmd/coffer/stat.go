@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/posix"
-	"github.com/cofferfs/coffer/internal/vfs"
+	"github.com/cofferfs/coffer/internal/sys/posix"
+	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
 
 func init() { register(groupTrees, newStatCommand) }

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/cofferfs/coffer/internal/pager"
+	"github.com/cofferfs/coffer/internal/engine/pager"
 )
 
 func init() { register(groupHelp, newVersionCommand) }

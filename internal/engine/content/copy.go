@@ -1,0 +1,106 @@
+package content
+
+import (
+	"github.com/cofferfs/coffer/internal/engine/pager"
+	"github.com/cofferfs/coffer/internal/engine/store"
+)
+
+// maxImports bounds the frames of other files that wait to see how much of them is used.
+const maxImports = 16
+
+// A frameImport is a frame of another file. It is held as a whole, since that
+// file's transaction may end first.
+type frameImport struct {
+	source       *store.Tx
+	sourceNumber uint64
+	extent       []byte
+	content      []byte
+
+	number uint64
+	used   []pager.Range
+}
+
+// Copy gives an empty stream the pieces of another. Within a file they share
+// frames. From another file, frames that are used in full come across as they
+// are, without being compressed again.
+func (s *Streams) Copy(to Stream, source *Streams, from Stream) error {
+	return s.Rescue(to, source, from, func(_ Piece, err error) error { return err })
+}
+
+// Rescue is Copy, but passes each piece that cannot be read to lost. If that
+// returns nil, the piece becomes a hole.
+func (s *Streams) Rescue(to Stream, source *Streams, from Stream, lost func(Piece, error) error) error {
+	shared := s.m.Tx() == source.m.Tx()
+	return source.Pieces(from, 0, func(p Piece) (bool, error) {
+		if p.inline == nil && !shared {
+			chunk, err := source.Bytes(p)
+			if err != nil {
+				return true, lost(p, err)
+			}
+			ref := p.Ref
+			p.Ref, err = s.deduplicate(chunk, func() (store.Ref, error) {
+				if source.w != nil { // its frames may not be stored yet
+					return s.writer().add(chunk, to.Alone)
+				}
+				return s.writer().adopt(source.m.Tx(), ref)
+			})
+			if err != nil {
+				return false, err
+			}
+		}
+		return true, s.putPiece(to, p)
+	})
+}
+
+// adopt returns the place in this file of a range of another file's frame.
+func (w *writer) adopt(source *store.Tx, ref store.Ref) (store.Ref, error) {
+	imp, err := w.importOf(source, ref.Frame)
+	if err != nil {
+		return ref, err
+	}
+	imp.used = append(imp.used, pager.Range{Offset: ref.Offset, Length: ref.Length})
+	ref.Frame = imp.number
+	return ref, nil
+}
+
+func (w *writer) importOf(source *store.Tx, number uint64) (*frameImport, error) {
+	for i, imp := range w.imports {
+		if imp.source == source && imp.sourceNumber == number {
+			// The least recently used is finished first.
+			w.imports = append(append(w.imports[:i], w.imports[i+1:]...), imp)
+			return imp, nil
+		}
+	}
+	if err := w.finishImports(maxImports - 1); err != nil {
+		return nil, err
+	}
+	imp := &frameImport{source: source, sourceNumber: number}
+	content, err := source.Frame(number)
+	if err != nil {
+		return nil, err
+	}
+	imp.content = content
+	if imp.extent, err = source.FrameExtent(number); err != nil {
+		return nil, err
+	}
+	if imp.number, err = w.tx.NewFrame(); err != nil {
+		return nil, err
+	}
+	w.imports = append(w.imports, imp)
+	return imp, nil
+}
+
+func (w *writer) finishImports(keep int) error {
+	for len(w.imports) > keep {
+		imp := w.imports[0]
+		w.imports = w.imports[1:]
+		extent, err := store.TrimFrame(imp.extent, imp.used)
+		if err != nil {
+			return err
+		}
+		if err := w.tx.PutFrame(imp.number, extent); err != nil {
+			return err
+		}
+	}
+	return nil
+}

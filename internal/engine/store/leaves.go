@@ -1,0 +1,57 @@
+package store
+
+import (
+	"github.com/cofferfs/coffer/internal/engine/pager"
+	"github.com/cofferfs/coffer/internal/engine/tree"
+)
+
+// dataLeaves is the [tree.LeafStore] of the main tree's data spaces, whose
+// entries refer to no frames.
+type dataLeaves struct {
+	tx     *Tx
+	buffer []byte
+}
+
+var _ tree.LeafStore = (*dataLeaves)(nil)
+
+func (l *dataLeaves) ReadLeaves(ptrs []pager.Ptr) (contents [][]byte, err error) {
+	l.buffer, contents, err = l.tx.version.pager.ReadAll(l.buffer, ptrs)
+	for i := 0; err == nil && i < len(contents); i++ {
+		if contents[i] = pager.Stored(contents[i]); contents[i] == nil {
+			err = pager.Damaged("the block at offset %d is not stored as its keys' are", ptrs[i].Offset)
+		}
+	}
+	return contents, err
+}
+
+// ReplaceLeaves caches the new leaves only if they replace about as many that were
+// in use, so that readers stay warm and a mere load fills no memory.
+func (l *dataLeaves) ReplaceLeaves(old []pager.Ptr, extents []pager.Extent) ([]pager.Ptr, error) {
+	tx, inUse := l.tx, 0
+	for _, ptr := range old {
+		if p := tx.store.cache.Get(pageKey(ptr)); p != nil && p.Unlink() {
+			inUse++
+		}
+		if _, err := tx.letGo(ptr); err != nil {
+			return nil, err
+		}
+	}
+	ptrs, err := tx.writer.Write(extents...)
+	if err == nil && inUse > len(extents)/2 && !tx.store.closing {
+		inParallel(len(ptrs), func(i int) {
+			extent := append(pager.Buffer(len(extents[i].Data)), extents[i].Data...)
+			_, _ = tx.cacheNode(ptrs[i], pager.Stored(extent)) // a later load meets any error again
+		})
+	}
+	return ptrs, err
+}
+
+func (l *dataLeaves) Repoint(leaf pager.Ptr, n int) (err error) {
+	if n == 0 {
+		_, err = l.tx.letGo(leaf)
+	}
+	for ; n > 1 && err == nil; n-- {
+		err = l.tx.share(leaf)
+	}
+	return err
+}

@@ -1,0 +1,52 @@
+package store
+
+import (
+	"runtime"
+	"sync"
+
+	"github.com/cofferfs/coffer/internal/engine/block"
+	"github.com/cofferfs/coffer/internal/engine/pager"
+	"github.com/cofferfs/coffer/internal/engine/tree"
+)
+
+// writeNodes stores one level of changed blocks and caches them.
+func (tx *Tx) writeNodes(nodes []*tree.Node, children [][]pager.Ptr) ([]pager.Ptr, error) {
+	extents, contents := make([]pager.Extent, len(nodes)), make([][]byte, len(nodes))
+	inParallel(len(nodes), func(i int) { extents[i], contents[i] = encodeNode(nodes[i], children[i]) })
+	ptrs, err := tx.writer.Write(extents...)
+	if err != nil {
+		return nil, err
+	}
+	if tx.store.closing {
+		return ptrs, nil
+	}
+	// A block that fails to decode here fails again when it is loaded.
+	inParallel(len(nodes), func(i int) { _, _ = tx.cacheNode(ptrs[i], contents[i]) })
+	return ptrs, nil
+}
+
+// encodeNode applies the rules of a block's space.
+func encodeNode(n *tree.Node, children []pager.Ptr) (extent pager.Extent, content []byte) {
+	stored := n.Encode(pager.AppendStored(pager.Buffer(n.Size()-n.Len()*block.SlotSize+5)), children, isData)
+	content = stored[1:]
+	if n.Level == 0 && !isData(n.Key(0)[0]) {
+		stored = pager.Compress(nil, content)
+	}
+	return pager.Extent{Data: stored, Mirrored: n.Level > 0 || !isData(n.Key(0)[0])}, content
+}
+
+// inParallel calls do with 0 up to n, on all cores if n is large enough to gain.
+func inParallel(n int, do func(i int)) {
+	workers := min(runtime.GOMAXPROCS(0), n/8+1)
+	share := func(worker int) {
+		for i := n * worker / workers; i < n*(worker+1)/workers; i++ {
+			do(i)
+		}
+	}
+	var wg sync.WaitGroup
+	for worker := 1; worker < workers; worker++ {
+		wg.Go(func() { share(worker) })
+	}
+	share(0)
+	wg.Wait()
+}
