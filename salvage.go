@@ -132,10 +132,10 @@ func (s *salvager) states(source *Tx) error {
 		if s.to.checkSnapshotName(snapshot.Name) != nil {
 			snapshot.Name = ""
 		}
-		if err := errors.Join(s.state(source.at(snapshot), snapshot.Number), s.to.base.SkipSnapshots(snapshot.Number-1)); err != nil {
+		if err := s.state(source.at(snapshot), snapshot.Number); err != nil {
 			return err
 		}
-		if _, err := s.to.base.CreateSnapshot(snapshot.Name, snapshot.Time); err != nil {
+		if _, err := s.to.base.CreateSnapshot(snapshot); err != nil {
 			return err
 		}
 	}

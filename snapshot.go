@@ -101,7 +101,7 @@ func (tx *Tx) createSnapshot(name string) (created Snapshot, _ error) {
 		if err := tx.settle(); err != nil {
 			return err
 		}
-		s, err := tx.base.CreateSnapshot(name, time.Now())
+		s, err := tx.base.CreateSnapshot(store.Snapshot{Name: name, Time: time.Now()})
 		if created = snapshotOf(s); tx.edits.created == nil {
 			tx.edits.created = map[uint64]*era{}
 		}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/cofferfs/coffer/internal/engine/pager"
 	"github.com/cofferfs/coffer/internal/engine/storage"
+	"github.com/cofferfs/coffer/internal/engine/store"
 )
 
 // Stats describe a coffer's file, and the work of one DB since it was opened.
@@ -57,7 +58,8 @@ func (p Progress) report(bytes int64) {
 func (db *DB) Compact(ctx context.Context, progress Progress) error {
 	tx, err := db.write(ctx)
 	if err == nil {
-		err = tx.Compact(ctx, progress.report)
+		err = tx.Rewrite(ctx, store.Plan{Progress: progress})
+		tx.End()
 	}
 	if err == nil {
 		// Move to the new file now, so that the host can free the old one.
@@ -84,7 +86,7 @@ func (db *DB) copyTo(ctx context.Context, path string, place storage.Place, prog
 		return db.wrap("copy", err)
 	}
 	defer tx.End()
-	if err = tx.CopyTo(ctx, place, progress.report); errors.Is(err, ErrDamaged) {
+	if err = tx.Rewrite(ctx, store.Plan{To: place, Progress: progress}); errors.Is(err, ErrDamaged) {
 		return db.wrap("copy", err)
 	}
 	return pathError("copy to", path, bare(err))

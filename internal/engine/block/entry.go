@@ -35,6 +35,11 @@ type Payload struct {
 	Kind  Kind
 }
 
+// Equal reports whether two payloads have the same kind and bytes.
+func (p Payload) Equal(other Payload) bool {
+	return p.Kind == other.Kind && string(p.Value) == string(other.Value)
+}
+
 // Size returns the length of the encoded entry.
 func (e Entry) Size() int {
 	return uvarintSize(len(e.Key)) + uvarintSize(len(e.Value)<<kindBits) + len(e.Key) + len(e.Value)

@@ -7,77 +7,21 @@ import (
 	"slices"
 
 	"github.com/cofferfs/coffer/internal/engine/pager"
-	"github.com/cofferfs/coffer/internal/engine/storage"
 )
 
-// Compact rewrites the file without its free space and dead content, and ends
-// the write transaction tx, which has made no changes. Readers keep the old
-// file until their transactions end.
-func (tx *Tx) Compact(ctx context.Context, progress func(bytes int64)) error {
-	defer tx.End()
-	if tx.version.commit.HasLog() {
-		if err := tx.foldLog(); err != nil {
-			return err
-		}
-	}
-	return tx.rewrite(ctx, tx.store.place, true, progress, func(_ *Tx, staged storage.Staged) error {
-		tx.writer.Frugal = true
-		if err := tx.checkpoint(pager.Checkpoint{Moving: true}); err != nil {
-			return err
-		}
-		if err := tx.version.pager.Flush(); err != nil {
-			return err
-		}
-		// From here on others may commit to the new file.
-		tx.store.locked.Store(false)
-		return staged.Publish()
-	})
-}
 
-// CopyTo writes a compact copy of all that tx sees, snapshots included, to a
-// place that has no file.
-func (tx *Tx) CopyTo(ctx context.Context, place storage.Place, progress func(bytes int64)) error {
-	return tx.rewrite(ctx, place, false, progress, func(copied *Tx, staged storage.Staged) error {
-		if tx.Main.delta.IsEmpty() {
-			return staged.Publish()
-		}
-		// This copy still has all that the delta deleted.
-		return copied.CopyTo(ctx, place, func(int64) {})
-	})
-}
 
-// rewrite copies what tx sees to a staged file, and hands that to finish with a
-// transaction on it.
-func (tx *Tx) rewrite(ctx context.Context, place storage.Place, replacing bool, progress func(int64), finish func(*Tx, storage.Staged) error) (err error) {
-	staged, err := place.Stage(replacing)
-	if err != nil {
-		return err
-	}
-	target := newStore(nil, true, tx.store.Memory()/4)
-	if err := target.attach(ctx, pager.New(staged, &target.io)); err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, target.Close()) }()
-	// This transaction also holds the new file's lock until its name is durable.
-	to, err := target.Write(ctx)
-	if err != nil {
-		return err
-	}
-	defer to.End()
+
+// copyTo gives an empty store all that tx sees.
+func (tx *Tx) copyTo(ctx context.Context, to *Tx, progress func(int64)) error {
 	c := copier{ctx: ctx, from: tx, to: to, progress: progress, budget: tx.blockBudget(),
 		shared: map[pager.Ptr]*blockCopy{}, frames: map[uint64]*frameUse{}}
-	for _, step := range []func() error{c.copyTrees, c.copyFrames, c.copyHints, c.copyDelta, to.fold} {
+	for _, step := range []func() error{c.copyTrees, c.copyFrames, c.copyHints, c.copyDelta} {
 		if err := step(); err != nil {
 			return err
 		}
 	}
-	if err := to.checkpoint(pager.Checkpoint{Advance: true}); err != nil {
-		return err
-	}
-	if err := errors.Join(to.version.pager.Flush(), ctx.Err()); err != nil {
-		return err
-	}
-	return finish(to, staged)
+	return nil
 }
 
 // A copier copies blocks and frames as they are, so what was shared stays shared.

@@ -69,6 +69,29 @@ func (l loader) compare(m *Map, want map[string]string) {
 	}
 }
 
+// compareDiff checks that the changes with a prefix turn one model into the other.
+func (l loader) compareDiff(old, now *Map, was, is map[string]string) {
+	for _, prefix := range []string{"", l.key(l.rng.IntN(l.keys))[:5+len(l.padding)]} {
+		have, want, last := map[string]string{}, map[string]string{}, ""
+		maps.Copy(have, was)
+		maps.Copy(want, is)
+		for c, err := range Diff(old, now, []byte(prefix)) {
+			key := string(got(c, err).Key)
+			if value, had := was[key]; key <= last || !strings.HasPrefix(key, prefix) || c.Old.Equal(c.New) || value != string(c.Old.Value) || had != (c.Old.Kind == block.Plain) {
+				l.t.Fatalf("a wrong change at %.20q", key)
+			}
+			if have[key], last = string(c.New.Value), key; c.New.Kind == block.Tombstone {
+				delete(have, key)
+			}
+		}
+		outside := func(key, _ string) bool { return !strings.HasPrefix(key, prefix) }
+		maps.DeleteFunc(have, outside)
+		if maps.DeleteFunc(want, outside); !maps.Equal(have, want) {
+			l.t.Fatal("a change is missing")
+		}
+	}
+}
+
 func TestBulkFoldsUnderSnapshotsAndSavepoints(t *testing.T) {
 	for seed, shape := range []struct{ keys, padding int }{{6000, 0}, {2000, 300}, {400, 3000}} {
 		l := loader{t, rand.New(rand.NewPCG(uint64(seed), 1)), shape.keys, strings.Repeat("p", shape.padding)}
@@ -86,7 +109,7 @@ func TestBulkFoldsUnderSnapshotsAndSavepoints(t *testing.T) {
 			}
 			switch all, n := got(tx.Snapshots()), l.rng.IntN(8); {
 			case n < 2:
-				kept[got(tx.CreateSnapshot("", time.Now())).Number] = maps.Clone(model)
+				kept[got(tx.CreateSnapshot(Snapshot{Time: time.Now()})).Number] = maps.Clone(model)
 			case n == 2 && len(all) > 0:
 				must(t, tx.DeleteSnapshot(all[l.rng.IntN(len(all))]))
 			case n == 3 && len(all) > 0:
@@ -102,7 +125,9 @@ func TestBulkFoldsUnderSnapshotsAndSavepoints(t *testing.T) {
 				}
 				for _, s := range got(tx.Snapshots()) {
 					l.compare(tx.At(s), kept[s.Number])
+					l.compareDiff(tx.At(s), &tx.Main, kept[s.Number], model)
 				}
+				l.compareDiff(&tx.Main, tx.Empty(), model, nil)
 			}
 			tx.End()
 		}

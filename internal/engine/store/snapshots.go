@@ -90,16 +90,16 @@ func (tx *Tx) SkipSnapshots(last uint64) error {
 	return tx.system.Put(numberEntry(snapshotCounter.key(), last))
 }
 
-// CreateSnapshot keeps the main map as it is now. The name is unused, or empty.
-func (tx *Tx) CreateSnapshot(name string, now time.Time) (Snapshot, error) {
-	number, err := tx.next(snapshotCounter, 0)
-	if err == nil {
+// CreateSnapshot keeps the main map as it is now, described as s is. The name is
+// unused, or empty. The number is the next one, unless that of s is higher.
+func (tx *Tx) CreateSnapshot(s Snapshot) (_ Snapshot, err error) {
+	if s.Number, err = tx.next(snapshotCounter, max(s.Number, 1)-1); err == nil {
 		err = tx.fold()
 	}
 	if err != nil {
 		return Snapshot{}, err
 	}
-	s := Snapshot{Number: number, Name: name, Time: now, root: tx.Main.root}
+	s.root = tx.Main.root
 	tx.putSnapshot(s)
 	return s, tx.share(s.root)
 }

@@ -1,0 +1,121 @@
+package store
+
+import (
+	"context"
+	"errors"
+
+	"github.com/cofferfs/coffer/internal/engine/pager"
+	"github.com/cofferfs/coffer/internal/engine/storage"
+)
+
+// A Plan says how a coffer is written anew. The new file has no free space, and
+// nothing of what was deleted.
+type Plan struct {
+	// To is the place of the new file. If it is nil, the new file replaces the old.
+	To storage.Place
+
+	// Replay, if set, writes what the new file is to hold into an empty draft.
+	// Otherwise that is all that the old one holds, shared as it was.
+	Replay func(draft *Tx) error
+
+	// Verify, if set, reads the new file before it gets its name.
+	Verify func(copied *Tx) error
+
+	// Progress, if set, is told of the bytes that are copied without Replay.
+	Progress func(bytes int64)
+}
+
+// Rewrite is the one way in which a whole coffer is copied. Until it succeeds, no
+// name changes. To replace the file, tx must be a write transaction with no changes,
+// and can only be ended afterwards; readers keep the old file until they end.
+func (tx *Tx) Rewrite(ctx context.Context, plan Plan) error {
+	r := rewrite{Plan: plan, ctx: ctx, original: tx}
+	if r.Progress == nil {
+		r.Progress = func(int64) {}
+	}
+	if r.To == nil {
+		if r.To, r.replacing = tx.store.place, true; tx.version.commit.HasLog() {
+			if err := tx.foldLog(); err != nil {
+				return err
+			}
+		}
+	}
+	fill := r.Replay
+	if fill == nil {
+		fill = func(to *Tx) error { return tx.copyTo(ctx, to, r.Progress) }
+	}
+	if r.Replay == nil && tx.Main.delta.IsEmpty() {
+		return r.stage(r.replacing, fill, r.publish)
+	}
+	// A draft has gaps, and remains of what was replaced while it was written.
+	return r.stage(false, fill, func(draft *Tx, _ storage.Staged) error {
+		return r.stage(r.replacing, func(to *Tx) error { return draft.copyTo(ctx, to, func(int64) {}) }, r.publish)
+	})
+}
+
+type rewrite struct {
+	Plan
+	ctx       context.Context
+	original  *Tx
+	replacing bool
+}
+
+// stage fills and commits a file that has no name, and hands it to finish.
+func (r *rewrite) stage(replacing bool, fill func(*Tx) error, finish func(*Tx, storage.Staged) error) (err error) {
+	staged, err := r.To.Stage(replacing)
+	if err != nil {
+		return err
+	}
+	target := newStore(nil, true, r.original.store.Memory()/2)
+	if err := target.attach(r.ctx, pager.New(staged, &target.io)); err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, target.Close()) }()
+	// This transaction also holds the new file's lock until its name is durable.
+	to, err := target.Write(r.ctx)
+	if err != nil {
+		return err
+	}
+	defer to.End()
+	if err := fill(to); err != nil {
+		return err
+	}
+	if err := to.fold(); err != nil {
+		return err
+	}
+	if err := to.checkpoint(pager.Checkpoint{Advance: true}); err != nil {
+		return err
+	}
+	if err := errors.Join(to.version.pager.Flush(), r.ctx.Err()); err != nil {
+		return err
+	}
+	return finish(to, staged)
+}
+
+func (r *rewrite) publish(copied *Tx, staged storage.Staged) error {
+	if r.Verify != nil {
+		copied.store.forgetCache()
+		if err := errors.Join(r.Verify(copied), r.ctx.Err()); err != nil {
+			return err
+		}
+	}
+	if old := r.original; r.replacing {
+		old.writer.Frugal = true
+		if err := old.checkpoint(pager.Checkpoint{Moving: true}); err != nil {
+			return err
+		}
+		if err := old.version.pager.Flush(); err != nil {
+			return err
+		}
+		// From here on others may commit to the new file.
+		old.store.locked.Store(false)
+	}
+	return staged.Publish()
+}
+
+// forgetCache makes later reads come from the file.
+func (s *Store) forgetCache() {
+	budget := s.cache.Budget()
+	s.cache.Resize(0)
+	s.cache.Resize(budget)
+}
