@@ -77,7 +77,7 @@ func TestEveryCommandHasARightExample(t *testing.T) {
 }
 
 func TestTheManualsCommandsAreRight(t *testing.T) {
-	pages, _ := filepath.Glob("../../docs/*.md")
+	pages, _ := filepath.Glob("../../docs/*/*.md")
 	checked := 0
 	for _, page := range append(pages, "../../README.md") {
 		text, err := os.ReadFile(page)

@@ -66,7 +66,7 @@ func TestReadme(t *testing.T) {
 	if err := release("v0", dir); err != nil {
 		t.Fatal(err)
 	}
-	asNewUser(t, dir, code(t, "docs/install.md", "From a release archive", "sh")+`
+	asNewUser(t, dir, code(t, "docs/guides/install.md", "From a release archive", "sh")+`
 		test -s .local/share/man/man1/coffer-snapshot-list.1
 		coffer version | grep 'coffer v0,'
 		`+strings.NewReplacer("go run ./cmd/coffer", "coffer", "go test ./...", "", "/tmp/", "").Replace(code(t, "README.md", "", "sh"))+`
@@ -86,16 +86,16 @@ func TestInstallThroughGit(t *testing.T) {
 	asNewUser(t, t.TempDir(), `
 		git clone -q "$0" .clone; cd .clone
 		export GOPROXY=file://$GOMODCACHE/cache/download,$GOPROXY GOMODCACHE=$HOME/.modules GOFLAGS='-modcacherw -trimpath'
-		`+code(t, "docs/install.md", "With Go", "sh")+`
+		`+code(t, "docs/guides/install.md", "With Go", "sh")+`
 		cd; coffer version | grep 'coffer v'
 		go mod init app
-		`+code(t, "docs/install.md", "The library", "sh")+`
+		`+code(t, "docs/guides/install.md", "The library", "sh")+`
 		go run .`)
 }
 
 func TestLinksInDocs(t *testing.T) {
 	t.Chdir("../..")
-	pages, _ := filepath.Glob("docs/*.md")
+	pages, _ := filepath.Glob("docs/*/*.md")
 	for _, page := range append(pages, "README.md") {
 		text, err := os.ReadFile(page)
 		if err != nil {
