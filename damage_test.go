@@ -23,7 +23,7 @@ func TestOpenRefusesAndChangesNothing(t *testing.T) {
 	update(t, db, func(tx *Tx) { must(t, tx.WriteFile("f", noise(1, 50_000), 0o644)) })
 	must(t, db.Close())
 	whole := got(os.ReadFile(path))
-	// patched edits both headers at an offset, as docs/format.md lays them out.
+	// patched edits both headers at an offset, as docs/internals/format.md lays them out.
 	patched := func(at int, edit string) []byte {
 		image := bytes.Clone(whole)
 		for _, header := range [][]byte{image[:4096], image[4096:8192]} {

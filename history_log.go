@@ -12,7 +12,7 @@ import (
 )
 
 // The log is the facet with all of a history but its lines. These start its
-// keys; docs/format.md has the layout.
+// keys; docs/internals/format.md has the layout.
 const (
 	currentKey = "c"
 	noteKey    = "n" // and the change's number

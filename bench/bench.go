@@ -53,7 +53,7 @@ func (b *bench) coffer() string {
 func need(programs ...string) {
 	for _, program := range programs {
 		if _, err := exec.LookPath(program); err != nil {
-			check(fmt.Errorf("this suite needs %s; docs/performance.md lists the packages", program))
+			check(fmt.Errorf("this suite needs %s; docs/reference/performance.md lists the packages", program))
 		}
 	}
 }

@@ -12,7 +12,7 @@ import (
 	"github.com/cofferfs/coffer/internal/engine/wire"
 )
 
-// The stored format, which docs/heap.md describes.
+// The stored format, which docs/reference/heap.md describes.
 const (
 	formatVersion = 1
 

@@ -9,7 +9,7 @@ import (
 	"github.com/cofferfs/coffer/heap"
 )
 
-// A heap in format 1, spelled out from docs/heap.md: a page whose second slot
+// A heap in format 1, spelled out from docs/reference/heap.md: a page whose second slot
 // is free, and a large allocation.
 const (
 	smallRef = heap.Ref(5<<38 | 1<<37)

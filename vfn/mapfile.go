@@ -16,7 +16,7 @@ import (
 const MapName = "ZZVFNMAP.VFN"
 
 // A map file is text: a header with the version and the CRC-32 of the rest,
-// then one line of tab-separated fields for each entry. See docs/host-names.md.
+// then one line of tab-separated fields for each entry. See docs/reference/host-names.md.
 const (
 	mapMagic   = "vfn-map "
 	mapVersion = "1"

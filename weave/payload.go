@@ -10,7 +10,7 @@ import (
 	"github.com/cofferfs/coffer/internal/text/linediff"
 )
 
-// This file encodes the payloads of records; docs/weave.md has the layout.
+// This file encodes the payloads of records; docs/reference/weave.md has the layout.
 
 const formatVersion = 1
 

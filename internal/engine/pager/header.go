@@ -37,7 +37,7 @@ const (
 // Roots are the two trees that a header commits.
 type Roots struct{ Main, System Ptr }
 
-// A Header is one generation of the file. docs/format.md has its layout.
+// A Header is one generation of the file. docs/internals/format.md has its layout.
 type Header struct {
 	Generation uint64
 	Roots

@@ -1,5 +1,5 @@
 // Package dump writes a tree of objects as JSON Lines, and loads it again.
-// docs/dump.md describes the lines.
+// docs/reference/dump.md describes the lines.
 package dump
 
 import (

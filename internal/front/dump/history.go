@@ -13,7 +13,7 @@ import (
 )
 
 // A history's lines come between its object's and the content, so that a load
-// does not take the content for a change. docs/dump.md describes them.
+// does not take the content for a change. docs/reference/dump.md describes them.
 
 func (d *dumper) history(h *coffer.History) error {
 	w, err := h.Weave()

@@ -1,6 +1,6 @@
 // Package web shows a coffer, read-only, in a browser. It serves one static page,
 // the JSON that the page draws, and downloads. Each request is one read
-// transaction, so it sees the last commit of any process. docs/browser.md has the
+// transaction, so it sees the last commit of any process. docs/reference/browser.md has the
 // routes and the security rules.
 package web
 

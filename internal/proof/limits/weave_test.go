@@ -21,7 +21,7 @@ import (
 
 const maxLines = 1 << 22
 
-// The kinds of record in docs/weave.md.
+// The kinds of record in docs/reference/weave.md.
 const (
 	header = 1 + iota
 	changes
@@ -40,7 +40,7 @@ func weaveHead(length int, kind uint32) []byte {
 	return le.AppendUint32(head, crc32.ChecksumIEEE(head))
 }
 
-// framed follows docs/weave.md, and so makes sound records of what no writer would.
+// framed follows docs/reference/weave.md, and so makes sound records of what no writer would.
 func framed(records ...weaveRecord) []byte {
 	hash := func(parts ...[]byte) []byte {
 		sum := sha256.Sum256(slices.Concat(parts...))

@@ -1,5 +1,5 @@
 // Package archive shows NuFX, Binary II, zip and tar files as trees of
-// [vfs.Node], and writes such trees into them. docs/archives.md has the rules.
+// [vfs.Node], and writes such trees into them. docs/reference/archives.md has the rules.
 package archive
 
 import (
