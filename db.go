@@ -9,7 +9,6 @@ import (
 	"maps"
 	"time"
 
-	"github.com/cofferfs/coffer/internal/engine/hook"
 	"github.com/cofferfs/coffer/internal/engine/storage"
 	"github.com/cofferfs/coffer/internal/engine/store"
 )
@@ -49,7 +48,7 @@ type DB struct {
 // Open opens the coffer at path. Unless it is read-only, a file that is missing
 // or empty becomes an empty coffer.
 func Open(path string, options *Options) (*DB, error) {
-	place, err := storage.Host(path)
+	path, place, err := storage.Resolve(path, storage.Host)
 	if err != nil {
 		return nil, pathError("open", path, bare(err))
 	}
@@ -85,10 +84,6 @@ func openPrivate(name string, place *storage.Private, options *Options) (*DB, er
 	}
 	db.private = place
 	return db, nil
-}
-
-func init() {
-	hook.Open = func(place storage.Place, options any) (any, error) { return open("test", place, options.(*Options)) }
 }
 
 func open(name string, place storage.Place, options *Options) (*DB, error) {

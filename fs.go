@@ -7,6 +7,8 @@ import (
 	"path"
 	"strings"
 	"time"
+
+	"github.com/cofferfs/coffer/internal/engine/store"
 )
 
 // FS returns the tree as a file system, for as long as the transaction lasts.
@@ -22,6 +24,9 @@ type objectFS struct {
 	tx   *Tx
 	root uint64
 }
+
+// Map implements schema.Holder.
+func (fsys objectFS) Map() *store.Map { return fsys.tx.m }
 
 func (fsys objectFS) find(op, name string, how walkMode) (*Object, fileInfo, error) {
 	if !fs.ValidPath(strings.ToValidUTF8(name, "?")) {

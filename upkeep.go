@@ -73,14 +73,10 @@ func (db *DB) Compact(ctx context.Context, progress Progress) error {
 // CopyTo writes a compact copy of the last commit, with all snapshots, to a new
 // file, which is no easier to read than the original. It blocks no writer.
 func (db *DB) CopyTo(ctx context.Context, path string, progress Progress) error {
-	place, err := storage.HostLike(path, db.store.Place())
+	path, place, err := storage.Resolve(path, func(path string) (storage.Place, error) { return storage.HostLike(path, db.store.Place()) })
 	if err != nil {
 		return pathError("copy to", path, bare(err))
 	}
-	return db.copyTo(ctx, path, place, progress)
-}
-
-func (db *DB) copyTo(ctx context.Context, path string, place storage.Place, progress Progress) error {
 	tx, err := db.store.Read()
 	if err != nil {
 		return db.wrap("copy", err)

@@ -9,7 +9,7 @@ import (
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/heap"
-	"github.com/cofferfs/coffer/internal/engine/hook"
+	"github.com/cofferfs/coffer/internal/engine/storage"
 	"github.com/cofferfs/coffer/internal/engine/storage/crash"
 )
 
@@ -62,7 +62,7 @@ func openDB(t testing.TB, path string, options *coffer.Options) *coffer.DB {
 }
 
 func openDisk(disk *crash.Disk) *coffer.DB {
-	return got(hook.Open(disk, (*coffer.Options)(nil))).(*coffer.DB)
+	return got(coffer.Open(storage.Named("test", disk), nil))
 }
 
 func openHeap(t testing.TB, db *coffer.DB) *heap.Heap {

@@ -9,7 +9,7 @@ import (
 	"slices"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/engine/hook"
+	"github.com/cofferfs/coffer/internal/engine/schema"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
 
@@ -38,8 +38,8 @@ func (l loss) settle(j *job, source place, target string, grave bool) error {
 // that its file is known to have been written after db's.
 func findLoss(ctx context.Context, db *coffer.DB, old *coffer.Tx, isYounger bool) (l loss, _ error) {
 	err := db.View(func(tx *coffer.Tx) error {
-		lastSnapshot, lastObject, err := hook.LastNumbers(tx)
-		lastOldSnapshot, lastOldObject, oldErr := hook.LastNumbers(old)
+		lastSnapshot, lastObject, err := lastNumbers(tx)
+		lastOldSnapshot, lastOldObject, oldErr := lastNumbers(old)
 		ours, oursErr := tx.Snapshots()
 		theirs, theirsErr := old.Snapshots()
 		if err := errors.Join(err, oldErr, oursErr, theirsErr); err != nil {
@@ -69,6 +69,15 @@ func findLoss(ctx context.Context, db *coffer.DB, old *coffer.Tx, isYounger bool
 		return err
 	})
 	return l, err
+}
+
+// lastNumbers returns the highest numbers that a coffer has given to a snapshot and
+// to an object, even if those are deleted.
+func lastNumbers(tx *coffer.Tx) (snapshot, object uint64, _ error) {
+	base := schema.MapOf(tx.FS()).Tx()
+	snapshot, snapshotErr := base.LastSnapshot()
+	object, objectErr := base.LastID()
+	return snapshot, object, cmp.Or(snapshotErr, objectErr)
 }
 
 // laterChange looks for a change that only old has had since its snapshots.

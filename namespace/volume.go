@@ -10,7 +10,6 @@ import (
 	"sync"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/engine/hook"
 	"github.com/cofferfs/coffer/internal/engine/storage"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
@@ -50,8 +49,7 @@ func (v *volume) openOnHost(options *coffer.Options) (*coffer.DB, error) {
 	if err != nil {
 		return nil, vfs.PathError("open", v.hostPath(), err)
 	}
-	db, err := hook.OpenNamed(v.hostPath(), place, options)
-	return db.(*coffer.DB), err
+	return coffer.Open(storage.Named(v.hostPath(), place), options)
 }
 
 // restrict sets the permissions that the coffer gets if it is still to be made.

@@ -10,7 +10,6 @@ import (
 	"strings"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/engine/hook"
 	"github.com/cofferfs/coffer/internal/engine/storage"
 	"github.com/cofferfs/coffer/internal/sys/hostfile"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
@@ -75,7 +74,7 @@ func (p objectPlace) copyWhole(ctx context.Context, target *volume, j *job) erro
 	if err != nil {
 		return vfs.PathError("copy to", target.name, err)
 	}
-	if err := hook.CopyTo(ctx, db, target.hostPath(), place, j.Progress); err != nil {
+	if err := db.CopyTo(ctx, storage.Named(target.hostPath(), place), j.Progress); err != nil {
 		return err
 	}
 	return hostfile.SyncTrail(target.key)
@@ -100,7 +99,7 @@ func (p objectPlace) replace(ctx context.Context, db *coffer.DB, target *volume,
 			err = loss.settle(j, p, target.name, loss.snapshot != 0)
 		}
 		if err == nil {
-			err = hook.CopyTo(ctx, db, target.hostPath(), place, j.Progress)
+			err = db.CopyTo(ctx, storage.Named(target.hostPath(), place), j.Progress)
 		}
 		if err == nil {
 			err = errReplaced
