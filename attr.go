@@ -5,9 +5,11 @@ import (
 	"io/fs"
 	"iter"
 	"strings"
+
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
-var errNoAttr = refuse(fs.ErrNotExist, "no such attribute")
+var errNoAttr = fault.Refuse(fs.ErrNotExist, "no such attribute")
 
 func (o *Object) attrKey(name string) []byte {
 	return append(structureKey(nil, o.id, facetAttributes), name...)
@@ -39,9 +41,9 @@ func (o *Object) SetAttr(name string, data []byte) error {
 	return o.write("set attribute of", func(*record) error {
 		switch {
 		case name == "" || strings.Contains(name, "\x00"):
-			return refuse(fs.ErrInvalid, "%q cannot be an attribute's name", name)
+			return fault.Refuse(fs.ErrInvalid, "%q cannot be an attribute's name", name)
 		case len(name) > MaxNameSize || len(data) > MaxReadSize:
-			return refuse(ErrTooLarge, "an attribute's name may have %d bytes and its value %d", MaxNameSize, MaxReadSize)
+			return fault.Refuse(ErrTooLarge, "an attribute's name may have %d bytes and its value %d", MaxNameSize, MaxReadSize)
 		}
 		if _, err := o.putEntry(facetAttributes, o.attrKey(name), value{data: blob{inline: data}}, true); err != nil {
 			return err

@@ -10,6 +10,7 @@ import (
 	"github.com/cofferfs/coffer/internal/engine/pager"
 	"github.com/cofferfs/coffer/internal/engine/store"
 	"github.com/cofferfs/coffer/internal/engine/wire"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // A Cursor moves over the entries of one facet of an object: in key order if it
@@ -128,7 +129,7 @@ func (c *Cursor) locate(key []byte) []byte {
 		return nil
 	}
 	if c.facet == facetStack {
-		c.fail(refuse(fs.ErrInvalid, "a stack has no keys"))
+		c.fail(fault.Refuse(fs.ErrInvalid, "a stack has no keys"))
 		return nil
 	}
 	entry, _, err := c.o.entryKey(nil, r, c.facet, key)

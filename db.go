@@ -5,12 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"maps"
 	"time"
 
 	"github.com/cofferfs/coffer/internal/engine/storage"
 	"github.com/cofferfs/coffer/internal/engine/store"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 const (
@@ -50,7 +50,7 @@ type DB struct {
 func Open(path string, options *Options) (*DB, error) {
 	path, place, err := storage.Resolve(path, storage.Host)
 	if err != nil {
-		return nil, pathError("open", path, bare(err))
+		return nil, fault.At("open", path, err)
 	}
 	return open(path, place, options)
 }
@@ -108,15 +108,7 @@ func cacheSize(size int64) int64 {
 	return max(size, minCacheSize)
 }
 
-// bare strips the host's name for the coffer's file, which may be a temporary one.
-func bare(err error) error {
-	if named, ok := err.(*fs.PathError); ok { //nolint:errorlint // only the outermost name is dropped
-		return named.Err
-	}
-	return err
-}
-
-func (db *DB) wrap(op string, err error) error { return pathError(op, db.name, bare(err)) }
+func (db *DB) wrap(op string, err error) error { return fault.At(op, db.name, err) }
 
 func (db *DB) patience(ctx context.Context) (context.Context, context.CancelFunc) {
 	if db.options.Timeout <= 0 {

@@ -7,6 +7,8 @@ import (
 	"runtime"
 	"sync"
 	"time"
+
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // This file ends the wait of a goroutine for a write transaction that it began
@@ -18,7 +20,7 @@ const (
 	manualIdle  = 10 * time.Second // one from Begin is more often handed on
 )
 
-var errOwnTx = refuse(fs.ErrInvalid, "this goroutine is waiting for its own write transaction; "+
+var errOwnTx = fault.Refuse(fs.ErrInvalid, "this goroutine is waiting for its own write transaction; "+
 	"do not call Update, Batch, Compact or Close inside Update, or before ending a transaction from Begin")
 
 // writers has the write transactions of this process, by the place of their file.

@@ -7,6 +7,8 @@ import (
 	"io/fs"
 	"iter"
 	"math"
+
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // The dictionary maps keys to 64-bit items, with CFF's two kinds of duplicate.
@@ -21,7 +23,7 @@ func (o *Object) itemKey(r *record, f facet, key []byte, n uint64) (entry []byte
 	if f == facetDictionary && r.itemOrder != "" {
 		order := o.tx.db.options.ItemOrders[r.itemOrder]
 		if order == nil {
-			return nil, false, refuse(ErrUnknownOrder, "its items are in the order %q, which is not in Options.ItemOrders", r.itemOrder)
+			return nil, false, fault.Refuse(ErrUnknownOrder, "its items are in the order %q, which is not in Options.ItemOrders", r.itemOrder)
 		}
 		entry = binary.BigEndian.AppendUint64(entry, order(n))
 	}
@@ -135,7 +137,7 @@ func (o *Object) SetMember(key []byte, name, item uint64) error {
 func (o *Object) setMember(key []byte, name, item uint64) error {
 	return o.write("add", func(r *record) error {
 		if name == 0 || name > math.MaxInt64 {
-			return refuse(fs.ErrInvalid, "%d cannot be a member's name", name)
+			return fault.Refuse(fs.ErrInvalid, "%d cannot be a member's name", name)
 		}
 		entry, spelled, err := o.itemKey(r, facetMembers, key, name)
 		if err != nil {

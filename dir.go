@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"encoding/binary"
 	"errors"
-	"fmt"
 	"io/fs"
 	"iter"
 	"strings"
@@ -13,6 +12,7 @@ import (
 	"github.com/cofferfs/coffer/internal/engine/block"
 	"github.com/cofferfs/coffer/internal/engine/pager"
 	"github.com/cofferfs/coffer/internal/engine/wire"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/posix"
 )
 
@@ -26,14 +26,14 @@ const (
 )
 
 // errTooDeep is no refusal, since a removal meets it midway.
-var errTooDeep = fmt.Errorf("%w: the path is longer than %d bytes; rename a directory on it nearer to the root", ErrTooLarge, MaxPathSize)
+var errTooDeep = fault.Errorf("%w: the path is longer than %d bytes; rename a directory on it nearer to the root", ErrTooLarge, MaxPathSize)
 
 func checkName(name string) error {
 	switch {
 	case len(name) > MaxNameSize:
-		return refuse(ErrTooLarge, "a name is longer than %d bytes", MaxNameSize)
+		return fault.Refuse(ErrTooLarge, "a name is longer than %d bytes", MaxNameSize)
 	case name == "" || name == "." || name == ".." || strings.ContainsAny(name, "/\x00"):
-		return refuse(fs.ErrInvalid, "%q is not a name: a name is any bytes but / and NUL, and not . or ..", name)
+		return fault.Refuse(fs.ErrInvalid, "%q is not a name: a name is any bytes but / and NUL, and not . or ..", name)
 	}
 	return nil
 }
@@ -90,7 +90,7 @@ func (o *Object) Child(name string) (*Object, error) {
 		err = errNoObject
 	}
 	if err != nil {
-		return nil, pathError("open", posix.Join(o.path, name), err)
+		return nil, fault.About("open", posix.Join(o.path, name), err)
 	}
 	return child, nil
 }
@@ -120,7 +120,7 @@ func (o *Object) Children(after string) iter.Seq2[*Object, error] {
 // children is Children for callers that see to every error.
 func (o *Object) children(after string) iter.Seq2[*Object, error] {
 	return func(yield func(*Object, error) bool) {
-		fail := func(path string, err error) bool { return yield(nil, pathError("list", path, err)) }
+		fail := func(path string, err error) bool { return yield(nil, fault.About("list", path, err)) }
 		r, err := o.record()
 		if err != nil {
 			fail(o.path, err)
@@ -166,16 +166,16 @@ func (o *Object) mayAdopt(name string) error {
 	case err != nil:
 		return err
 	case r.kind > kindDirectory:
-		return refuse(fs.ErrInvalid, "not a directory")
+		return fault.Refuse(fs.ErrInvalid, "not a directory")
 	case r.parent == 0 && o.id != rootID:
-		return refuse(fs.ErrInvalid, "a file that has been hard-linked cannot have children")
+		return fault.Refuse(fs.ErrInvalid, "a file that has been hard-linked cannot have children")
 	}
 	return cmp.Or(checkName(name), checkPathSize(posix.Join(o.path, name)))
 }
 
 func checkPathSize(path string) error {
 	if len(path) > MaxPathSize {
-		return refuse(ErrTooLarge, "the path is longer than %d bytes", MaxPathSize)
+		return fault.Refuse(ErrTooLarge, "the path is longer than %d bytes", MaxPathSize)
 	}
 	return nil
 }
@@ -219,7 +219,7 @@ func (o *Object) removeEntry(name string) error {
 // writeChild is [Object.write] for a change whose errors name a child.
 func (o *Object) writeChild(op, name string, change func() error) error {
 	if err := o.tx.write(change); err != nil {
-		return pathError(op, posix.Join(o.path, name), err)
+		return fault.About(op, posix.Join(o.path, name), err)
 	}
 	return nil
 }
@@ -271,7 +271,7 @@ func (o *Object) LinkChild(name string, target *Object) error {
 		}
 		m := r.meta()
 		if m.Mode.IsDir() || target.id == o.id || target.id == rootID {
-			return refuse(fs.ErrInvalid, "a directory cannot be hard-linked")
+			return fault.Refuse(fs.ErrInvalid, "a directory cannot be hard-linked")
 		}
 		if err := o.addEntry(name, r); err != nil {
 			return err
@@ -283,7 +283,7 @@ func (o *Object) LinkChild(name string, target *Object) error {
 	})
 }
 
-var errOtherTx = refuse(fs.ErrInvalid, "the two objects are of different transactions")
+var errOtherTx = fault.Refuse(fs.ErrInvalid, "the two objects are of different transactions")
 
 // RemoveChild removes a child with everything below it.
 func (o *Object) RemoveChild(name string) error {

@@ -2,11 +2,11 @@ package coffer
 
 import (
 	"errors"
-	"fmt"
 	"io/fs"
 
 	"github.com/cofferfs/coffer/internal/engine/pager"
 	"github.com/cofferfs/coffer/internal/engine/store"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 var (
@@ -46,37 +46,12 @@ var (
 	ErrUnknownOrder = errors.New("order not registered")
 )
 
-// A refusal is an error that is found before anything is changed, so that the
-// transaction can go on.
-type refusal struct {
-	class   error
-	message string
-}
-
-func (r *refusal) Error() string { return r.message }
-func (r *refusal) Unwrap() error { return r.class }
-
-func refuse(class error, format string, args ...any) error {
-	return &refusal{class, fmt.Sprintf(format, args...)}
-}
-
 var (
-	errNoObject   error = &refusal{fs.ErrNotExist, "no such file or directory"}
-	errNoKey      error = &refusal{fs.ErrNotExist, "no such key"}
-	errEmptyStack error = &refusal{fs.ErrNotExist, "the stack is empty"}
-	errNoHistory  error = &refusal{ErrNoHistory, "not under history; adding a change starts one"}
-	errExists     error = &refusal{fs.ErrExist, "file exists"}
-	errNotEmpty   error = &refusal{ErrNotEmpty, "directory not empty"}
-	errReadOnly   error = &refusal{ErrReadOnly, "this transaction or snapshot is read-only"}
+	errNoObject   = fault.Refuse(fs.ErrNotExist, "no such file or directory")
+	errNoKey      = fault.Refuse(fs.ErrNotExist, "no such key")
+	errEmptyStack = fault.Refuse(fs.ErrNotExist, "the stack is empty")
+	errNoHistory  = fault.Refuse(ErrNoHistory, "not under history; adding a change starts one")
+	errExists     = fault.Refuse(fs.ErrExist, "file exists")
+	errNotEmpty   = fault.Refuse(ErrNotEmpty, "directory not empty")
+	errReadOnly   = fault.Refuse(ErrReadOnly, "this transaction or snapshot is read-only")
 )
-
-// pathError names the object that an error concerns, unless it already does.
-func pathError(op, path string, err error) error {
-	if err == nil {
-		return nil
-	}
-	if named, ok := err.(*fs.PathError); ok && named.Path == path { //nolint:errorlint // only the outermost name counts
-		err = named.Err
-	}
-	return &fs.PathError{Op: op, Path: path, Err: err}
-}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/cofferfs/coffer/internal/engine/content"
 	"github.com/cofferfs/coffer/internal/engine/pager"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // MaxReadSize is the most that is returned in one slice. Read anything longer
@@ -74,7 +75,7 @@ func (tx *Tx) readAll(b body) ([]byte, error) {
 		return b.inline, nil
 	}
 	if b.size > MaxReadSize {
-		return nil, refuse(ErrTooLarge, "%d bytes are too many to read at once; open them as a File", b.size)
+		return nil, fault.Refuse(ErrTooLarge, "%d bytes are too many to read at once; open them as a File", b.size)
 	}
 	data := make([]byte, b.size)
 	if err := tx.readAt(b, data, 0); err != nil {
@@ -123,16 +124,16 @@ func (f *File) body() (body, error) {
 func (f *File) change(op string, write func(body) (int64, error)) error {
 	return f.o.write(op, func(r *record) error {
 		if f.readOnly {
-			return refuse(ErrReadOnly, "an entry opens for reading; OpenValue opens for writing")
+			return fault.Refuse(ErrReadOnly, "an entry opens for reading; OpenValue opens for writing")
 		}
 		if f.era.undone {
-			return refuse(ErrTxDone, "it was opened after a savepoint that has been rolled back to; open it again")
+			return fault.Refuse(ErrTxDone, "it was opened after a savepoint that has been rolled back to; open it again")
 		}
 		if f.entry != nil {
 			return f.o.tx.changeValue(f.entry, write)
 		}
 		if r.kind > kindDirectory {
-			return refuse(fs.ErrInvalid, "a link, pipe, socket or device has no content")
+			return fault.Refuse(fs.ErrInvalid, "a link, pipe, socket or device has no content")
 		}
 		size, err := write(body{stream: contentStream(r.id), size: int64(r.size)})
 		if err != nil {
@@ -152,9 +153,9 @@ func (f *File) change(op string, write func(body) (int64, error)) error {
 func checkRange(off, n int64) error {
 	switch {
 	case off < 0 || n < 0:
-		return refuse(fs.ErrInvalid, "negative offset or length")
+		return fault.Refuse(fs.ErrInvalid, "negative offset or length")
 	case n > math.MaxInt64-off:
-		return refuse(ErrTooLarge, "the offset is past the largest size of a file")
+		return fault.Refuse(ErrTooLarge, "the offset is past the largest size of a file")
 	}
 	return nil
 }
@@ -266,7 +267,7 @@ func (f *File) Seek(offset int64, whence int) (pos int64, err error) {
 			return 0, err
 		}
 	default:
-		return 0, f.o.wrap("seek", refuse(fs.ErrInvalid, "unknown whence %d", whence))
+		return 0, f.o.wrap("seek", fault.Refuse(fs.ErrInvalid, "unknown whence %d", whence))
 	}
 	if err := checkRange(pos+offset, 0); err != nil {
 		return 0, f.o.wrap("seek", err)

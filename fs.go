@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/cofferfs/coffer/internal/engine/store"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // FS returns the tree as a file system, for as long as the transaction lasts.
@@ -30,7 +31,7 @@ func (fsys objectFS) Map() *store.Map { return fsys.tx.m }
 
 func (fsys objectFS) find(op, name string, how walkMode) (*Object, fileInfo, error) {
 	if !fs.ValidPath(strings.ToValidUTF8(name, "?")) {
-		return nil, fileInfo{}, pathError(op, name, fs.ErrInvalid)
+		return nil, fileInfo{}, fault.About(op, name, fs.ErrInvalid)
 	}
 	held := fsys.tx.lock()
 	o, err := fsys.tx.walk(fsys.root, ".", name, how, 0)
@@ -39,7 +40,7 @@ func (fsys objectFS) find(op, name string, how walkMode) (*Object, fileInfo, err
 		err = fs.ErrNotExist // os.IsNotExist knows no other
 	}
 	if err != nil {
-		return nil, fileInfo{}, pathError(op, name, err)
+		return nil, fileInfo{}, fault.About(op, name, err)
 	}
 	info, err := o.Info()
 	info.Name = path.Base(name)
@@ -69,7 +70,7 @@ func (fsys objectFS) ReadFile(name string) ([]byte, error) {
 	return o.Content()
 }
 
-var errIsDir = refuse(fs.ErrInvalid, "is a directory")
+var errIsDir = fault.Refuse(fs.ErrInvalid, "is a directory")
 
 func (fsys objectFS) Stat(name string) (fs.FileInfo, error) { return fsys.stat("stat", name, 0) }
 
@@ -88,7 +89,7 @@ func (fsys objectFS) stat(op, name string, how walkMode) (fs.FileInfo, error) {
 func (fsys objectFS) ReadLink(name string) (string, error) {
 	_, info, err := fsys.find("readlink", name, keepLastLink)
 	if err == nil && info.Mode().Type() != fs.ModeSymlink {
-		err = pathError("readlink", name, refuse(fs.ErrInvalid, "not a symbolic link"))
+		err = fault.About("readlink", name, fault.Refuse(fs.ErrInvalid, "not a symbolic link"))
 	}
 	return info.info.Target, err
 }

@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"time"
 
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/weave"
 )
 
@@ -126,11 +127,11 @@ func (h *History) begin(text []byte, base *weave.Set) error {
 		return err
 	}
 	if base != nil && base.Len() > 0 {
-		return refuse(weave.ErrUnknownChange, "no such change: %v; there are none yet", *base)
+		return fault.Refuse(weave.ErrUnknownChange, "no such change: %v; there are none yet", *base)
 	}
 	old, err := h.o.text()
 	if isUnrecordable(err) {
-		return refuse(err, "what it holds now would be lost, so remove it first: %v", err)
+		return fault.Refuse(err, "what it holds now would be lost, so remove it first: %v", err)
 	}
 	if err == nil {
 		_, err = weave.Create(&weaveStream{o: h.o, writable: true}, "")
@@ -146,7 +147,7 @@ func (h *History) begin(text []byte, base *weave.Set) error {
 
 func (r *record) mayHaveHistory() error {
 	if r.kind > kindDirectory || r.counts[facetChildren] > 0 || r.id == rootID {
-		return refuse(fs.ErrInvalid, "only a regular file can have a history")
+		return fault.Refuse(fs.ErrInvalid, "only a regular file can have a history")
 	}
 	return nil
 }
@@ -224,7 +225,7 @@ func (h *History) SetCurrent(set weave.Set) error {
 	defer h.o.tx.lock().unlock()
 	return h.write("set the view of", func(r *record) error {
 		if r.drift == unrecordable {
-			return refuse(fs.ErrInvalid, "its content is in no change and would be lost; write a text to it first")
+			return fault.Refuse(fs.ErrInvalid, "its content is in no change and would be lost; write a text to it first")
 		}
 		view, err := h.view(set)
 		if err == nil {
@@ -308,18 +309,18 @@ func (h *History) Import(w *weave.Weave, notes []Change, current weave.Set) erro
 			return refused(err)
 		}
 		if w.MaxChange() == 0 {
-			return refuse(fs.ErrInvalid, "the weave has no changes")
+			return fault.Refuse(fs.ErrInvalid, "the weave has no changes")
 		}
 		for _, note := range notes {
 			if note.Number < 1 || note.Number > w.MaxChange() {
-				return refuse(weave.ErrUnknownChange, "a note is for change %d, but the changes are 1-%d", note.Number, w.MaxChange())
+				return fault.Refuse(weave.ErrUnknownChange, "a note is for change %d, but the changes are 1-%d", note.Number, w.MaxChange())
 			}
 			if err := note.check(); err != nil {
 				return err
 			}
 		}
 		if old, err := h.weave(); err == nil && !w.HasPrefix(old) {
-			return refuse(fs.ErrExist, "it has another history; remove it first, or choose another path")
+			return fault.Refuse(fs.ErrExist, "it has another history; remove it first, or choose another path")
 		} else if err != nil && !errors.Is(err, ErrNoHistory) {
 			return err
 		}

@@ -3,6 +3,8 @@ package coffer
 import (
 	"errors"
 	"io/fs"
+
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // This file has a history's part in removing, copying, renaming and comparing
@@ -94,7 +96,7 @@ func (o *Object) passHistoryTo(heir *Object) error {
 		}
 	}
 	if !fits {
-		return refuse(fs.ErrExist, "%s has a history that would be lost; remove it first", o.path)
+		return fault.Refuse(fs.ErrExist, "%s has a history that would be lost; remove it first", o.path)
 	}
 	if err := heir.copyHistory(o); err != nil {
 		return err

@@ -8,6 +8,7 @@ import (
 
 	"github.com/cofferfs/coffer/internal/engine/pager"
 	"github.com/cofferfs/coffer/internal/engine/wire"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/weave"
 )
 
@@ -51,7 +52,7 @@ func (h *History) scan(kind string, visit func(key, data []byte) error) error {
 
 func (c Change) check() error {
 	if len(c.Message)+len(c.Author) > maxNote {
-		return refuse(ErrTooLarge, "a change's message and author may have %d bytes", maxNote)
+		return fault.Refuse(ErrTooLarge, "a change's message and author may have %d bytes", maxNote)
 	}
 	return nil
 }
@@ -137,10 +138,10 @@ func (h *History) SetView(name string, set weave.Set) error {
 	defer h.o.tx.lock().unlock()
 	return h.write("name a view of", func(*record) error {
 		if len(name) > MaxNameSize {
-			return refuse(ErrTooLarge, "a view's name is longer than %d bytes", MaxNameSize)
+			return fault.Refuse(ErrTooLarge, "a view's name is longer than %d bytes", MaxNameSize)
 		}
 		if !weave.ValidViewName(name) {
-			return refuse(fs.ErrInvalid, "%q cannot name a view, since a set would read it as something else; try one like v1.2", name)
+			return fault.Refuse(fs.ErrInvalid, "%q cannot name a view, since a set would read it as something else; try one like v1.2", name)
 		}
 		if _, err := h.view(set); err != nil {
 			return err
@@ -155,7 +156,7 @@ func (h *History) RemoveView(name string) error {
 	return h.write("remove a view of", func(*record) error {
 		err := h.o.deleteEntry(facetLog, h.logKey(viewKey+name))
 		if errors.Is(err, errNoKey) {
-			return refuse(fs.ErrNotExist, "there is no view %q; 'coffer rev view' lists those there are", name)
+			return fault.Refuse(fs.ErrNotExist, "there is no view %q; 'coffer rev view' lists those there are", name)
 		}
 		return err
 	})

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/weave"
 )
 
@@ -105,7 +106,7 @@ func (o *Object) text() ([]byte, error) {
 		return nil, err
 	}
 	if b.size > weave.MaxTextSize {
-		return nil, refuse(weave.ErrTooLarge, "a version has at most %d MiB", weave.MaxTextSize>>20)
+		return nil, fault.Refuse(weave.ErrTooLarge, "a version has at most %d MiB", weave.MaxTextSize>>20)
 	}
 	text, err := o.tx.readAll(b)
 	if err != nil {

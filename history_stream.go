@@ -8,6 +8,7 @@ import (
 
 	"github.com/cofferfs/coffer/internal/engine/content"
 	"github.com/cofferfs/coffer/internal/engine/pager"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/weave"
 )
 
@@ -136,7 +137,7 @@ func (o *Object) clearWeave() error {
 // refused marks the errors that a weave finds before it writes.
 func refused(err error) error {
 	if isUnrecordable(err) || errors.Is(err, weave.ErrUnknownChange) || errors.Is(err, weave.ErrNotExported) {
-		return refuse(err, "%v", err)
+		return fault.Refusal(err)
 	}
 	return err
 }

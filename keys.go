@@ -12,6 +12,7 @@ import (
 	"github.com/cofferfs/coffer/internal/engine/hashmap"
 	"github.com/cofferfs/coffer/internal/engine/pager"
 	"github.com/cofferfs/coffer/internal/engine/store"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // The longest keys of a repository or dictionary, in bytes.
@@ -66,11 +67,11 @@ func (opt *ObjectOptions) check() error {
 	switch {
 	case opt == nil:
 	case opt.BlockSize != 0 && !validBlockSize(uint64(opt.BlockSize)):
-		return refuse(fs.ErrInvalid, "the block size %d is not a power of two from %d to %d", opt.BlockSize, store.MinBlockSize, store.MaxBlockSize)
+		return fault.Refuse(fs.ErrInvalid, "the block size %d is not a power of two from %d to %d", opt.BlockSize, store.MinBlockSize, store.MaxBlockSize)
 	case opt.Expected < 0 || opt.Expected > pager.MaxFileSize/expectedEntrySize:
-		return refuse(fs.ErrInvalid, "%d keys cannot be expected", opt.Expected)
+		return fault.Refuse(fs.ErrInvalid, "%d keys cannot be expected", opt.Expected)
 	case max(len(opt.KeyOrder), len(opt.ItemOrder)) > MaxNameSize:
-		return refuse(ErrTooLarge, "an order's name is longer than %d bytes", MaxNameSize)
+		return fault.Refuse(ErrTooLarge, "an order's name is longer than %d bytes", MaxNameSize)
 	}
 	return nil
 }
@@ -97,7 +98,7 @@ func (o *Object) configure(opt *ObjectOptions) error {
 		}
 		if opt.Expected > 0 {
 			if err := o.tx.base.Reserve(opt.Expected * expectedEntrySize); err != nil {
-				return fmt.Errorf("there is no room for the %d expected keys: %w", opt.Expected, bare(err))
+				return fmt.Errorf("there is no room for the %d expected keys: %w", opt.Expected, fault.Bare(err))
 			}
 		}
 		changed := *r
@@ -125,15 +126,15 @@ func (o *Object) entryKey(dst []byte, r *record, f facet, key []byte) (entry []b
 		limit = MaxHashedKeySize
 	}
 	if len(key) > limit {
-		return nil, false, refuse(ErrTooLarge, "the key has %d bytes; a sorted object takes %d and a hashed one %d", len(key), MaxSortedKeySize, MaxHashedKeySize)
+		return nil, false, fault.Refuse(ErrTooLarge, "the key has %d bytes; a sorted object takes %d and a hashed one %d", len(key), MaxSortedKeySize, MaxHashedKeySize)
 	}
 	if spelled = r.keyOrder == ""; !spelled {
 		order := o.tx.db.options.KeyOrders[r.keyOrder]
 		if order == nil {
-			return nil, false, refuse(ErrUnknownOrder, "its keys are in the order %q, which is not in Options.KeyOrders", r.keyOrder)
+			return nil, false, fault.Refuse(ErrUnknownOrder, "its keys are in the order %q, which is not in Options.KeyOrders", r.keyOrder)
 		}
 		if key = order(bytes.Clone(key)); len(key) > 2*limit {
-			return nil, false, refuse(ErrTooLarge, "the order %q gave a sort key of %d bytes; the limit is %d", r.keyOrder, len(key), 2*limit)
+			return nil, false, fault.Refuse(ErrTooLarge, "the order %q gave a sort key of %d bytes; the limit is %d", r.keyOrder, len(key), 2*limit)
 		}
 	}
 	dst = r.prefix(dst, f)

@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/posix"
 )
 
@@ -42,11 +43,11 @@ func (r *record) setMeta(m Meta) error {
 	kind := slices.Index(kindModes[:], m.Mode.Type())
 	switch {
 	case kind < 0:
-		return refuse(fs.ErrInvalid, "mode %v is of no type that can be stored", m.Mode)
+		return fault.Refuse(fs.ErrInvalid, "mode %v is of no type that can be stored", m.Mode)
 	case (kind == kindSymlink) != (m.Target != "") || strings.Contains(m.Target, "\x00"):
-		return refuse(fs.ErrInvalid, "a symbolic link, and nothing else, needs a target, with no NUL in it")
+		return fault.Refuse(fs.ErrInvalid, "a symbolic link, and nothing else, needs a target, with no NUL in it")
 	case len(m.Target) > maxTarget:
-		return refuse(ErrTooLarge, "the link's target is longer than %d bytes", maxTarget)
+		return fault.Refuse(ErrTooLarge, "the link's target is longer than %d bytes", maxTarget)
 	}
 	r.kind, r.permissions = uint64(kind), uint64(posix.Permissions(m.Mode))
 	r.uid, r.gid, r.target, r.device = uint64(m.UID), uint64(m.GID), m.Target, m.Device
@@ -99,7 +100,7 @@ func (o *Object) changeMeta(op string, change func(*Meta)) error {
 
 func (r *record) mayBecome(kind uint64) error {
 	if kind != r.kind && (max(kind, r.kind) > kindDirectory || r.extraLinks > 0) {
-		return refuse(fs.ErrInvalid, "its type cannot change so; remove it and make it again")
+		return fault.Refuse(fs.ErrInvalid, "its type cannot change so; remove it and make it again")
 	}
 	return nil
 }

@@ -3,6 +3,8 @@ package coffer
 import (
 	"strconv"
 	"strings"
+
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // An Object is a place in a coffer's tree, as one transaction sees it.
@@ -85,7 +87,7 @@ func (o *Object) write(op string, change func(*record) error) error {
 	}))
 }
 
-func (o *Object) wrap(op string, err error) error { return pathError(op, o.path, err) }
+func (o *Object) wrap(op string, err error) error { return fault.About(op, o.path, err) }
 
 // Info describes an object.
 //

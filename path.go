@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/cofferfs/coffer/internal/engine/pager"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/posix"
 )
 
@@ -24,7 +25,7 @@ const (
 	makeLast // with the given mode
 )
 
-var errOutside = refuse(fs.ErrNotExist, "the path, or a symbolic link on it, leads outside")
+var errOutside = fault.Refuse(fs.ErrNotExist, "the path, or a symbolic link on it, leads outside")
 
 // walk resolves path from the object with an id and a path of its own.
 func (tx *Tx) walk(start uint64, startPath, path string, how walkMode, mode fs.FileMode) (*Object, error) {
@@ -71,7 +72,7 @@ func (tx *Tx) walk(start uint64, startPath, path string, how walkMode, mode fs.F
 		case err != nil:
 			return nil, err
 		case followed > maxSymlinks:
-			return nil, refuse(fs.ErrInvalid, "too many levels of symbolic links")
+			return nil, fault.Refuse(fs.ErrInvalid, "too many levels of symbolic links")
 		case strings.HasPrefix(symlink.rec.target, "/"):
 			return nil, errOutside
 		}
@@ -131,7 +132,7 @@ func (tx *Tx) split(path string, create bool) (dir *Object, name string, err err
 	slash := strings.LastIndexByte(path, '/')
 	parent, name := path[:slash+1], path[slash+1:]
 	if name == "" || name == "." {
-		return nil, "", refuse(fs.ErrInvalid, "that is the root, or ends in a dot")
+		return nil, "", fault.Refuse(fs.ErrInvalid, "that is the root, or ends in a dot")
 	}
 	if err := checkName(name); err != nil {
 		return nil, "", err
@@ -153,7 +154,7 @@ func (tx *Tx) lockedSplit(path string, create bool) (dir *Object, name string, e
 func (tx *Tx) Object(path string) (*Object, error) {
 	defer tx.lock().unlock()
 	o, err := tx.walk(rootID, ".", path, 0, 0)
-	return o, pathError("open", path, err)
+	return o, fault.About("open", path, err)
 }
 
 // Object returns the object at a path below this one.
@@ -161,7 +162,7 @@ func (o *Object) Object(path string) (*Object, error) {
 	defer o.tx.lock().unlock()
 	below, err := o.tx.walk(o.id, o.path, path, 0, 0)
 	if err != nil {
-		return nil, pathError("open", posix.Join(o.path, path), err)
+		return nil, fault.About("open", posix.Join(o.path, path), err)
 	}
 	return below, nil
 }
@@ -170,7 +171,7 @@ func (o *Object) Object(path string) (*Object, error) {
 func (tx *Tx) ObjectNoFollow(path string) (*Object, error) {
 	defer tx.lock().unlock()
 	o, err := tx.walk(rootID, ".", path, keepLastLink, 0)
-	return o, pathError("open", path, err)
+	return o, fault.About("open", path, err)
 }
 
 // Create returns the object at a path, and makes it, with its parents, if it is
@@ -190,7 +191,7 @@ func (o *Object) Create(path string, options *ObjectOptions) (*Object, error) {
 		made, err = o.tx.make(o.id, o.path, path, fs.ModeDir|0o755)
 	}
 	if err != nil {
-		return nil, pathError("create", posix.Join(o.path, path), err)
+		return nil, fault.About("create", posix.Join(o.path, path), err)
 	}
 	if err := made.configure(options); err != nil {
 		return nil, err
@@ -204,7 +205,7 @@ func (tx *Tx) WriteFile(path string, data []byte, perm fs.FileMode) error {
 	defer tx.lock().unlock()
 	o, err := tx.make(rootID, ".", path, perm&^fs.ModeType)
 	if err != nil {
-		return pathError("write", path, err)
+		return fault.About("write", path, err)
 	}
 	return o.setContent(data)
 }
@@ -223,11 +224,11 @@ func (tx *Tx) Symlink(target, path string) error {
 	m := newMeta(fs.ModeSymlink | 0o777)
 	m.Target = target
 	if err := new(record).setMeta(m); err != nil {
-		return pathError("symlink", path, err)
+		return fault.About("symlink", path, err)
 	}
 	dir, name, err := tx.lockedSplit(path, true)
 	if err != nil {
-		return pathError("symlink", path, err)
+		return fault.About("symlink", path, err)
 	}
 	_, err = dir.NewChild(name, m)
 	return err
@@ -241,7 +242,7 @@ func (tx *Tx) Link(oldPath, newPath string) error {
 	}
 	dir, name, err := tx.lockedSplit(newPath, false)
 	if err != nil {
-		return pathError("link", newPath, err)
+		return fault.About("link", newPath, err)
 	}
 	return dir.LinkChild(name, target)
 }
@@ -250,11 +251,11 @@ func (tx *Tx) Link(oldPath, newPath string) error {
 func (tx *Tx) Rename(oldPath, newPath string) error {
 	oldDir, oldName, err := tx.lockedSplit(oldPath, false)
 	if err != nil {
-		return pathError("rename", oldPath, err)
+		return fault.About("rename", oldPath, err)
 	}
 	newDir, newName, err := tx.lockedSplit(newPath, false)
 	if err != nil {
-		return pathError("rename to", newPath, err)
+		return fault.About("rename to", newPath, err)
 	}
 	return oldDir.RenameChild(oldName, newDir, newName)
 }
@@ -273,7 +274,7 @@ func (tx *Tx) RemoveAll(path string) error {
 
 func (tx *Tx) remove(path string, recursive bool) error {
 	defer tx.lock().unlock()
-	return pathError("remove", path, tx.write(func() error {
+	return fault.About("remove", path, tx.write(func() error {
 		dir, name, err := tx.split(path, false)
 		if err != nil {
 			return err

@@ -4,6 +4,7 @@ import (
 	"io/fs"
 
 	"github.com/cofferfs/coffer/internal/engine/pager"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // RenameChild moves a child to another name, in this or another directory. As
@@ -55,7 +56,7 @@ func (o *Object) vacate(name string, moving *Object) (same bool, _ error) {
 		return old != nil, err
 	}
 	if isDir := old.rec.meta().Mode.IsDir(); isDir != moving.rec.meta().Mode.IsDir() {
-		return false, refuse(fs.ErrExist, "%s exists, and only one of the two is a directory; remove it first", old.path)
+		return false, fault.Refuse(fs.ErrExist, "%s exists, and only one of the two is a directory; remove it first", old.path)
 	}
 	if old.rec.counts[facetChildren] > 0 {
 		return false, errNotEmpty
@@ -98,7 +99,7 @@ func (o *Object) contains(other *Object) (bool, error) {
 func (o *Object) checkOutside(moving *Object) error {
 	inside, err := moving.contains(o)
 	if inside {
-		return refuse(fs.ErrInvalid, "it cannot be moved into itself; choose a place outside it")
+		return fault.Refuse(fs.ErrInvalid, "it cannot be moved into itself; choose a place outside it")
 	}
 	return err
 }

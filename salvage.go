@@ -9,6 +9,7 @@ import (
 
 	"github.com/cofferfs/coffer/internal/engine/storage"
 	"github.com/cofferfs/coffer/internal/engine/store"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/posix"
 )
 
@@ -28,12 +29,12 @@ type SalvageOptions struct {
 func Salvage(ctx context.Context, path, newPath string, options *SalvageOptions) (lost []Problem, err error) {
 	place, err := storage.Host(path)
 	if err != nil {
-		return nil, pathError("open", path, bare(err))
+		return nil, fault.At("open", path, err)
 	}
 	// Made exclusively, it is empty, and ours to remove.
 	f, err := os.OpenFile(newPath, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
 	if err != nil {
-		return nil, pathError("salvage to", newPath, bare(err))
+		return nil, fault.At("salvage to", newPath, err)
 	}
 	f.Close()
 	to, err := Open(newPath, nil)

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/cofferfs/coffer/internal/engine/store"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // A Savepoint is a state within a write transaction that it can return to.
@@ -84,7 +85,7 @@ func (sp *Savepoint) endFrom(distance int) error {
 		i--
 	}
 	if i < 0 || sp.tx.done.Load() {
-		return refuse(ErrTxDone, "the savepoint has ended")
+		return fault.Refuse(ErrTxDone, "the savepoint has ended")
 	}
 	sp.tx.base.Forget(len(e.savepoints) - i - distance)
 	e.savepoints = slices.Delete(e.savepoints, i+distance, len(e.savepoints))

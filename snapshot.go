@@ -9,6 +9,7 @@ import (
 
 	"github.com/cofferfs/coffer/internal/engine/content"
 	"github.com/cofferfs/coffer/internal/engine/store"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // A Snapshot is the whole coffer as it was at one moment. Methods take a
@@ -41,7 +42,7 @@ func (tx *Tx) findSnapshot(ref string) (store.Snapshot, error) {
 	}
 	s, found, err := tx.base.Snapshot(number)
 	if err == nil && !found {
-		err = refuse(fs.ErrNotExist, "there is no snapshot %q; 'coffer snapshot list' shows those there are", ref)
+		err = fault.Refuse(fs.ErrNotExist, "there is no snapshot %q; 'coffer snapshot list' shows those there are", ref)
 	}
 	return s, err
 }
@@ -116,11 +117,11 @@ func (tx *Tx) checkSnapshotName(name string) error {
 		return nil
 	}
 	if isNumber(name) || len(name) > maxSnapshotName || strings.ContainsAny(name, `@\`) || checkName(name) != nil {
-		return refuse(fs.ErrInvalid, `%q cannot name a snapshot; use up to %d bytes without / \ or @, and not only digits`, name, maxSnapshotName)
+		return fault.Refuse(fs.ErrInvalid, `%q cannot name a snapshot; use up to %d bytes without / \ or @, and not only digits`, name, maxSnapshotName)
 	}
 	taken, err := tx.base.SnapshotNumber(name)
 	if taken != 0 {
-		return refuse(fs.ErrExist, "snapshot %d is already named %q; choose another name", taken, name)
+		return fault.Refuse(fs.ErrExist, "snapshot %d is already named %q; choose another name", taken, name)
 	}
 	return err
 }
@@ -194,7 +195,7 @@ func (tx *Tx) PruneSnapshots(keep Retention) (deleted []Snapshot, _ error) {
 	defer tx.lock().unlock()
 	err := tx.write(func() error {
 		if keep.Last < 0 || keep.Within < 0 || keep == (Retention{}) {
-			return refuse(fs.ErrInvalid, "pruning needs a number or an age, above 0, of snapshots to keep; to delete all, name them")
+			return fault.Refuse(fs.ErrInvalid, "pruning needs a number or an age, above 0, of snapshots to keep; to delete all, name them")
 		}
 		all, err := tx.base.Snapshots()
 		for _, s := range all[:max(len(all)-max(keep.Last, 1), 0)] {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/cofferfs/coffer/internal/engine/pager"
 	"github.com/cofferfs/coffer/internal/engine/wire"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // The stack holds both byte strings and items. Its depth is [Info.Depth].
@@ -28,7 +29,7 @@ func (o *Object) push(v value) error {
 	defer o.tx.lock().unlock()
 	return o.write("push", func(r *record) error {
 		if len(v.data.inline) > MaxReadSize {
-			return refuse(ErrTooLarge, "more than %d bytes could not be popped again", MaxReadSize)
+			return fault.Refuse(ErrTooLarge, "more than %d bytes could not be popped again", MaxReadSize)
 		}
 		_, err := o.putEntry(facetStack, r.stackKey(r.counts[facetStack]), v, true)
 		return err
@@ -96,9 +97,9 @@ func (o *Object) top(wantItem bool) (value, error) {
 	case errors.Is(err, errNoKey):
 		err = pager.Damaged("the top of the stack is missing")
 	case err == nil && v.isItem && !wantItem:
-		err = refuse(fs.ErrInvalid, "the top of the stack is an item, not bytes")
+		err = fault.Refuse(fs.ErrInvalid, "the top of the stack is an item, not bytes")
 	case err == nil && !v.isItem && wantItem:
-		err = refuse(fs.ErrInvalid, "the top of the stack is bytes, not an item")
+		err = fault.Refuse(fs.ErrInvalid, "the top of the stack is bytes, not an item")
 	}
 	return v, err
 }

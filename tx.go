@@ -1,13 +1,13 @@
 package coffer
 
 import (
-	"errors"
 	"fmt"
 	"io/fs"
 	"sync/atomic"
 
 	"github.com/cofferfs/coffer/internal/engine/content"
 	"github.com/cofferfs/coffer/internal/engine/store"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // A Tx is a transaction: one unchanging state of the coffer, plus its own writes.
@@ -121,7 +121,7 @@ func (tx *Tx) mayEnd() error {
 	case tx.done.Load():
 		return ErrTxDone
 	case tx.managed || tx != tx.owner:
-		return refuse(fs.ErrInvalid, "only a transaction from Begin can be ended by its user")
+		return fault.Refuse(fs.ErrInvalid, "only a transaction from Begin can be ended by its user")
 	}
 	return nil
 }
@@ -148,7 +148,7 @@ func (tx *Tx) end() {
 	}
 }
 
-var errViewUndone = refuse(ErrTxDone, "the snapshot has been rolled back")
+var errViewUndone = fault.Refuse(ErrTxDone, "the snapshot has been rolled back")
 
 // readable returns the reason why the transaction cannot be read, if any.
 func (tx *Tx) readable() error {
@@ -173,8 +173,8 @@ func (tx *Tx) write(change func() error) error {
 		return errReadOnly
 	}
 	err := change()
-	if _, refused := errors.AsType[*refusal](err); err != nil && !refused && tx.edits.spoiled == nil {
-		tx.edits.spoiled = fmt.Errorf("an earlier write of this transaction failed: %w", bare(err))
+	if err != nil && !fault.IsRefusal(err) && tx.edits.spoiled == nil {
+		tx.edits.spoiled = fmt.Errorf("an earlier write of this transaction failed: %w", fault.Bare(err))
 	}
 	return err
 }

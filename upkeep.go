@@ -7,6 +7,7 @@ import (
 	"github.com/cofferfs/coffer/internal/engine/pager"
 	"github.com/cofferfs/coffer/internal/engine/storage"
 	"github.com/cofferfs/coffer/internal/engine/store"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // Stats describe a coffer's file, and the work of one DB since it was opened.
@@ -75,7 +76,7 @@ func (db *DB) Compact(ctx context.Context, progress Progress) error {
 func (db *DB) CopyTo(ctx context.Context, path string, progress Progress) error {
 	path, place, err := storage.Resolve(path, func(path string) (storage.Place, error) { return storage.HostLike(path, db.store.Place()) })
 	if err != nil {
-		return pathError("copy to", path, bare(err))
+		return fault.At("copy to", path, err)
 	}
 	tx, err := db.store.Read()
 	if err != nil {
@@ -85,5 +86,5 @@ func (db *DB) CopyTo(ctx context.Context, path string, progress Progress) error 
 	if err = tx.Rewrite(ctx, store.Plan{To: place, Progress: progress}); errors.Is(err, ErrDamaged) {
 		return db.wrap("copy", err)
 	}
-	return pathError("copy to", path, bare(err))
+	return fault.At("copy to", path, err)
 }
