@@ -15,6 +15,7 @@ import (
 	"testing"
 
 	"github.com/cofferfs/coffer/internal/engine/storage/crash"
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 // tables is a model of some objects' keys. The key "content" stands for the file.
@@ -23,7 +24,7 @@ type tables map[string]map[string]string
 func (m tables) change(o *Object, rng *rand.Rand, steps int) error {
 	table := m[o.Path()]
 	for range steps {
-		key, value := fmt.Sprintf("%03d", rng.IntN(200)), noise(rng.Uint64(), 60)
+		key, value := fmt.Sprintf("%03d", rng.IntN(200)), testkit.Noise(rng.Uint64(), 60)
 		_, has := table[key]
 		var err error
 		if has && rng.IntN(2) == 0 {
@@ -44,7 +45,7 @@ func (m tables) change(o *Object, rng *rand.Rand, steps int) error {
 func (m tables) whole(t *testing.T, db *DB) (names []string) {
 	for _, name := range slices.Sorted(maps.Keys(m)) {
 		err := db.View(func(tx *Tx) error {
-			o, listed := got(tx.Object(name)), map[string]string{}
+			o, listed := testkit.Got(tx.Object(name)), map[string]string{}
 			for n := range 200 {
 				key := fmt.Sprintf("%03d", n)
 				want, has := m[name][key]
@@ -55,7 +56,7 @@ func (m tables) whole(t *testing.T, db *DB) (names []string) {
 			content, err := o.Content()
 			listed["content"] = string(content)
 			for e, listErr := range o.Cursor().All() {
-				listed[string(e.Key)], err = string(got(e.Value())), errors.Join(err, listErr)
+				listed[string(e.Key)], err = string(testkit.Got(e.Value())), errors.Join(err, listErr)
 			}
 			if err == nil && !maps.Equal(listed, m[name]) {
 				t.Fatalf("%s lists other keys", name)
@@ -65,45 +66,45 @@ func (m tables) whole(t *testing.T, db *DB) (names []string) {
 		if err == nil {
 			names = append(names, name)
 		} else {
-			wantErr(t, err, ErrDamaged)
+			testkit.WantErr(t, err, ErrDamaged)
 		}
 	}
 	return names
 }
 
 func (m tables) add(t *testing.T, tx *Tx, name string, rng *rand.Rand) {
-	o, content := got(tx.Create(name, &ObjectOptions{BlockSize: 512})), noise(rng.Uint64(), 3000)
+	o, content := testkit.Got(tx.Create(name, &ObjectOptions{BlockSize: 512})), testkit.Noise(rng.Uint64(), 3000)
 	m[name] = map[string]string{"content": string(content)}
-	must(t, errors.Join(o.SetContent(content), m.change(o, rng, 150)))
+	testkit.Must(t, errors.Join(o.SetContent(content), m.change(o, rng, 150)))
 }
 
 // After any one bad sector, all that could still be read can also be written,
 // deleted, snapshotted and pruned, and so can new objects.
 func TestDamageStaysWhereItIs(t *testing.T) {
-	skipIfShort(t)
-	for seed := range uint64(rounds(2, 40)) {
+	testkit.SkipIfShort(t)
+	for seed := range uint64(testkit.Rounds(2, 40)) {
 		rng, disk, original := rand.New(rand.NewPCG(seed, 7)), crash.New(nil), tables{}
-		db := got(open("test", disk, nil))
+		db := testkit.Got(open("test", disk, nil))
 		for i := range 6 {
 			update(t, db, func(tx *Tx) {
 				original.add(t, tx, fmt.Sprint("o", i), rng)
-				must(t, original.change(got(tx.Object("o0")), rng, 20))
-				got(tx.CreateSnapshot(""))
+				testkit.Must(t, original.change(testkit.Got(tx.Object("o0")), rng, 20))
+				testkit.Got(tx.CreateSnapshot(""))
 			})
 		}
 		for name := range original { // these wait in the log when their leaves are lost
 			if seed%2 == 1 {
-				update(t, db, func(tx *Tx) { must(t, original.change(got(tx.Object(name)), rng, 30)) })
+				update(t, db, func(tx *Tx) { testkit.Must(t, original.change(testkit.Got(tx.Object(name)), rng, 30)) })
 			}
 		}
 		image, losses := disk.Image(nil), 0
-		must(t, db.Close())
+		testkit.Must(t, db.Close())
 		for at := 0; at < len(image); at += 4096 {
 			model, damaged := tables{}, bytes.Clone(image)
 			for name, table := range original {
 				model[name] = maps.Clone(table)
 			}
-			copy(damaged[at:], noise(1, 4096))
+			copy(damaged[at:], testkit.Noise(1, 4096))
 			losses += workBesideDamage(t, crash.New(damaged), model, rng)
 		}
 		if losses == 0 {
@@ -113,26 +114,26 @@ func TestDamageStaysWhereItIs(t *testing.T) {
 }
 
 func workBesideDamage(t *testing.T, disk *crash.Disk, model tables, rng *rand.Rand) (losses int) {
-	db := got(open("test", disk, nil))
+	db := testkit.Got(open("test", disk, nil))
 	whole := model.whole(t, db)
 	losses = len(model) - len(whole)
 	for name, table := range model {
 		before := maps.Clone(table)
-		err := db.Update(func(tx *Tx) error { return model.change(got(tx.Object(name)), rng, 3) })
+		err := db.Update(func(tx *Tx) error { return model.change(testkit.Got(tx.Object(name)), rng, 3) })
 		if err != nil && !slices.Contains(whole, name) && errors.Is(err, ErrDamaged) {
 			model[name] = before
 		} else {
-			must(t, err)
+			testkit.Must(t, err)
 		}
 	}
 	for _, name := range []string{"new", "newer"} {
 		update(t, db, func(tx *Tx) { model.add(t, tx, name, rng) })
 		whole = append(whole, name)
 	}
-	update(t, db, func(tx *Tx) { got(tx.CreateSnapshot("")) })
-	update(t, db, func(tx *Tx) { got(tx.PruneSnapshots(Retention{Last: 1})) })
-	must(t, db.Close())
-	db = got(open("test", disk, nil))
+	update(t, db, func(tx *Tx) { testkit.Got(tx.CreateSnapshot("")) })
+	update(t, db, func(tx *Tx) { testkit.Got(tx.PruneSnapshots(Retention{Last: 1})) })
+	testkit.Must(t, db.Close())
+	db = testkit.Got(open("test", disk, nil))
 	defer db.Close()
 	for _, name := range whole {
 		if !slices.Contains(model.whole(t, db), name) {
@@ -141,9 +142,9 @@ func workBesideDamage(t *testing.T, disk *crash.Disk, model tables, rng *rand.Ra
 	}
 	update(t, db, func(tx *Tx) {
 		for name := range model {
-			must(t, tx.Remove(name))
+			testkit.Must(t, tx.Remove(name))
 		}
-		must(t, tx.DeleteSnapshot("7"))
+		testkit.Must(t, tx.DeleteSnapshot("7"))
 	})
 	return losses
 }
@@ -151,57 +152,57 @@ func workBesideDamage(t *testing.T, disk *crash.Disk, model tables, rng *rand.Ra
 // rotten returns a coffer in which some bytes have one wrong bit, and a way to undo that.
 func rotten(t *testing.T, path string, target []byte) (db *DB, heal func()) {
 	flip := func(at int) {
-		image := got(os.ReadFile(path))
+		image := testkit.Got(os.ReadFile(path))
 		image[at] ^= 1
-		must(t, os.WriteFile(path, image, 0o600))
+		testkit.Must(t, os.WriteFile(path, image, 0o600))
 	}
-	at := bytes.Index(got(os.ReadFile(path)), target)
+	at := bytes.Index(testkit.Got(os.ReadFile(path)), target)
 	flip(at)
-	db = got(Open(path, nil))
+	db = testkit.Got(Open(path, nil))
 	t.Cleanup(func() { db.Close() })
 	return db, func() { flip(at) }
 }
 
 func TestDamageInAnOldSnapshot(t *testing.T) {
-	for _, lost := range [][]byte{noise(500, 100), noise(5000, 100)} {
+	for _, lost := range [][]byte{testkit.Noise(500, 100), testkit.Noise(5000, 100)} {
 		db, path := openTest(t, nil)
 		fillNumbered(t, db, "keys", nil, 1000)
 		update(t, db, func(tx *Tx) {
-			must(t, tx.WriteFile("f", noise(5000, 5000), 0o644))
-			got(tx.CreateSnapshot(""))
-			got(tx.CreateSnapshot(""))
-			must(t, errors.Join(got(tx.Object("keys")).Put(numbered(500), nil), tx.Remove("f")))
-			got(tx.CreateSnapshot(""))
+			testkit.Must(t, tx.WriteFile("f", testkit.Noise(5000, 5000), 0o644))
+			testkit.Got(tx.CreateSnapshot(""))
+			testkit.Got(tx.CreateSnapshot(""))
+			testkit.Must(t, errors.Join(testkit.Got(tx.Object("keys")).Put(numbered(500), nil), tx.Remove("f")))
+			testkit.Got(tx.CreateSnapshot(""))
 		})
-		must(t, db.Close())
+		testkit.Must(t, db.Close())
 		db, _ = rotten(t, path, lost)
 		for _, err := range []error{db.Compact(context.Background(), nil), db.CopyTo(context.Background(), path+"2", nil)} {
-			if wantErr(t, err, ErrDamaged); !strings.Contains(err.Error(), "only snapshots 1, 2 need") {
+			if testkit.WantErr(t, err, ErrDamaged); !strings.Contains(err.Error(), "only snapshots 1, 2 need") {
 				t.Errorf("the error is %q", err)
 			}
 		}
-		update(t, db, func(tx *Tx) { got(tx.PruneSnapshots(Retention{Last: 1})) })
+		update(t, db, func(tx *Tx) { testkit.Got(tx.PruneSnapshots(Retention{Last: 1})) })
 		checkWhole(t, db)
-		must(t, db.Compact(context.Background(), nil))
+		testkit.Must(t, db.Compact(context.Background(), nil))
 	}
 }
 
 func TestSalvageReadsAnAbandonedLeafThatCameBack(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "a.cff")
-	db := got(Open(path, nil))
+	db := testkit.Got(Open(path, nil))
 	fillNumbered(t, db, "keys", nil, 1000)
-	must(t, db.Close())
-	db, heal := rotten(t, path, noise(500, 100))
-	update(t, db, func(tx *Tx) { must(t, got(tx.Object("keys")).Put(append(numbered(500), 'x'), nil)) })
-	must(t, db.Close())
+	testkit.Must(t, db.Close())
+	db, heal := rotten(t, path, testkit.Noise(500, 100))
+	update(t, db, func(tx *Tx) { testkit.Must(t, testkit.Got(tx.Object("keys")).Put(append(numbered(500), 'x'), nil)) })
+	testkit.Must(t, db.Close())
 	heal()
-	if lost := got(Salvage(context.Background(), path, path+"2", nil)); len(lost) > 0 {
+	if lost := testkit.Got(Salvage(context.Background(), path, path+"2", nil)); len(lost) > 0 {
 		t.Errorf("lost %v", lost)
 	}
-	db = got(Open(path+"2", nil))
+	db = testkit.Got(Open(path+"2", nil))
 	defer db.Close()
 	view(t, db, func(tx *Tx) {
-		if o := got(tx.Object("keys")); got(o.Info()).Keys != 1001 || !bytes.Equal(got(o.Get(numbered(500))), noise(500, 100)) {
+		if o := testkit.Got(tx.Object("keys")); testkit.Got(o.Info()).Keys != 1001 || !bytes.Equal(testkit.Got(o.Get(numbered(500))), testkit.Noise(500, 100)) {
 			t.Error("keys are missing")
 		}
 	})
@@ -209,22 +210,24 @@ func TestSalvageReadsAnAbandonedLeafThatCameBack(t *testing.T) {
 
 func TestPartialFileStaysMarkedUntilReplaced(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "a.cff")
-	db, big := got(Open(path, nil)), noise(1, 3<<20)
-	update(t, db, func(tx *Tx) { must(t, errors.Join(tx.WriteFile("f", big, 0o644), tx.WriteFile("fine", nil, 0o644))) })
-	must(t, db.Close())
+	db, big := testkit.Got(Open(path, nil)), testkit.Noise(1, 3<<20)
+	update(t, db, func(tx *Tx) {
+		testkit.Must(t, errors.Join(tx.WriteFile("f", big, 0o644), tx.WriteFile("fine", nil, 0o644)))
+	})
+	testkit.Must(t, db.Close())
 	rotten(t, path, big[2<<20:][:64])
-	got(Salvage(context.Background(), path, path+"2", &SalvageOptions{Partial: true}))
-	db = got(Open(path+"2", nil))
+	testkit.Got(Salvage(context.Background(), path, path+"2", &SalvageOptions{Partial: true}))
+	db = testkit.Got(Open(path+"2", nil))
 	defer db.Close()
 	update(t, db, func(tx *Tx) {
-		f, copied := got(tx.Object("f")), got(tx.Create("copy", nil))
-		got(f.File().Write([]byte("x")))
-		must(t, errors.Join(f.SetAttr("a", nil), f.SetFingerprint(0), copied.CopyFrom(f)))
-		if !got(f.Info()).Partial || !got(copied.Info()).Partial || got(got(tx.Object("fine")).Info()).Partial {
+		f, copied := testkit.Got(tx.Object("f")), testkit.Got(tx.Create("copy", nil))
+		testkit.Got(f.File().Write([]byte("x")))
+		testkit.Must(t, errors.Join(f.SetAttr("a", nil), f.SetFingerprint(0), copied.CopyFrom(f)))
+		if !testkit.Got(f.Info()).Partial || !testkit.Got(copied.Info()).Partial || testkit.Got(testkit.Got(tx.Object("fine")).Info()).Partial {
 			t.Error("the mark is wrong")
 		}
-		must(t, errors.Join(f.SetContent(big), copied.File().Truncate(0)))
-		if got(f.Info()).Partial || got(copied.Info()).Partial {
+		testkit.Must(t, errors.Join(f.SetContent(big), copied.File().Truncate(0)))
+		if testkit.Got(f.Info()).Partial || testkit.Got(copied.Info()).Partial {
 			t.Error("the mark outlived the content")
 		}
 	})
@@ -237,47 +240,47 @@ func TestCompactLeavesNoDeletedKey(t *testing.T) {
 	}
 	for _, deleting := range []bool{false, true} {
 		update(t, db, func(tx *Tx) {
-			o := got(tx.Create("o", &ObjectOptions{BlockSize: 512}))
+			o := testkit.Got(tx.Create("o", &ObjectOptions{BlockSize: 512}))
 			for i := range 20_000 {
 				if !deleting {
-					must(t, o.Put(key(i), noise(1, 300)))
+					testkit.Must(t, o.Put(key(i), testkit.Noise(1, 300)))
 				} else if i%100 != 0 {
-					must(t, o.Delete(key(i)))
+					testkit.Must(t, o.Delete(key(i)))
 				}
 			}
-			got(tx.CreateSnapshot(""))
-			got(tx.PruneSnapshots(Retention{Last: 1}))
+			testkit.Got(tx.CreateSnapshot(""))
+			testkit.Got(tx.PruneSnapshots(Retention{Last: 1}))
 		})
 	}
-	must(t, db.Compact(context.Background(), nil))
-	if image := got(os.ReadFile(path)); bytes.Contains(image, []byte("-secret")) {
+	testkit.Must(t, db.Compact(context.Background(), nil))
+	if image := testkit.Got(os.ReadFile(path)); bytes.Contains(image, []byte("-secret")) {
 		t.Error("a deleted key is still in the file")
 	}
 	view(t, db, func(tx *Tx) {
-		wantErr(t, errOf(got(tx.Object("o")).Get(key(101))), fs.ErrNotExist)
-		got(got(tx.Object("o")).Get(key(19_900)))
+		testkit.WantErr(t, testkit.ErrOf(testkit.Got(tx.Object("o")).Get(key(101))), fs.ErrNotExist)
+		testkit.Got(testkit.Got(tx.Object("o")).Get(key(19_900)))
 	})
 }
 
 func TestCompactNeverGrowsAFile(t *testing.T) {
-	for seed := range uint64(rounds(12, 200)) {
+	for seed := range uint64(testkit.Rounds(12, 200)) {
 		rng, place := rand.New(rand.NewPCG(seed, 8)), crash.New(nil)
 		files := 1 << rng.IntN(10)
 		for i := range 1 + rng.IntN(1<<rng.IntN(7)) {
-			db := got(open("test", place, nil))
+			db := testkit.Got(open("test", place, nil))
 			update(t, db, func(tx *Tx) {
 				for n := range files {
 					if i == 0 || rng.IntN(files) == 0 {
-						must(t, tx.WriteFile(fmt.Sprint("dir/", n), fmt.Appendf(nil, "%x", noise(rng.Uint64(), rng.IntN(500))), 0o644))
+						testkit.Must(t, tx.WriteFile(fmt.Sprint("dir/", n), fmt.Appendf(nil, "%x", testkit.Noise(rng.Uint64(), rng.IntN(500))), 0o644))
 					}
 				}
-				got(tx.CreateSnapshot(""))
+				testkit.Got(tx.CreateSnapshot(""))
 			})
-			must(t, db.Close())
+			testkit.Must(t, db.Close())
 		}
 		for range 2 {
-			before, db := len(place.Image(nil)), got(open("test", place, nil))
-			must(t, errors.Join(db.Compact(context.Background(), nil), db.Close()))
+			before, db := len(place.Image(nil)), testkit.Got(open("test", place, nil))
+			testkit.Must(t, errors.Join(db.Compact(context.Background(), nil), db.Close()))
 			if after := len(place.Image(nil)); after > before {
 				t.Errorf("seed %d: %d bytes became %d", seed, before, after)
 			}

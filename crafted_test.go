@@ -19,27 +19,28 @@ import (
 	"github.com/cofferfs/coffer/internal/engine/pager"
 	"github.com/cofferfs/coffer/internal/engine/storage"
 	"github.com/cofferfs/coffer/internal/engine/storage/crash"
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 // specimen is a small closed coffer that uses every facet.
 var specimen = sync.OnceValue(func() []byte {
 	disk := crash.New(nil)
-	db := got(open("specimen", disk, modelOptions(0)))
+	db := testkit.Got(open("specimen", disk, modelOptions(0)))
 	err := db.Update(func(tx *Tx) error {
-		errs := []error{tx.WriteFile("d/e/file", noise(1, 600), 0o644), tx.Link("d/e/file", "hard"), tx.Symlink("d/e", "soft")}
+		errs := []error{tx.WriteFile("d/e/file", testkit.Noise(1, 600), 0o644), tx.Link("d/e/file", "hard"), tx.Symlink("d/e", "soft")}
 		for i, options := range []*ObjectOptions{{BlockSize: 512}, {BlockSize: 512, Hashed: true}, {KeyOrder: "reversed", ItemOrder: "descending"}} {
-			o := got(tx.Create("d/"+string(rune('a'+i)), options))
+			o := testkit.Got(tx.Create("d/"+string(rune('a'+i)), options))
 			for k := range 12 {
-				errs = append(errs, o.Put(numbered(k), noise(0, 90*k)))
+				errs = append(errs, o.Put(numbered(k), testkit.Noise(0, 90*k)))
 			}
-			errs = append(errs, o.Put(make([]byte, 600), make([]byte, 20_000)), errOf(o.InsertItem([]byte{0}, 1)), errOf(o.AddMember(nil, 2)),
+			errs = append(errs, o.Put(make([]byte, 600), make([]byte, 20_000)), testkit.ErrOf(o.InsertItem([]byte{0}, 1)), testkit.ErrOf(o.AddMember(nil, 2)),
 				o.Push(nil), o.PushItem(3), o.SetAttr("user.a", []byte("b")))
-			got(tx.CreateSnapshot(strings.Repeat("s", i)))
+			testkit.Got(tx.CreateSnapshot(strings.Repeat("s", i)))
 		}
-		text := got(tx.Create("text", nil)).History()
-		return errors.Join(append(errs, errOf(text.Add([]byte("a\n"), nil)), errOf(text.Add([]byte("a\nb\n"), nil)))...)
+		text := testkit.Got(tx.Create("text", nil)).History()
+		return errors.Join(append(errs, testkit.ErrOf(text.Add([]byte("a\n"), nil)), testkit.ErrOf(text.Add([]byte("a\nb\n"), nil)))...)
 	})
-	got(0, errors.Join(err, db.Close()))
+	testkit.Got(0, errors.Join(err, db.Close()))
 	return disk.Image(nil)
 })
 
@@ -54,7 +55,7 @@ func exercise(t *testing.T, image []byte) {
 		}
 	}()
 	ctx := context.Background()
-	rescued := got(OpenMemory(nil))
+	rescued := testkit.Got(OpenMemory(nil))
 	defer rescued.Close()
 	_, _ = salvage(ctx, "crafted", storage.Reader(bytes.NewReader(image), int64(len(image))), rescued, &SalvageOptions{Partial: len(image)%2 == 0})
 	db, err := open("crafted", crash.New(image), modelOptions(0))
@@ -75,7 +76,7 @@ func exercise(t *testing.T, image []byte) {
 		return nil
 	})
 	for _, change := range []func(*Tx) error{
-		func(tx *Tx) error { return tx.WriteFile("soft/file", noise(1, 600), 0) },
+		func(tx *Tx) error { return tx.WriteFile("soft/file", testkit.Noise(1, 600), 0) },
 		func(tx *Tx) error { return tx.WriteFile("text", []byte("c\n"), 0) },
 		func(tx *Tx) error { return tx.Rename("d/a", "d/e/moved") },
 		func(tx *Tx) error {
@@ -87,11 +88,11 @@ func exercise(t *testing.T, image []byte) {
 			if err != nil {
 				return err
 			}
-			return errors.Join(o.CopyFrom(src), errOf(o.SameData(src)), errOf(o.PopItem()), o.Delete(numbered(1)))
+			return errors.Join(o.CopyFrom(src), testkit.ErrOf(o.SameData(src)), testkit.ErrOf(o.PopItem()), o.Delete(numbered(1)))
 		},
-		func(tx *Tx) error { return errOf(tx.RestoreSnapshot("2")) },
+		func(tx *Tx) error { return testkit.ErrOf(tx.RestoreSnapshot("2")) },
 		func(tx *Tx) error { return tx.RemoveAll("d") },
-		func(tx *Tx) error { return errOf(tx.PruneSnapshots(Retention{Last: 1})) },
+		func(tx *Tx) error { return testkit.ErrOf(tx.PruneSnapshots(Retention{Last: 1})) },
 	} {
 		_ = db.Update(change)
 	}
@@ -131,9 +132,9 @@ func readEverything(tx *Tx) {
 
 // seedWithNoise gives a fuzz target seeded random inputs, which every test run tries.
 func seedWithNoise(f *testing.F) {
-	skipIfShort(f)
-	for seed := range uint64(rounds(300, 5000)) {
-		f.Add(noise(seed, 4+4*int(seed%6)))
+	testkit.SkipIfShort(f)
+	for seed := range uint64(testkit.Rounds(300, 5000)) {
+		f.Add(testkit.Noise(seed, 4+4*int(seed%6)))
 	}
 }
 
@@ -142,13 +143,13 @@ func FuzzEntries(f *testing.F) {
 	seedWithNoise(f)
 	f.Fuzz(func(t *testing.T, edits []byte) {
 		disk := crash.New(specimen())
-		db := got(open("crafting", disk, nil))
+		db := testkit.Got(open("crafting", disk, nil))
 		defer db.Close()
-		update(t, db, func(tx *Tx) { must(t, tx.WriteFile("starts the log", nil, 0)) })
+		update(t, db, func(tx *Tx) { testkit.Must(t, tx.WriteFile("starts the log", nil, 0)) })
 		update(t, db, func(tx *Tx) {
 			var entries []block.Entry
 			for e, err := range tx.m.Cursor(nil).All() {
-				entries = append(entries, got(e, err))
+				entries = append(entries, testkit.Got(e, err))
 			}
 			for n := range byte(5) { // the system's counters, snapshots, frames and their counts
 				for _, space := range []byte{0x80, 0x81, 0x84, 0x85, 0x86} {
@@ -176,7 +177,7 @@ func FuzzEntries(f *testing.F) {
 						e.Value[at%len(e.Value)] = edits[3] >> (edits[1] >> 5)
 					}
 				}
-				must(t, tx.m.Put(e))
+				testkit.Must(t, tx.m.Put(e))
 			}
 		})
 		image := disk.Image(nil)
@@ -244,9 +245,9 @@ func FuzzLog(f *testing.F) {
 	seedWithNoise(f)
 	f.Fuzz(func(t *testing.T, edits []byte) {
 		disk, db := logging(t)
-		commitFrame(t, disk, db, "2", noise(2, 500))
-		must(t, putKey(db, "3", noise(3, 9000)))
-		commitFrame(t, disk, db, "4", noise(4, 500))
+		commitFrame(t, disk, db, "2", testkit.Noise(2, 500))
+		testkit.Must(t, putKey(db, "3", testkit.Noise(3, 9000)))
+		commitFrame(t, disk, db, "4", testkit.Noise(4, 500))
 		image := disk.Image(nil)
 		header := image[:4096]
 		salt, targets := bytes.Clone(header[33:49]), [][]byte{header[145:165]}
@@ -275,20 +276,20 @@ func FuzzLog(f *testing.F) {
 
 // A small file can describe a very deep tree, whose walk must not take the square of that.
 func TestDeepTreeIsRefused(t *testing.T) {
-	skipIfShort(t)
-	db := got(OpenMemory(nil))
+	testkit.SkipIfShort(t)
+	db := testkit.Got(OpenMemory(nil))
 	defer db.Close()
 	update(t, db, func(tx *Tx) {
-		wantErr(t, errOf(tx.Create(strings.Repeat("d/", MaxPathSize), nil)), ErrTooLarge)
-		got(tx.Create("d", nil))
+		testkit.WantErr(t, testkit.ErrOf(tx.Create(strings.Repeat("d/", MaxPathSize), nil)), ErrTooLarge)
+		testkit.Got(tx.Create("d", nil))
 		for range 2 * MaxPathSize {
-			got(tx.Create("top", nil))
-			must(t, errors.Join(tx.Rename("d", "top/d"), tx.Rename("top", "d")))
+			testkit.Got(tx.Create("top", nil))
+			testkit.Must(t, errors.Join(tx.Rename("d", "top/d"), tx.Rename("top", "d")))
 		}
 	})
-	problems := got(db.Check(context.Background(), nil))
+	problems := testkit.Got(db.Check(context.Background(), nil))
 	if len(problems) != 1 || !errors.Is(problems[0].Err, ErrTooLarge) {
 		t.Errorf("check found %d problems", len(problems))
 	}
-	wantErr(t, db.Update(func(tx *Tx) error { return tx.RemoveAll("d") }), ErrTooLarge)
+	testkit.WantErr(t, db.Update(func(tx *Tx) error { return tx.RemoveAll("d") }), ErrTooLarge)
 }

@@ -9,6 +9,8 @@ import (
 	"path/filepath"
 	"syscall"
 	"testing"
+
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 // smallDisk mounts a real filesystem of 24 MiB, or skips the test.
@@ -21,21 +23,21 @@ func smallDisk(t *testing.T, kind string) string {
 	if out, err := exec.Command("sh", "-c", script, dir, image).CombinedOutput(); err != nil {
 		t.Skipf("cannot mount %s, which needs root: %s", kind, out)
 	}
-	t.Cleanup(func() { must(t, syscall.Unmount(dir, syscall.MNT_DETACH)) })
+	t.Cleanup(func() { testkit.Must(t, syscall.Unmount(dir, syscall.MNT_DETACH)) })
 	return dir
 }
 
 // fillUp takes every block that is left, as another program might.
 func fillUp(t *testing.T, dir string) {
-	f := got(os.CreateTemp(dir, "filler"))
+	f := testkit.Got(os.CreateTemp(dir, "filler"))
 	defer f.Close()
 	for size := 1 << 20; size > 0; size /= 16 {
 		var err error
 		for err == nil {
 			_, err = f.Write(make([]byte, size))
 		}
-		wantErr(t, err, syscall.ENOSPC)
-		must(t, f.Sync())
+		testkit.WantErr(t, err, syscall.ENOSPC)
+		testkit.Must(t, f.Sync())
 	}
 }
 
@@ -45,14 +47,14 @@ func TestFullDisk(t *testing.T) {
 			t.Run(fmt.Sprint(kind, "/reopen=", reopen), func(t *testing.T) {
 				dir := smallDisk(t, kind)
 				path := filepath.Join(dir, "full.cff")
-				db := got(Open(path, nil))
-				defer func() { must(t, db.Close()) }()
+				db := testkit.Got(Open(path, nil))
+				defer func() { testkit.Must(t, db.Close()) }()
 				write := func(seed uint64, size int) error {
 					return db.Update(func(tx *Tx) error {
-						if err := tx.WriteFile("f", noise(seed, size), 0o644); err != nil {
+						if err := tx.WriteFile("f", testkit.Noise(seed, size), 0o644); err != nil {
 							return err
 						}
-						return errOf(tx.CreateSnapshot(""))
+						return testkit.ErrOf(tx.CreateSnapshot(""))
 					})
 				}
 				var last uint64
@@ -64,31 +66,33 @@ func TestFullDisk(t *testing.T) {
 				var err error
 				keys := 0
 				for ; err == nil; keys++ {
-					err = db.Update(func(tx *Tx) error { return got(tx.Create("o", nil)).Put(numbered(keys), noise(0, 9000)) })
+					err = db.Update(func(tx *Tx) error {
+						return testkit.Got(tx.Create("o", nil)).Put(numbered(keys), testkit.Noise(0, 9000))
+					})
 				}
-				if wantErr(t, err, syscall.ENOSPC); errors.Is(err, ErrOutcomeUnknown) {
+				if testkit.WantErr(t, err, syscall.ENOSPC); errors.Is(err, ErrOutcomeUnknown) {
 					t.Fatal(err)
 				}
-				wantErr(t, write(99, 2<<20), syscall.ENOSPC)
+				testkit.WantErr(t, write(99, 2<<20), syscall.ENOSPC)
 				fillUp(t, dir)
 				if reopen {
-					must(t, db.Close())
+					testkit.Must(t, db.Close())
 					fillUp(t, dir)
-					db = got(Open(path, nil))
+					db = testkit.Got(Open(path, nil))
 				}
 				checkWhole(t, db)
 				view(t, db, func(tx *Tx) {
-					if !bytes.Equal(got(tx.ReadFile("f")), noise(last, 3<<20)) {
+					if !bytes.Equal(testkit.Got(tx.ReadFile("f")), testkit.Noise(last, 3<<20)) {
 						t.Error("the last commit is not what is read")
 					}
 				})
 
-				update(t, db, func(tx *Tx) { must(t, tx.DeleteSnapshot("2")) })
+				update(t, db, func(tx *Tx) { testkit.Must(t, tx.DeleteSnapshot("2")) })
 				fillUp(t, dir)
-				must(t, write(99, 2<<20))
+				testkit.Must(t, write(99, 2<<20))
 				checkWhole(t, db)
 				view(t, db, func(tx *Tx) {
-					if o, err := tx.Object("o"); keys > 1 && got(got(o, err).Info()).Keys != int64(keys-1) {
+					if o, err := tx.Object("o"); keys > 1 && testkit.Got(testkit.Got(o, err).Info()).Keys != int64(keys-1) {
 						t.Error("small commits were lost")
 					}
 				})
@@ -99,17 +103,19 @@ func TestFullDisk(t *testing.T) {
 
 func TestLogGrowthKeepsTheReserve(t *testing.T) {
 	dir := smallDisk(t, "tmpfs")
-	db := got(Open(filepath.Join(dir, "full.cff"), nil))
+	db := testkit.Got(Open(filepath.Join(dir, "full.cff"), nil))
 	defer db.Close()
 	update(t, db, func(tx *Tx) {
-		must(t, tx.WriteFile("f", noise(1, 1<<20), 0o644))
-		got(tx.CreateSnapshot(""))
+		testkit.Must(t, tx.WriteFile("f", testkit.Noise(1, 1<<20), 0o644))
+		testkit.Got(tx.CreateSnapshot(""))
 	})
 	for i := range 300 {
-		update(t, db, func(tx *Tx) { must(t, got(tx.Create("o", nil)).Put(numbered(i), noise(0, 1000))) })
+		update(t, db, func(tx *Tx) {
+			testkit.Must(t, testkit.Got(tx.Create("o", nil)).Put(numbered(i), testkit.Noise(0, 1000)))
+		})
 	}
 	fillUp(t, dir)
-	update(t, db, func(tx *Tx) { must(t, tx.DeleteSnapshot("1")) })
+	update(t, db, func(tx *Tx) { testkit.Must(t, tx.DeleteSnapshot("1")) })
 }
 
 func TestCompactKeepsWhoMayRead(t *testing.T) {
@@ -120,7 +126,7 @@ func TestCompactKeepsWhoMayRead(t *testing.T) {
 	if err := errors.Join(syscall.Setxattr(filepath.Dir(path), "system.posix_acl_default", acl, 0), syscall.Setxattr(path, "user.note", []byte("x"), 0)); err != nil {
 		t.Skip("this filesystem has no access lists:", err)
 	}
-	must(t, db.Compact(t.Context(), nil))
-	got(syscall.Getxattr(path, "user.note", nil))
-	wantErr(t, errOf(syscall.Getxattr(path, "system.posix_acl_access", nil)), syscall.ENODATA)
+	testkit.Must(t, db.Compact(t.Context(), nil))
+	testkit.Got(syscall.Getxattr(path, "user.note", nil))
+	testkit.WantErr(t, testkit.ErrOf(syscall.Getxattr(path, "system.posix_acl_access", nil)), syscall.ENODATA)
 }

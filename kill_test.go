@@ -18,6 +18,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 // A bank keeps half of its accounts as keys and half as files, which are large
@@ -26,11 +28,11 @@ const accounts, bankTotal = 20, 20_000
 
 func balance(tx *Tx, account int) uint64 {
 	if account%2 == 0 {
-		return binary.BigEndian.Uint64(got(got(tx.Object("bank")).Get(numbered(account))))
+		return binary.BigEndian.Uint64(testkit.Got(testkit.Got(tx.Object("bank")).Get(numbered(account))))
 	}
-	content := got(tx.ReadFile(fmt.Sprint("bank/", account)))
+	content := testkit.Got(tx.ReadFile(fmt.Sprint("bank/", account)))
 	amount := binary.BigEndian.Uint64(content)
-	if !bytes.Equal(content[8:], noise(amount, len(content)-8)) {
+	if !bytes.Equal(content[8:], testkit.Noise(amount, len(content)-8)) {
 		panic("an account's file is not what was written")
 	}
 	return amount
@@ -39,9 +41,9 @@ func balance(tx *Tx, account int) uint64 {
 func setBalance(t *testing.T, tx *Tx, account int, amount uint64) {
 	encoded := binary.BigEndian.AppendUint64(nil, amount)
 	if account%2 == 0 {
-		must(t, got(tx.Create("bank", nil)).Put(numbered(account), encoded))
+		testkit.Must(t, testkit.Got(tx.Create("bank", nil)).Put(numbered(account), encoded))
 	} else {
-		must(t, tx.WriteFile(fmt.Sprint("bank/", account), append(encoded, noise(amount, 1<<(amount%18))...), 0o644))
+		testkit.Must(t, tx.WriteFile(fmt.Sprint("bank/", account), append(encoded, testkit.Noise(amount, 1<<(amount%18))...), 0o644))
 	}
 }
 
@@ -50,8 +52,8 @@ func setBalance(t *testing.T, tx *Tx, account int, amount uint64) {
 func audit(t *testing.T, db *DB) (transfers int64) {
 	view(t, db, func(tx *Tx) {
 		states := []*Tx{tx}
-		for _, s := range got(tx.Snapshots()) {
-			states = append(states, got(tx.At(s.Ref())))
+		for _, s := range testkit.Got(tx.Snapshots()) {
+			states = append(states, testkit.Got(tx.At(s.Ref())))
 		}
 		for _, state := range states {
 			var total uint64
@@ -62,7 +64,7 @@ func audit(t *testing.T, db *DB) (transfers int64) {
 				t.Fatalf("the accounts add up to %d", total)
 			}
 		}
-		transfers = got(got(tx.Object("bank")).Info()).Depth
+		transfers = testkit.Got(testkit.Got(tx.Object("bank")).Info()).Depth
 	})
 	return transfers
 }
@@ -74,15 +76,15 @@ func transfer(t *testing.T, db *DB) (transfers int64) {
 		setBalance(t, tx, from, balance(tx, from)-amount)
 		setBalance(t, tx, to, balance(tx, to)+amount)
 		// These make folds repack leaves, in several steps.
-		ballast := got(tx.Create("ballast", nil))
+		ballast := testkit.Got(tx.Create("ballast", nil))
 		for range 50 {
-			must(t, ballast.Put(numbered(rand.IntN(2000)), noise(amount, 200)))
+			testkit.Must(t, ballast.Put(numbered(rand.IntN(2000)), testkit.Noise(amount, 200)))
 		}
-		bank := got(tx.Object("bank"))
-		must(t, bank.PushItem(amount))
-		if transfers = got(bank.Info()).Depth; transfers%50 == 0 {
-			got(tx.CreateSnapshot(""))
-			got(tx.PruneSnapshots(Retention{Last: 2}))
+		bank := testkit.Got(tx.Object("bank"))
+		testkit.Must(t, bank.PushItem(amount))
+		if transfers = testkit.Got(bank.Info()).Depth; transfers%50 == 0 {
+			testkit.Got(tx.CreateSnapshot(""))
+			testkit.Got(tx.PruneSnapshots(Retention{Last: 2}))
 		}
 	})
 	return transfers
@@ -92,7 +94,7 @@ func transfer(t *testing.T, db *DB) (transfers int64) {
 // that it has seen committed.
 func work(t *testing.T, role, path string) {
 	for deadline := time.Now().Add(10 * time.Minute); time.Now().Before(deadline); {
-		db := got(Open(path, &Options{CacheSize: 1 << 20, ReadOnly: role == "reader"}))
+		db := testkit.Got(Open(path, &Options{CacheSize: 1 << 20, ReadOnly: role == "reader"}))
 		for range 1 + rand.IntN(100) {
 			switch role {
 			case "writer":
@@ -100,12 +102,12 @@ func work(t *testing.T, role, path string) {
 			case "reader":
 				fmt.Println(audit(t, db))
 			default:
-				must(t, db.Compact(context.Background(), nil))
+				testkit.Must(t, db.Compact(context.Background(), nil))
 				fmt.Println(audit(t, db))
 				time.Sleep(20 * time.Millisecond)
 			}
 		}
-		must(t, db.Close())
+		testkit.Must(t, db.Close())
 	}
 }
 
@@ -119,9 +121,9 @@ type worker struct {
 func startWorker(t *testing.T, role, path string, seen *atomic.Int64) *worker {
 	w := &worker{cmd: exec.Command(os.Args[0], "-test.run=^TestKill$"), working: make(chan struct{})}
 	w.cmd.Env = append(os.Environ(), "COFFER_TEST_ROLE="+role, "COFFER_TEST_PATH="+path)
-	lines := bufio.NewScanner(got(w.cmd.StdoutPipe()))
+	lines := bufio.NewScanner(testkit.Got(w.cmd.StdoutPipe()))
 	w.cmd.Stderr = w.cmd.Stdout
-	must(t, w.cmd.Start())
+	testkit.Must(t, w.cmd.Start())
 	w.ended.Go(func() {
 		started := sync.OnceFunc(func() { close(w.working) })
 		defer started()
@@ -169,7 +171,7 @@ func TestKill(t *testing.T) {
 		}
 	}()
 	rng := rand.New(rand.NewPCG(1, 1))
-	kills := rounds(40, 1000)
+	kills := testkit.Rounds(40, 1000)
 	for round := 0; round < kills && !t.Failed(); round++ {
 		i := rng.IntN(len(workers))
 		if rng.IntN(4) > 0 { // otherwise it may die while it opens the file
@@ -185,5 +187,5 @@ func TestKill(t *testing.T) {
 			checkWhole(t, db)
 		}
 	}
-	t.Logf("%d kills, %d transfers, %d files in the directory", kills, transfer(t, db), len(got(os.ReadDir(filepath.Dir(path)))))
+	t.Logf("%d kills, %d transfers, %d files in the directory", kills, transfer(t, db), len(testkit.Got(os.ReadDir(filepath.Dir(path)))))
 }

@@ -14,18 +14,19 @@ import (
 
 	"github.com/cofferfs/coffer/internal/engine/storage"
 	"github.com/cofferfs/coffer/internal/engine/storage/crash"
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 // unclosed returns the image of a coffer whose log has records of many sizes,
 // and the values that they put.
 func unclosed(t *testing.T) (image []byte, values [][]byte) {
 	disk := crash.New(nil)
-	db := got(open("test", disk, nil))
+	db := testkit.Got(open("test", disk, nil))
 	defer db.Close()
-	update(t, db, func(tx *Tx) { got(tx.Create("o", nil)) })
+	update(t, db, func(tx *Tx) { testkit.Got(tx.Create("o", nil)) })
 	for i, size := range []int{40, 40, 3000, 4000, 9000, 40, 16_000, 16_000, 5000, 40, 12_000} {
-		values = append(values, noise(uint64(i), size))
-		update(t, db, func(tx *Tx) { must(t, got(tx.Object("o")).Put(numbered(i), values[i])) })
+		values = append(values, testkit.Noise(uint64(i), size))
+		update(t, db, func(tx *Tx) { testkit.Must(t, testkit.Got(tx.Object("o")).Put(numbered(i), values[i])) })
 	}
 	return disk.Image(nil), values
 }
@@ -49,7 +50,7 @@ func TestBadSectorInTheLogCostsNothing(t *testing.T) {
 		defer db.Close()
 		view(t, db, func(tx *Tx) {
 			for i, want := range values {
-				if value, err := got(tx.Object("o")).Get(numbered(i)); !bytes.Equal(value, want) {
+				if value, err := testkit.Got(tx.Object("o")).Get(numbered(i)); !bytes.Equal(value, want) {
 					t.Fatalf("sector at %d, value %d: %v", at, i, err)
 				}
 			}
@@ -57,16 +58,16 @@ func TestBadSectorInTheLogCostsNothing(t *testing.T) {
 	}
 	noticed := 0
 	for at := 0; at < len(image); at += 4096 {
-		holdsAll(got(OpenReader(badSector{bytes.NewReader(image), int64(at)}, int64(len(image)), nil)), at)
+		holdsAll(testkit.Got(OpenReader(badSector{bytes.NewReader(image), int64(at)}, int64(len(image)), nil)), at)
 		damaged := bytes.Clone(image)
-		copy(damaged[at:], noise(1, 4096))
-		db := got(open("test", crash.New(damaged), nil))
-		for _, p := range got(db.Check(context.Background(), nil)) {
+		copy(damaged[at:], testkit.Noise(1, 4096))
+		db := testkit.Got(open("test", crash.New(damaged), nil))
+		for _, p := range testkit.Got(db.Check(context.Background(), nil)) {
 			if strings.Contains(p.Err.Error(), "of the log") {
 				noticed++
 			}
 		}
-		must(t, db.Compact(context.Background(), nil))
+		testkit.Must(t, db.Compact(context.Background(), nil))
 		checkWhole(t, db)
 		holdsAll(db, at)
 	}
@@ -78,31 +79,31 @@ func TestBadSectorInTheLogCostsNothing(t *testing.T) {
 func TestRotInTheLogIsNoStepBack(t *testing.T) {
 	image, values := unclosed(t)
 	image = bytes.ReplaceAll(image, values[1], values[0]) // in the record and in its guard
-	wantErr(t, errOf(open("test", crash.New(image), nil)), ErrDamaged)
+	testkit.WantErr(t, testkit.ErrOf(open("test", crash.New(image), nil)), ErrDamaged)
 }
 
 func overwrite(disk *crash.Disk, at int, data []byte) {
-	f := got(disk.Open(true))
+	f := testkit.Got(disk.Open(true))
 	defer f.Close()
-	got(f.WriteAt(data, int64(at)))
+	testkit.Got(f.WriteAt(data, int64(at)))
 }
 
 func putKey(db *DB, key string, value []byte) error {
-	return db.Update(func(tx *Tx) error { return got(tx.Create("o", nil)).Put([]byte(key), value) })
+	return db.Update(func(tx *Tx) error { return testkit.Got(tx.Create("o", nil)).Put([]byte(key), value) })
 }
 
 // keysOf lists the keys that putKey made.
 func keysOf(t *testing.T, db *DB) (keys string) {
 	view(t, db, func(tx *Tx) {
-		for e, err := range got(tx.Object("o")).Cursor().All() {
-			keys += string(got(e, err).Key)
+		for e, err := range testkit.Got(tx.Object("o")).Cursor().All() {
+			keys += string(testkit.Got(e, err).Key)
 		}
 	})
 	return keys
 }
 
 func reopened(t *testing.T, image []byte) *DB {
-	db := got(open("reopened", crash.New(image), nil))
+	db := testkit.Got(open("reopened", crash.New(image), nil))
 	t.Cleanup(func() { db.Close() })
 	return db
 }
@@ -110,9 +111,9 @@ func reopened(t *testing.T, image []byte) *DB {
 // logging returns a handle that has put the keys 0 and 1, and has started a log.
 func logging(t *testing.T) (*crash.Disk, *DB) {
 	disk := crash.New(nil)
-	db := got(open("test", disk, nil))
+	db := testkit.Got(open("test", disk, nil))
 	t.Cleanup(func() { db.Close() })
-	must(t, errors.Join(putKey(db, "0", nil), putKey(db, "1", noise(1, 40))))
+	testkit.Must(t, errors.Join(putKey(db, "0", nil), putKey(db, "1", testkit.Noise(1, 40))))
 	return disk, db
 }
 
@@ -128,19 +129,19 @@ func commitFrame(t *testing.T, disk *crash.Disk, db *DB, key string, content []b
 		return nil
 	}
 	update(t, db, func(tx *Tx) {
-		must(t, errors.Join(tx.WriteFile("f", content, 0o644), got(tx.Object("o")).Put([]byte(key), nil)))
+		testkit.Must(t, errors.Join(tx.WriteFile("f", content, 0o644), testkit.Got(tx.Object("o")).Put([]byte(key), nil)))
 	})
 	return bytes.Index(syncing, content[:64]), syncing
 }
 
 func TestRotInTheLastFrameCostsOnlyItsFile(t *testing.T) {
 	disk, db := logging(t)
-	at, syncing := commitFrame(t, disk, db, "2", noise(7, 20_000))
+	at, syncing := commitFrame(t, disk, db, "2", testkit.Noise(7, 20_000))
 	rotten := disk.Image(nil)
 	rotten[at+10_000]++
 	unreadable := badSector{bytes.NewReader(syncing), int64(at+10_000) / 4096 * 4096}
-	for _, db := range []*DB{reopened(t, rotten), got(OpenReader(unreadable, int64(len(syncing)), nil))} {
-		wantErr(t, db.View(func(tx *Tx) error { return errOf(tx.ReadFile("f")) }), ErrDamaged)
+	for _, db := range []*DB{reopened(t, rotten), testkit.Got(OpenReader(unreadable, int64(len(syncing)), nil))} {
+		testkit.WantErr(t, db.View(func(tx *Tx) error { return testkit.ErrOf(tx.ReadFile("f")) }), ErrDamaged)
 		if keys := keysOf(t, db); keys != "012" {
 			t.Errorf("the keys are %s", keys)
 		}
@@ -149,7 +150,7 @@ func TestRotInTheLastFrameCostsOnlyItsFile(t *testing.T) {
 
 func TestClosingDoesNotEraseTheReceipt(t *testing.T) {
 	disk, db := logging(t)
-	at, _ := commitFrame(t, disk, db, "2", noise(7, 20_000))
+	at, _ := commitFrame(t, disk, db, "2", testkit.Noise(7, 20_000))
 	disk.Before = func(op crash.Op) error {
 		if op == crash.Sync {
 			killed := disk.Image(nil)
@@ -160,7 +161,7 @@ func TestClosingDoesNotEraseTheReceipt(t *testing.T) {
 		}
 		return nil
 	}
-	must(t, db.Close())
+	testkit.Must(t, db.Close())
 }
 
 // failingPlace is a disk that cannot read one sector of its file.
@@ -187,10 +188,10 @@ func (f failingFile) ReadAt(p []byte, off int64) (int, error) {
 
 func TestUnreadableLastFrameStopsNoWriter(t *testing.T) {
 	disk, db := logging(t)
-	at, _ := commitFrame(t, disk, db, "2", noise(7, 20_000))
-	db = got(open("test", failingPlace{crash.New(disk.Image(nil)), int64(at+10_000) / 4096 * 4096}, nil))
+	at, _ := commitFrame(t, disk, db, "2", testkit.Noise(7, 20_000))
+	db = testkit.Got(open("test", failingPlace{crash.New(disk.Image(nil)), int64(at+10_000) / 4096 * 4096}, nil))
 	defer db.Close()
-	if must(t, putKey(db, "3", nil)); keysOf(t, db) != "0123" {
+	if testkit.Must(t, putKey(db, "3", nil)); keysOf(t, db) != "0123" {
 		t.Errorf("the keys are %s", keysOf(t, db))
 	}
 }
@@ -200,15 +201,15 @@ func TestUnreadableLastFrameStopsNoWriter(t *testing.T) {
 func TestWriterFollowsALogThatWasCutBack(t *testing.T) {
 	for _, closes := range []bool{false, true} {
 		disk, a := logging(t)
-		at, syncing := commitFrame(t, disk, a, "2", noise(7, 20_000))
+		at, syncing := commitFrame(t, disk, a, "2", testkit.Noise(7, 20_000))
 		syncing[at]++
 		overwrite(disk, 0, syncing)
-		b := got(open("b", disk, nil))
+		b := testkit.Got(open("b", disk, nil))
 		defer b.Close()
-		if must(t, putKey(b, "b", nil)); closes {
-			must(t, b.Close())
+		if testkit.Must(t, putKey(b, "b", nil)); closes {
+			testkit.Must(t, b.Close())
 		}
-		must(t, errors.Join(putKey(a, "a", nil), a.Close()))
+		testkit.Must(t, errors.Join(putKey(a, "a", nil), a.Close()))
 		if keys := keysOf(t, reopened(t, disk.Image(nil))); keys != "01ab" {
 			t.Errorf("the keys are %s", keys)
 		}
@@ -218,14 +219,14 @@ func TestWriterFollowsALogThatWasCutBack(t *testing.T) {
 func TestBadSectorHidesNoCommitFromAWriter(t *testing.T) {
 	for _, closes := range []bool{false, true} {
 		disk, a := logging(t)
-		watched := bytes.Index(disk.Image(nil), noise(1, 40)) + 60
-		b := got(open("b", disk, nil))
+		watched := bytes.Index(disk.Image(nil), testkit.Noise(1, 40)) + 60
+		b := testkit.Got(open("b", disk, nil))
 		defer b.Close()
-		if must(t, errors.Join(putKey(b, "b", nil), putKey(b, "c", nil))); closes {
-			must(t, b.Close())
+		if testkit.Must(t, errors.Join(putKey(b, "b", nil), putKey(b, "c", nil))); closes {
+			testkit.Must(t, b.Close())
 		}
-		overwrite(disk, watched/4096*4096, noise(9, 4096))
-		must(t, errors.Join(putKey(a, "a", nil), a.Close()))
+		overwrite(disk, watched/4096*4096, testkit.Noise(9, 4096))
+		testkit.Must(t, errors.Join(putKey(a, "a", nil), a.Close()))
 		if keys := keysOf(t, reopened(t, disk.Image(nil))); keys != "01abc" {
 			t.Errorf("the keys are %s", keys)
 		}
@@ -243,25 +244,25 @@ func tornImage(t *testing.T, content []byte) []byte {
 
 // One handle opens while another recovers and writes the same frame, or more.
 func TestTornCommitStaysGone(t *testing.T) {
-	content := noise(7, 20_000)
+	content := testkit.Noise(7, 20_000)
 	image := tornImage(t, content)
 	for _, want := range []string{"01rw", "01rwz"} {
 		for at, reached := 0, true; reached; at++ {
 			disk, reads := crash.New(image), 0
-			w := got(open("w", disk, nil))
+			w := testkit.Got(open("w", disk, nil))
 			reached = false
 			disk.Before = func(op crash.Op) error {
 				if reads++; op == crash.Read && reads > at && !reached {
 					reached = true
 					if commitFrame(t, disk, w, "w", content); want == "01rwz" {
-						must(t, putKey(w, "z", nil))
+						testkit.Must(t, putKey(w, "z", nil))
 					}
 				}
 				return nil
 			}
-			r := got(open("r", disk, nil))
+			r := testkit.Got(open("r", disk, nil))
 			disk.Before = nil
-			must(t, errors.Join(putKey(r, "r", nil), r.Close(), w.Close()))
+			testkit.Must(t, errors.Join(putKey(r, "r", nil), r.Close(), w.Close()))
 			if keys := keysOf(t, reopened(t, disk.Image(nil))); reached && keys != want {
 				t.Errorf("at read %d the keys became %s, want %s", at, keys, want)
 			}
@@ -271,13 +272,13 @@ func TestTornCommitStaysGone(t *testing.T) {
 
 // A transaction that is abandoned may yet write the frame that a torn commit lacks.
 func TestTornCommitsGuardIsVoided(t *testing.T) {
-	content := noise(7, 20_000)
+	content := testkit.Noise(7, 20_000)
 	disk := crash.New(tornImage(t, content))
-	db := got(open("test", disk, nil))
+	db := testkit.Got(open("test", disk, nil))
 	defer db.Close()
-	tx := got(db.Begin(true))
+	tx := testkit.Got(db.Begin(true))
 	defer tx.end()
-	must(t, errors.Join(tx.WriteFile("f", content, 0o644), tx.flush()))
+	testkit.Must(t, errors.Join(tx.WriteFile("f", content, 0o644), tx.flush()))
 	if keys := keysOf(t, reopened(t, disk.Image(nil))); keys != "01" {
 		t.Errorf("the keys are %s", keys)
 	}
@@ -286,11 +287,11 @@ func TestTornCommitsGuardIsVoided(t *testing.T) {
 // The power fails again while a record that lacks only its mark is being voided.
 func TestVoidingCompletesNoRecord(t *testing.T) {
 	disk, db := logging(t)
-	must(t, putKey(db, "x", nil))
+	testkit.Must(t, putKey(db, "x", nil))
 	image := disk.Image(nil)
 	mark := slices.Concat(image[33:41], []byte{3, 0, 0, 0, 0, 0, 0, 0})
 	disk = crash.New(bytes.ReplaceAll(image, mark, make([]byte, len(mark))))
-	db = got(open("test", disk, nil))
+	db = testkit.Got(open("test", disk, nil))
 	defer db.Close()
 	rng := rand.New(rand.NewPCG(1, 1))
 	disk.Before = func(op crash.Op) error {
@@ -301,7 +302,7 @@ func TestVoidingCompletesNoRecord(t *testing.T) {
 		}
 		return nil
 	}
-	must(t, putKey(db, "y", nil))
+	testkit.Must(t, putKey(db, "y", nil))
 	disk.Before = nil
 }
 
@@ -315,7 +316,7 @@ func TestFailedWriteOfAWholeRecordHasNoKnownOutcome(t *testing.T) {
 		}
 		return nil
 	}
-	wantErr(t, putKey(db, "1", make([]byte, 1000)), ErrOutcomeUnknown)
+	testkit.WantErr(t, putKey(db, "1", make([]byte, 1000)), ErrOutcomeUnknown)
 }
 
 func TestSalvageTakesFromTheLogWhatABadLeafLacks(t *testing.T) {
@@ -324,24 +325,24 @@ func TestSalvageTakesFromTheLogWhatABadLeafLacks(t *testing.T) {
 		for seed := range 2 {
 			update(t, db, func(tx *Tx) {
 				for i := range 1000 {
-					must(t, got(tx.Object("o")).Put(fmt.Appendf(nil, "k%03d", i), noise(uint64(seed*1000+i+2), 100)))
+					testkit.Must(t, testkit.Got(tx.Object("o")).Put(fmt.Appendf(nil, "k%03d", i), testkit.Noise(uint64(seed*1000+i+2), 100)))
 				}
 				if snapshot && seed == 0 {
-					got(tx.CreateSnapshot(""))
+					testkit.Got(tx.CreateSnapshot(""))
 				}
 			})
 		}
-		must(t, db.Compact(context.Background(), nil))
-		must(t, errors.Join(putKey(db, "k500", []byte("new")), putKey(db, "k500x", []byte("new"))))
+		testkit.Must(t, db.Compact(context.Background(), nil))
+		testkit.Must(t, errors.Join(putKey(db, "k500", []byte("new")), putKey(db, "k500x", []byte("new"))))
 		image := disk.Image(nil)
-		image[bytes.Index(image, noise(1502, 100))]++
-		rescued := got(OpenMemory(nil))
+		image[bytes.Index(image, testkit.Noise(1502, 100))]++
+		rescued := testkit.Got(OpenMemory(nil))
 		defer rescued.Close()
-		got(salvage(context.Background(), "damaged", storage.Reader(bytes.NewReader(image), int64(len(image))), rescued, nil))
+		testkit.Got(salvage(context.Background(), "damaged", storage.Reader(bytes.NewReader(image), int64(len(image))), rescued, nil))
 		checkWhole(t, rescued)
 		view(t, rescued, func(tx *Tx) {
 			for _, key := range []string{"k500", "k500x"} {
-				if value, err := got(tx.Object("o")).Get([]byte(key)); string(value) != "new" {
+				if value, err := testkit.Got(tx.Object("o")).Get([]byte(key)); string(value) != "new" {
 					t.Errorf("%s has %d bytes: %v", key, len(value), err)
 				}
 			}

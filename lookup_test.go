@@ -6,13 +6,15 @@ import (
 	"io/fs"
 	"sync"
 	"testing"
+
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 // Lookups take shortcuts that depend on how the keys are spread.
 func TestLookupsInKeysOfEveryShape(t *testing.T) {
 	const count = 6000
 	shapes := map[string]func(n int) []byte{
-		"random":   func(n int) []byte { return noise(uint64(n), 8) },
+		"random":   func(n int) []byte { return testkit.Noise(uint64(n), 8) },
 		"short":    func(n int) []byte { return []byte{byte(n >> 8), byte(n), 0}[:2+n%2] },
 		"counters": func(n int) []byte { return binary.BigEndian.AppendUint64([]byte("id:"), uint64(n+60_000)) },
 		"decimal":  func(n int) []byte { return fmt.Append(nil, n) },
@@ -24,9 +26,9 @@ func TestLookupsInKeysOfEveryShape(t *testing.T) {
 		update(t, db, func(tx *Tx) {
 			for name, key := range shapes {
 				for _, hashed := range []bool{false, true} {
-					o := got(tx.Create(fmt.Sprint(name, hashed), &ObjectOptions{Hashed: hashed, BlockSize: 512}))
+					o := testkit.Got(tx.Create(fmt.Sprint(name, hashed), &ObjectOptions{Hashed: hashed, BlockSize: 512}))
 					for n := 0; n < 2*count; n += 2 {
-						must(t, o.Put(key(n), key(n+1)))
+						testkit.Must(t, o.Put(key(n), key(n+1)))
 					}
 				}
 			}
@@ -35,9 +37,9 @@ func TestLookupsInKeysOfEveryShape(t *testing.T) {
 		for name, key := range shapes {
 			for _, path := range []string{name + "false", name + "true", name + "false"} {
 				readers.Go(func() {
-					tx := got(db.Begin(false))
+					tx := testkit.Got(db.Begin(false))
 					defer tx.end()
-					o := got(tx.Object(path))
+					o := testkit.Got(tx.Object(path))
 					for i := range 2 * count {
 						n := i * 7 % (2 * count)
 						if value, err := o.Get(key(n)); (err == nil) != (n%2 == 0) || err == nil && string(value) != string(key(n+1)) {
@@ -55,14 +57,14 @@ func TestLookupsInKeysOfEveryShape(t *testing.T) {
 func TestAbsentKeysSeldomReadALeaf(t *testing.T) {
 	db, path := openTest(t, nil)
 	fillNumbered(t, db, "o", nil, 30_000)
-	cold := got(Open(path, &Options{ReadOnly: true}))
+	cold := testkit.Got(Open(path, &Options{ReadOnly: true}))
 	defer cold.Close()
 	view(t, cold, func(tx *Tx) {
 		for n := 0; n < 30_000; n += 100 {
-			wantErr(t, errOf(got(tx.Object("o")).Get(append(numbered(n), 0))), fs.ErrNotExist)
+			testkit.WantErr(t, testkit.ErrOf(testkit.Got(tx.Object("o")).Get(append(numbered(n), 0))), fs.ErrNotExist)
 		}
 	})
-	if misses := got(cold.Stats()).CacheMisses; misses > 40 {
+	if misses := testkit.Got(cold.Stats()).CacheMisses; misses > 40 {
 		t.Errorf("300 absent keys took %d reads", misses)
 	}
 }

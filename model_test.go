@@ -13,6 +13,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/cofferfs/coffer/internal/testkit"
 	"github.com/cofferfs/coffer/weave"
 )
 
@@ -62,23 +63,23 @@ func modelOptions(cache int64) *Options {
 
 func readWorld(tx *Tx) world {
 	w := world{"": state{}}
-	w[""].read(got(tx.Root()))
-	for _, s := range got(tx.Snapshots()) {
+	w[""].read(testkit.Got(tx.Root()))
+	for _, s := range testkit.Got(tx.Snapshots()) {
 		w[s.Ref()] = state{}
-		w[s.Ref()].read(got(got(tx.At(s.Ref())).Root()))
+		w[s.Ref()].read(testkit.Got(testkit.Got(tx.At(s.Ref())).Root()))
 	}
 	return w
 }
 
 func (s state) read(o *Object) {
-	info := got(o.Info())
-	s[fact{o.Path(), "content", ""}] = string(got(o.Content()))
+	info := testkit.Got(o.Info())
+	s[fact{o.Path(), "content", ""}] = string(testkit.Got(o.Content()))
 	counts := map[string]int64{"key": info.Keys, "item": info.Items, "member": info.Members, "stack": info.Depth, "attr": info.Attrs}
 	for facet, entries := range map[string]func(func(Entry, error) bool){
 		"key": o.Cursor().All(), "item": o.ItemCursor().Backward(), "member": o.MemberCursor().All(), "stack": o.StackCursor().All(), "attr": o.Attrs(),
 	} {
 		for e, err := range entries {
-			key, value := string(got(e, err).Key), string(got(e.Value()))
+			key, value := string(testkit.Got(e, err).Key), string(testkit.Got(e.Value()))
 			switch {
 			case facet == "item":
 				key += "#" + strconv.FormatUint(e.Item, 10)
@@ -97,10 +98,10 @@ func (s state) read(o *Object) {
 		}
 	}
 	for change := 1; change <= int(info.Changes); change++ {
-		s[fact{o.Path(), "history", strconv.Itoa(change)}] = string(got(got(o.History().Weave()).View(weave.Range(1, change))).Bytes())
+		s[fact{o.Path(), "history", strconv.Itoa(change)}] = string(testkit.Got(testkit.Got(o.History().Weave()).View(weave.Range(1, change))).Bytes())
 	}
 	for child, err := range o.Children("") {
-		s.read(got(child, err))
+		s.read(testkit.Got(child, err))
 	}
 }
 
@@ -139,9 +140,9 @@ func (p *player) expect(what string, got, want any) {
 // outcome checks that a call failed with want exactly if it had to.
 func (p *player) outcome(err error, succeeds bool, want error) bool {
 	if succeeds {
-		must(p.t, err)
+		testkit.Must(p.t, err)
 	} else {
-		wantErr(p.t, err, want)
+		testkit.WantErr(p.t, err, want)
 	}
 	return succeeds
 }
@@ -167,7 +168,7 @@ func (p *player) key() []byte {
 func (p *player) data() []byte {
 	seed := p.rng.Uint64N(400)
 	size := rand.New(rand.NewPCG(seed, 0))
-	data := noise(seed, size.IntN(1<<size.IntN(p.scale+1)))
+	data := testkit.Noise(seed, size.IntN(1<<size.IntN(p.scale+1)))
 	for i := 0; seed%2 == 0 && i < len(data); i++ {
 		data[i] = 'a' + data[i]&3
 	}
@@ -183,7 +184,7 @@ func (p *player) object() (*Object, string) {
 	for made := name; made != "." && !p.world[""].has(made); made = path.Dir(made) {
 		p.world[""][fact{made, "content", ""}] = ""
 	}
-	return got(p.tx.Create(name, options)), name
+	return testkit.Got(p.tx.Create(name, options)), name
 }
 
 func (p *player) play(steps int) {
@@ -218,10 +219,10 @@ func (p *player) playFile() {
 	f, target := o.File(), fact{name, "content", ""}
 	if key := p.key(); p.rng.IntN(4) == 0 {
 		target = fact{name, "key", string(key)}
-		if !got(o.PutIfAbsent(key, nil)) {
-			p.expect("value", string(got(o.Get(key))), p.world[""][target])
+		if !testkit.Got(o.PutIfAbsent(key, nil)) {
+			p.expect("value", string(testkit.Got(o.Get(key))), p.world[""][target])
 		}
-		f = got(o.OpenValue(key))
+		f = testkit.Got(o.OpenValue(key))
 	}
 	content := []byte(p.world[""][target])
 	resize := func(size int) { content = append(content, make([]byte, max(0, size-len(content)))...)[:size] }
@@ -229,28 +230,28 @@ func (p *player) playFile() {
 		data, off := p.data(), p.rng.IntN(len(content)+100)
 		switch p.rng.IntN(6) {
 		case 0:
-			must(p.t, f.Truncate(int64(off)))
+			testkit.Must(p.t, f.Truncate(int64(off)))
 			resize(off)
 		case 1:
-			must(p.t, f.PunchHole(int64(off), int64(len(data))))
+			testkit.Must(p.t, f.PunchHole(int64(off), int64(len(data))))
 			clear(content[min(off, len(content)):min(off+len(data), len(content))])
 		case 2:
 			if len(content) < 1<<p.scale {
-				got(f.Seek(0, io.SeekEnd))
-				got(f.Write(data))
+				testkit.Got(f.Seek(0, io.SeekEnd))
+				testkit.Got(f.Write(data))
 				content = append(content, data...)
 			}
 		case 3:
-			if got(f.WriteAt(data, int64(off))) > 0 {
+			if testkit.Got(f.WriteAt(data, int64(off))) > 0 {
 				resize(max(len(content), off+len(data)))
 				copy(content[off:], data)
 			}
 		case 4:
-			got(f.Seek(int64(off), io.SeekStart))
-			p.expect("rest of file", bytes.Equal(got(io.ReadAll(f)), content[min(off, len(content)):]), true)
+			testkit.Got(f.Seek(int64(off), io.SeekStart))
+			p.expect("rest of file", bytes.Equal(testkit.Got(io.ReadAll(f)), content[min(off, len(content)):]), true)
 		default:
 			if target.facet == "content" {
-				must(p.t, p.tx.WriteFile(name, data, 0o644))
+				testkit.Must(p.t, p.tx.WriteFile(name, data, 0o644))
 				content = data
 			}
 		}
@@ -263,12 +264,12 @@ func (p *player) playHistory() {
 	s := p.world[""]
 	change := len(s.keys("text", "history")) + 1
 	text := fmt.Sprintf("first\n%d\nmiddle\n%d\n", p.rng.IntN(3), change)
-	history := got(p.tx.Create("text", nil)).History()
+	history := testkit.Got(p.tx.Create("text", nil)).History()
 	if change == 1 || p.rng.IntN(2) == 0 {
-		p.expect("change", got(history.Add([]byte(text), nil)), change)
+		p.expect("change", testkit.Got(history.Add([]byte(text), nil)), change)
 	} else {
-		must(p.t, p.tx.WriteFile("text", []byte(text), 0))
-		p.expect("changes", len(got(history.Changes())), change)
+		testkit.Must(p.t, p.tx.WriteFile("text", []byte(text), 0))
+		p.expect("changes", len(testkit.Got(history.Changes())), change)
 	}
 	s[fact{"text", "content", ""}], s[fact{"text", "history", strconv.Itoa(change)}] = text, text
 }
@@ -288,29 +289,29 @@ func (p *player) playRepository() {
 			delete(s, target)
 			continue
 		}
-		value := noise(p.rng.Uint64(), p.rng.IntN(80))
+		value := testkit.Noise(p.rng.Uint64(), p.rng.IntN(80))
 		if p.rng.IntN(30) == 0 {
 			value = p.data()
 		}
-		must(p.t, o.Put(key, value))
+		testkit.Must(p.t, o.Put(key, value))
 		s[target] = string(value)
 	}
 }
 
 // playLoad changes enough keys at once for a fold to repack their leaves.
 func (p *player) playLoad() {
-	s, value := p.world[""], noise(p.rng.Uint64(), 60)
+	s, value := p.world[""], testkit.Noise(p.rng.Uint64(), 60)
 	s[fact{"load", "content", ""}] = ""
-	o := got(p.tx.Create("load", &ObjectOptions{BlockSize: 512}))
+	o := testkit.Got(p.tx.Create("load", &ObjectOptions{BlockSize: 512}))
 	deleting := p.rng.IntN(4) == 0
 	for n := p.rng.IntN(50); n < 200; n += 1 + p.rng.IntN(2) {
 		key := fmt.Sprintf("%03d", n)
 		target := fact{"load", "key", key}
 		if _, had := s[target]; had && deleting {
-			must(p.t, o.Delete([]byte(key)))
+			testkit.Must(p.t, o.Delete([]byte(key)))
 			delete(s, target)
 		} else if !deleting {
-			must(p.t, o.Put([]byte(key), value))
+			testkit.Must(p.t, o.Put([]byte(key), value))
 			s[target] = string(value)
 		}
 	}
@@ -319,17 +320,17 @@ func (p *player) playLoad() {
 // playCursor wanders over a sorted repository while it changes.
 func (p *player) playCursor() {
 	o, name := p.object()
-	s, options := p.world[""], got(o.Info()).Options
+	s, options := p.world[""], testkit.Got(o.Info()).Options
 	low, high := p.key(), p.key()
 	if options.KeyOrder != "" {
 		return
 	}
 	var listed, want []string
 	for e, err := range o.Cursor().Range(low, high) {
-		listed = append(listed, string(got(e, err).Key))
+		listed = append(listed, string(testkit.Got(e, err).Key))
 	}
 	for e, err := range o.Cursor().Prefix(low) {
-		listed = append(listed, string(got(e, err).Key))
+		listed = append(listed, string(testkit.Got(e, err).Key))
 	}
 	keys := s.keys(name, "key")
 	want = slices.DeleteFunc(slices.Clone(keys), func(k string) bool { return k < string(low) || k >= string(high) })
@@ -354,13 +355,13 @@ func (p *player) playCursor() {
 		}
 		at = keys[i]
 		p.expect("cursor's key", string(c.Entry().Key), at)
-		p.expect("cursor's value", string(got(c.Entry().Value())), s[fact{name, "key", at}])
+		p.expect("cursor's value", string(testkit.Got(c.Entry().Value())), s[fact{name, "key", at}])
 		switch key := p.key(); p.rng.IntN(4) {
 		case 0:
-			must(p.t, o.Delete([]byte(at)))
+			testkit.Must(p.t, o.Delete([]byte(at)))
 			delete(s, fact{name, "key", at})
 		case 1:
-			must(p.t, o.Put(key, nil))
+			testkit.Must(p.t, o.Put(key, nil))
 			s[fact{name, "key", string(key)}] = ""
 		}
 		switch offset = p.rng.IntN(3) - 1; offset {
@@ -382,7 +383,7 @@ func (p *player) playDictionary() {
 	under := func(facet string) (numbers []uint64) {
 		for _, k := range s.keys(name, facet) {
 			if n, ok := strings.CutPrefix(k, string(key)+"#"); ok {
-				numbers = append(numbers, got(strconv.ParseUint(n, 10, 64)))
+				numbers = append(numbers, testkit.Got(strconv.ParseUint(n, 10, 64)))
 			}
 		}
 		slices.Sort(numbers)
@@ -392,43 +393,43 @@ func (p *player) playDictionary() {
 	for range 1 + p.rng.IntN(8) {
 		item := p.rng.Uint64N(6) << (p.rng.IntN(2) * 61)
 		_, had := s[at("item", item)]
-		p.expect("has item", got(o.HasItem(key, item)), had)
+		p.expect("has item", testkit.Got(o.HasItem(key, item)), had)
 		switch members := under("member"); p.rng.IntN(8) {
 		case 0:
 			p.outcome(o.DeleteItem(key, item), had, fs.ErrNotExist)
 			delete(s, at("item", item))
 		case 1:
 			items := under("item")
-			p.expect("items deleted", got(o.DeleteItems(key)), len(items))
+			p.expect("items deleted", testkit.Got(o.DeleteItems(key)), len(items))
 			for _, item := range items {
 				delete(s, at("item", item))
 			}
 		case 2, 3:
-			member := got(o.AddMember(key, item))
+			member := testkit.Got(o.AddMember(key, item))
 			p.expect("new name is last", len(members) == 0 || member > slices.Max(members), true)
 			s[at("member", member)] = fmt.Sprint(item)
 		case 4:
 			if len(members) > 0 {
-				p.expect("member", got(o.Member(key, members[0])), s[at("member", members[0])])
-				must(p.t, o.DeleteMember(key, members[0]))
+				p.expect("member", testkit.Got(o.Member(key, members[0])), s[at("member", members[0])])
+				testkit.Must(p.t, o.DeleteMember(key, members[0]))
 				delete(s, at("member", members[0]))
 			}
 		default:
-			p.expect("item is new", got(o.InsertItem(key, item)), !had)
+			p.expect("item is new", testkit.Got(o.InsertItem(key, item)), !had)
 			s[at("item", item)] = ""
 		}
 	}
 	var items, members []uint64
 	for e, err := range o.Items(key) {
-		items = append(items, got(e, err).Item)
+		items = append(items, testkit.Got(e, err).Item)
 	}
 	for e, err := range o.Members(key) {
-		members = append(members, got(e, err).Number)
+		members = append(members, testkit.Got(e, err).Number)
 	}
 	if first, err := o.FirstItem(key); p.outcome(err, len(items) > 0, fs.ErrNotExist) {
 		p.expect("first item", first, items[0])
 	}
-	if got(o.Info()).Options.ItemOrder != "" {
+	if testkit.Got(o.Info()).Options.ItemOrder != "" {
 		slices.Reverse(items)
 	}
 	p.expect("items", items, under("item"))
@@ -444,21 +445,21 @@ func (p *player) playStackAndAttrs() {
 		attr := fact{name, "attr", fmt.Sprint("user.", p.rng.IntN(3))}
 		switch data := append([]byte("d"), p.data()...); p.rng.IntN(6) {
 		case 0:
-			must(p.t, o.Push(data))
+			testkit.Must(p.t, o.Push(data))
 			s[next] = string(data)
 		case 1:
-			must(p.t, o.PushItem(uint64(len(data))))
+			testkit.Must(p.t, o.PushItem(uint64(len(data))))
 			s[next] = fmt.Sprint("#", len(data))
 		case 2:
-			must(p.t, o.SetAttr(attr.key, data))
+			testkit.Must(p.t, o.SetAttr(attr.key, data))
 			s[attr] = string(data)
 		case 3:
 			p.outcome(o.RemoveAttr(attr.key), s[attr] != "", fs.ErrNotExist)
 			delete(s, attr)
 		default:
 			if strings.HasPrefix(s[top], "#") {
-				wantErr(p.t, errOf(o.Pop()), fs.ErrInvalid)
-				p.expect("popped item", fmt.Sprint("#", got(o.PopItem())), s[top])
+				testkit.WantErr(p.t, testkit.ErrOf(o.Pop()), fs.ErrInvalid)
+				p.expect("popped item", fmt.Sprint("#", testkit.Got(o.PopItem())), s[top])
 			} else if data, err := o.Pop(); p.outcome(err, depth > 0, fs.ErrNotExist) {
 				p.expect("popped", string(data), s[top])
 			}
@@ -471,7 +472,7 @@ func (p *player) playTree() {
 	s, from, to := p.world[""], p.path(), p.path()
 	switch p.rng.IntN(3) {
 	case 0:
-		must(p.t, p.tx.RemoveAll(from))
+		testkit.Must(p.t, p.tx.RemoveAll(from))
 		maps.DeleteFunc(s, func(f fact, _ string) bool { return within(f.path, from) })
 	case 1:
 		if !s.has(from) || s.has(to) || !s.has(path.Dir(to)) || !p.outcome(p.tx.Rename(from, to), !within(to, from), fs.ErrInvalid) {
@@ -488,14 +489,14 @@ func (p *player) playTree() {
 		ref := p.snapshot(true)
 		source, original := p.tx, maps.Clone(p.world[ref])
 		if ref != "" {
-			source = got(p.tx.At(ref))
+			source = testkit.Got(p.tx.At(ref))
 		}
 		if !original.has(from) {
 			return
 		}
-		src := got(source.Object(from))
-		must(p.t, o.CopyFrom(src))
-		p.expect("copy is the same", got(o.SameContent(src)) && got(o.SameData(src)), true)
+		src := testkit.Got(source.Object(from))
+		testkit.Must(p.t, o.CopyFrom(src))
+		p.expect("copy is the same", testkit.Got(o.SameContent(src)) && testkit.Got(o.SameData(src)), true)
 		maps.DeleteFunc(s, func(f fact, _ string) bool { return f.path == to })
 		for f, v := range original {
 			if f.path == from {
@@ -514,22 +515,22 @@ func (p *player) snapshot(orCurrent bool) string {
 }
 
 func (p *player) playSavepoint(steps int) {
-	saved, sp := p.world.clone(), got(p.tx.Savepoint())
+	saved, sp := p.world.clone(), testkit.Got(p.tx.Savepoint())
 	for p.play(steps); p.rng.IntN(2) == 0; p.play(steps / 2) {
-		must(p.t, sp.Rollback())
+		testkit.Must(p.t, sp.Rollback())
 		p.world = saved.clone()
 	}
-	must(p.t, sp.Release())
+	testkit.Must(p.t, sp.Release())
 }
 
 func (p *player) playSnapshot() {
 	switch n := p.rng.IntN(3); {
 	case len(p.world) == 1 || n == 0 && len(p.world) < 4:
-		p.world[got(p.tx.CreateSnapshot("")).Ref()] = maps.Clone(p.world[""])
+		p.world[testkit.Got(p.tx.CreateSnapshot("")).Ref()] = maps.Clone(p.world[""])
 	case n == 1 && len(p.world) < 4:
 		ref := p.snapshot(false)
 		before := p.world[""]
-		if saved := got(p.tx.RestoreSnapshot(ref)); saved.Number != 0 {
+		if saved := testkit.Got(p.tx.RestoreSnapshot(ref)); saved.Number != 0 {
 			p.world[saved.Ref()] = before
 		}
 		p.world[""] = maps.Clone(p.world[ref])
@@ -540,7 +541,7 @@ func (p *player) playSnapshot() {
 		p.expect("the state before a restore is in a snapshot", kept, true)
 	default:
 		ref := p.snapshot(false)
-		must(p.t, p.tx.DeleteSnapshot(ref))
+		testkit.Must(p.t, p.tx.DeleteSnapshot(ref))
 		delete(p.world, ref)
 	}
 }

@@ -16,6 +16,7 @@ import (
 
 	"github.com/cofferfs/coffer/internal/engine/storage"
 	"github.com/cofferfs/coffer/internal/engine/storage/crash"
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 // simulated returns a closed coffer that a simulation made, and what it holds.
@@ -47,9 +48,9 @@ func tryWorld(db *DB) (w world, err error) {
 // Any changed byte, and any cut, gives the right state or an error; and Check
 // passes only if the byte was free.
 func TestRot(t *testing.T) {
-	skipIfShort(t)
+	testkit.SkipIfShort(t)
 	image, want := simulated(t, 11, 40, 12)
-	stride, unnoticed := rounds(97, 1), 0
+	stride, unnoticed := testkit.Rounds(97, 1), 0
 	examine := func(what string, image []byte) (whole bool) {
 		db, err := OpenReader(bytes.NewReader(image), int64(len(image)), modelOptions(0))
 		if err != nil {
@@ -60,7 +61,7 @@ func TestRot(t *testing.T) {
 		}
 		defer db.Close()
 		have, err := tryWorld(db)
-		whole = len(got(db.Check(context.Background(), nil))) == 0
+		whole = len(testkit.Got(db.Check(context.Background(), nil))) == 0
 		if err == nil && !have.equal(want) || err != nil && whole {
 			t.Fatalf("%s: reading gave %v, check passed: %v, %q", what, err, whole, have.differences(want))
 		}
@@ -77,33 +78,33 @@ func TestRot(t *testing.T) {
 			t.Fatalf("a cut at %d went unnoticed", at)
 		}
 	}
-	db := got(OpenReader(bytes.NewReader(image), int64(len(image)), nil))
+	db := testkit.Got(OpenReader(bytes.NewReader(image), int64(len(image)), nil))
 	defer db.Close()
-	free := int(got(db.Stats()).FreeBytes)
+	free := int(testkit.Got(db.Stats()).FreeBytes)
 	if t.Logf("%d bytes, %d of them free", len(image), free); unnoticed > free+8*(stride-1) {
 		t.Errorf("check missed flips in about %d bytes, but only %d are free", unnoticed, free)
 	}
 }
 
 func salvaged(t *testing.T, image []byte, options *SalvageOptions) (*DB, []Problem) {
-	db := got(OpenMemory(modelOptions(0)))
-	lost := got(salvage(context.Background(), "damaged", storage.Reader(bytes.NewReader(image), int64(len(image))), db, options))
+	db := testkit.Got(OpenMemory(modelOptions(0)))
+	lost := testkit.Got(salvage(context.Background(), "damaged", storage.Reader(bytes.NewReader(image), int64(len(image))), db, options))
 	checkWhole(t, db)
 	return db, lost
 }
 
 // What is salvaged is right, and all that is missing is listed.
 func TestSalvageAfterAnyBadSector(t *testing.T) {
-	skipIfShort(t)
-	for seed := range uint64(rounds(2, 40)) {
+	testkit.SkipIfShort(t)
+	for seed := range uint64(testkit.Rounds(2, 40)) {
 		image, want := simulated(t, seed, 60, 16)
 		losses := 0
-		for at := -4096; at < len(image); at += 4096 * rounds(3, 1) {
+		for at := -4096; at < len(image); at += 4096 * testkit.Rounds(3, 1) {
 			damaged := bytes.Clone(image)
-			copy(damaged[max(at, 0):], noise(1, 4096+min(at, 0)))
+			copy(damaged[max(at, 0):], testkit.Noise(1, 4096+min(at, 0)))
 			db, lost := salvaged(t, damaged, nil)
-			have := got(tryWorld(db))
-			must(t, db.Close())
+			have := testkit.Got(tryWorld(db))
+			testkit.Must(t, db.Close())
 			if losses += len(lost); !slices.Equal(slices.Sorted(maps.Keys(have)), slices.Sorted(maps.Keys(want))) {
 				t.Fatalf("seed %d, sector at %d: a snapshot is gone", seed, at)
 			}
@@ -132,26 +133,26 @@ func TestSalvageAfterAnyBadSector(t *testing.T) {
 
 // A bad sector costs exactly the files whose frame lay in it.
 func TestBadSectorCostsOnlyItsFiles(t *testing.T) {
-	skipIfShort(t)
+	testkit.SkipIfShort(t)
 	db, path := openTest(t, nil)
 	const files, perFrame = 600, 30
 	name := func(i int) string { return fmt.Sprintf("dir%d/a file with a long name %d", i%7, i) }
-	data := func(i int) []byte { return noise(uint64(i), 200) }
+	data := func(i int) []byte { return testkit.Noise(uint64(i), 200) }
 	for frame := range files / perFrame {
 		update(t, db, func(tx *Tx) {
 			for i := frame * perFrame; i < (frame+1)*perFrame; i++ {
-				must(t, tx.WriteFile(name(i), data(i), 0o644))
+				testkit.Must(t, tx.WriteFile(name(i), data(i), 0o644))
 			}
 			if frame%8 == 0 {
-				got(tx.CreateSnapshot(""))
+				testkit.Got(tx.CreateSnapshot(""))
 			}
 		})
 	}
-	must(t, db.Close())
-	image := got(os.ReadFile(path))
+	testkit.Must(t, db.Close())
+	image := testkit.Got(os.ReadFile(path))
 	for at := 0; at < len(image); at += 4096 {
 		damaged := bytes.Clone(image)
-		copy(damaged[at:], noise(1, 4096))
+		copy(damaged[at:], testkit.Noise(1, 4096))
 		db, _ := salvaged(t, damaged, nil)
 		view(t, db, func(tx *Tx) {
 			for i := range files {
@@ -162,43 +163,43 @@ func TestBadSectorCostsOnlyItsFiles(t *testing.T) {
 				}
 			}
 		})
-		must(t, db.Close())
+		testkit.Must(t, db.Close())
 	}
 }
 
 func TestSalvageFiles(t *testing.T) {
 	db, path := openTest(t, nil)
-	big := noise(1<<20, 4<<20)
+	big := testkit.Noise(1<<20, 4<<20)
 	fillNumbered(t, db, "keys", &ObjectOptions{Hashed: true}, 20_000)
 	for i := range 6 {
 		update(t, db, func(tx *Tx) {
-			must(t, got(tx.Object("keys")).Put(numbered(i), nil))
-			must(t, errors.Join(tx.WriteFile("big", big, 0o644), tx.RemoveAll("link"), tx.Link("big", "link")))
-			got(tx.CreateSnapshot(fmt.Sprint("v", i)))
+			testkit.Must(t, testkit.Got(tx.Object("keys")).Put(numbered(i), nil))
+			testkit.Must(t, errors.Join(tx.WriteFile("big", big, 0o644), tx.RemoveAll("link"), tx.Link("big", "link")))
+			testkit.Got(tx.CreateSnapshot(fmt.Sprint("v", i)))
 		})
 	}
-	update(t, db, func(tx *Tx) { must(t, errors.Join(tx.DeleteSnapshot("2"), tx.DeleteSnapshot("6"))) })
-	must(t, db.Close())
-	image := got(os.ReadFile(path))
+	update(t, db, func(tx *Tx) { testkit.Must(t, errors.Join(tx.DeleteSnapshot("2"), tx.DeleteSnapshot("6"))) })
+	testkit.Must(t, db.Close())
+	image := testkit.Got(os.ReadFile(path))
 	image[bytes.Index(image, big[2<<20:][:64])]++
 	dir := t.TempDir()
 	bad, rescued := filepath.Join(dir, "bad.cff"), filepath.Join(dir, "new.cff")
-	must(t, os.WriteFile(bad, image[:len(image)-1], 0o400))
+	testkit.Must(t, os.WriteFile(bad, image[:len(image)-1], 0o400))
 
-	wantErr(t, errOf(Salvage(context.Background(), bad, bad, nil)), fs.ErrExist)
-	wantErr(t, errOf(Salvage(context.Background(), "rot_test.go", rescued, nil)), ErrNotCoffer)
-	lost := got(Salvage(context.Background(), bad, rescued, &SalvageOptions{Partial: true}))
-	if len(lost) != 1+2*5 || !bytes.Equal(got(os.ReadFile(bad)), image[:len(image)-1]) || fileSize(rescued) > int64(len(image)) {
+	testkit.WantErr(t, testkit.ErrOf(Salvage(context.Background(), bad, bad, nil)), fs.ErrExist)
+	testkit.WantErr(t, testkit.ErrOf(Salvage(context.Background(), "rot_test.go", rescued, nil)), ErrNotCoffer)
+	lost := testkit.Got(Salvage(context.Background(), bad, rescued, &SalvageOptions{Partial: true}))
+	if len(lost) != 1+2*5 || !bytes.Equal(testkit.Got(os.ReadFile(bad)), image[:len(image)-1]) || fileSize(rescued) > int64(len(image)) {
 		t.Errorf("%d bytes of %d; lost %v", fileSize(rescued), len(image), lost)
 	}
-	db = got(Open(rescued, nil))
+	db = testkit.Got(Open(rescued, nil))
 	defer db.Close()
 	update(t, db, func(tx *Tx) {
-		content := got(got(tx.At("v2")).ReadFile("link"))
+		content := testkit.Got(testkit.Got(tx.At("v2")).ReadFile("link"))
 		if !bytes.HasPrefix(content, big[:1<<20]) || !bytes.HasSuffix(content, big[3<<20:]) || content[2<<20]|content[2<<20+1] != 0 {
 			t.Error("the readable part of a file was not kept")
 		}
-		if got(tx.Snapshot("v2")).Number != 3 || got(tx.CreateSnapshot("")).Number != 7 {
+		if testkit.Got(tx.Snapshot("v2")).Number != 3 || testkit.Got(tx.CreateSnapshot("")).Number != 7 {
 			t.Error("snapshots were numbered anew")
 		}
 	})
@@ -207,11 +208,11 @@ func TestSalvageFiles(t *testing.T) {
 
 // Each call of a workload fails in turn.
 func TestEveryCallCanFail(t *testing.T) {
-	skipIfShort(t)
+	testkit.SkipIfShort(t)
 	failure := errors.New("injected")
-	for seed := range uint64(rounds(1, 4)) {
+	for seed := range uint64(testkit.Rounds(1, 4)) {
 		calls := 0
-		for failAt, finished := 0, false; !finished; failAt += rounds(7, 1) {
+		for failAt, finished := 0, false; !finished; failAt += testkit.Rounds(7, 1) {
 			disk, rng := crash.New(nil), rand.New(rand.NewPCG(seed, 9))
 			var failed crash.Op
 			calls = 0
@@ -227,7 +228,7 @@ func TestEveryCallCanFail(t *testing.T) {
 			allowed, unknown := map[string][]string{"f0": {""}, "f1": {""}, "f2": {""}, "f3": {""}}, false
 			db, err := open("failing", disk, &Options{CacheSize: 256 << 10})
 			for step := 0; err == nil && step < 24; step++ {
-				key, value := fmt.Sprint("f", rng.IntN(4)), noise(rng.Uint64(), 1<<rng.IntN(17))
+				key, value := fmt.Sprint("f", rng.IntN(4)), testkit.Noise(rng.Uint64(), 1<<rng.IntN(17))
 				stepErr := db.Update(func(tx *Tx) error { return failingStep(tx, step, key, value) })
 				switch {
 				case stepErr == nil && unknown:
@@ -239,7 +240,7 @@ func TestEveryCallCanFail(t *testing.T) {
 				case failed == crash.Sync:
 					t.Fatalf("call %d: a failed sync gave %v", failAt, stepErr)
 				default:
-					wantErr(t, stepErr, failure)
+					testkit.WantErr(t, stepErr, failure)
 				}
 				if step == 12 {
 					_ = db.Compact(context.Background(), nil)
@@ -250,7 +251,7 @@ func TestEveryCallCanFail(t *testing.T) {
 			}
 			finished, disk.Before = failed == "", nil
 			for _, image := range [][]byte{disk.Image(nil), disk.Image(rng)} {
-				db := got(open("reopened", crash.New(image), nil))
+				db := testkit.Got(open("reopened", crash.New(image), nil))
 				checkWhole(t, db)
 				view(t, db, func(tx *Tx) {
 					for key, values := range allowed {
@@ -259,7 +260,7 @@ func TestEveryCallCanFail(t *testing.T) {
 						}
 					}
 				})
-				must(t, db.Close())
+				testkit.Must(t, db.Close())
 			}
 		}
 		t.Logf("seed %d: %d calls", seed, calls)
@@ -272,7 +273,7 @@ func failingStep(tx *Tx, step int, key string, value []byte) error {
 	for n := 0; err == nil && step%10 < 4 && n < 300; n++ {
 		var keys *Object
 		if keys, err = tx.Create("keys", &ObjectOptions{BlockSize: 512}); err == nil {
-			err = keys.Put(noise(uint64(step*600+n), 8), noise(0, 24))
+			err = keys.Put(testkit.Noise(uint64(step*600+n), 8), testkit.Noise(0, 24))
 		}
 	}
 	if err == nil && step%5 == 4 {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/cofferfs/coffer/internal/engine/storage"
 	"github.com/cofferfs/coffer/internal/engine/storage/crash"
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 // A simulation plays random transactions through two handles of one coffer.
@@ -31,14 +32,14 @@ func newSimulation(t *testing.T, seed uint64, place storage.Place, scale int) *s
 
 func (s *simulation) open() {
 	for i := range s.handles {
-		s.handles[i] = got(open("simulated", s.place, s.options))
+		s.handles[i] = testkit.Got(open("simulated", s.place, s.options))
 	}
 }
 
 func (s *simulation) close() {
 	s.endReaders()
 	for _, db := range s.handles {
-		must(s.t, db.Close())
+		testkit.Must(s.t, db.Close())
 	}
 }
 
@@ -51,7 +52,7 @@ func (s *simulation) verify(tx *Tx, want world) {
 func (s *simulation) endReaders() {
 	for tx, want := range s.readers {
 		s.verify(tx, want)
-		must(s.t, tx.Rollback())
+		testkit.Must(s.t, tx.Rollback())
 	}
 	clear(s.readers)
 }
@@ -62,14 +63,14 @@ func (s *simulation) step() {
 	db := s.handles[i]
 	switch n := s.rng.IntN(40); {
 	case n == 0:
-		must(s.t, db.Compact(context.Background(), nil))
+		testkit.Must(s.t, db.Compact(context.Background(), nil))
 	case n == 1:
-		must(s.t, db.Close())
-		s.handles[i] = got(open("simulated", s.place, s.options))
+		testkit.Must(s.t, db.Close())
+		s.handles[i] = testkit.Got(open("simulated", s.place, s.options))
 	case n == 2:
 		s.endReaders()
 	case n < 5:
-		s.readers[got(s.handles[n%2].Begin(false))] = s.committed
+		s.readers[testkit.Got(s.handles[n%2].Begin(false))] = s.committed
 	case n < 7:
 		view(s.t, s.handles[n%2], func(tx *Tx) { s.verify(tx, s.committed) })
 		checkWhole(s.t, s.handles[n%2])
@@ -90,14 +91,14 @@ func (s *simulation) step() {
 }
 
 func TestModel(t *testing.T) {
-	for seed := range uint64(rounds(9, 60)) {
+	for seed := range uint64(testkit.Rounds(9, 60)) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			if t.Parallel(); seed != 1 && seed != 5 {
-				skipIfShort(t)
+				testkit.SkipIfShort(t)
 			}
 			var place storage.Place = storage.Memory()
 			if seed%2 == 0 {
-				place = got(storage.Host(filepath.Join(t.TempDir(), "model.cff")))
+				place = testkit.Got(storage.Host(filepath.Join(t.TempDir(), "model.cff")))
 			}
 			s := newSimulation(t, seed, place, []int{12, 17, 21}[seed/3%3])
 			s.open()
@@ -107,11 +108,11 @@ func TestModel(t *testing.T) {
 			s.close()
 
 			copied := filepath.Join(t.TempDir(), "copy.cff")
-			db := got(open("simulated", place, &Options{ReadOnly: true}))
+			db := testkit.Got(open("simulated", place, &Options{ReadOnly: true}))
 			defer db.Close()
 			checkWhole(t, db)
-			must(t, db.CopyTo(context.Background(), copied, nil))
-			db = got(Open(copied, s.options))
+			testkit.Must(t, db.CopyTo(context.Background(), copied, nil))
+			db = testkit.Got(Open(copied, s.options))
 			defer db.Close()
 			checkWhole(t, db)
 			view(t, db, func(tx *Tx) { s.verify(tx, s.committed) })
@@ -129,7 +130,7 @@ func recovered(image []byte, options *Options, allowed ...world) (world, error) 
 	if problems, err := db.Check(context.Background(), nil); err != nil || len(problems) > 0 {
 		return nil, fmt.Errorf("check: %+v, %w", problems, err)
 	}
-	tx := got(db.Begin(false))
+	tx := testkit.Got(db.Begin(false))
 	defer tx.end()
 	have := readWorld(tx)
 	for _, w := range allowed {
@@ -189,12 +190,12 @@ func powerLoss(t *testing.T, seed uint64, steps int, skipSync func() bool) (stat
 }
 
 func TestPowerLoss(t *testing.T) {
-	skipIfShort(t)
-	for seed := range uint64(rounds(6, 300)) {
+	testkit.SkipIfShort(t)
+	for seed := range uint64(testkit.Rounds(6, 300)) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			t.Parallel()
 			states, err := powerLoss(t, seed, 50, nil)
-			must(t, err)
+			testkit.Must(t, err)
 			t.Logf("%d states", states)
 		})
 	}

@@ -9,6 +9,8 @@ import (
 	"strings"
 	"sync"
 	"testing"
+
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 func TestCopyFromASourceThatRolledBack(t *testing.T) {
@@ -16,18 +18,18 @@ func TestCopyFromASourceThatRolledBack(t *testing.T) {
 	to, _ := openTest(t, nil)
 	update(t, from, func(src *Tx) {
 		update(t, to, func(dest *Tx) {
-			sp := got(src.Savepoint())
+			sp := testkit.Got(src.Savepoint())
 			for seed := range uint64(3) {
-				must(t, src.WriteFile("f", noise(seed, 50_000), 0o644))
-				must(t, got(src.Savepoint()).Rollback()) // stores its frame
-				must(t, got(dest.Create(fmt.Sprint(seed), nil)).CopyFrom(got(src.Object("f"))))
-				must(t, sp.Rollback())
+				testkit.Must(t, src.WriteFile("f", testkit.Noise(seed, 50_000), 0o644))
+				testkit.Must(t, testkit.Got(src.Savepoint()).Rollback()) // stores its frame
+				testkit.Must(t, testkit.Got(dest.Create(fmt.Sprint(seed), nil)).CopyFrom(testkit.Got(src.Object("f"))))
+				testkit.Must(t, sp.Rollback())
 			}
 		})
 	})
 	view(t, to, func(tx *Tx) {
 		for seed := range uint64(3) {
-			if !bytes.Equal(got(tx.ReadFile(fmt.Sprint(seed))), noise(seed, 50_000)) {
+			if !bytes.Equal(testkit.Got(tx.ReadFile(fmt.Sprint(seed))), testkit.Noise(seed, 50_000)) {
 				t.Errorf("copy %d has other content", seed)
 			}
 		}
@@ -38,17 +40,17 @@ func TestGoroutinesShareAWriteTransaction(t *testing.T) {
 	db, _ := openTest(t, &Options{CacheSize: 256 << 10})
 	const workers, each = 4, 300
 	update(t, db, func(tx *Tx) {
-		o := got(tx.Create("o", nil))
+		o := testkit.Got(tx.Create("o", nil))
 		var wg sync.WaitGroup
 		for w := range workers {
 			wg.Go(func() {
 				for i := range each {
 					name := fmt.Sprint(w, "-", i)
-					err := errors.Join(o.Put([]byte(name), noise(1, 100)), o.Push(nil), errOf(o.AddMember(nil, 1)),
-						tx.WriteFile("dir/"+name, noise(uint64(i), 300), 0o644), errOf(tx.ReadFile("dir/"+name)), errOf(o.Get([]byte(name))))
+					err := errors.Join(o.Put([]byte(name), testkit.Noise(1, 100)), o.Push(nil), testkit.ErrOf(o.AddMember(nil, 1)),
+						tx.WriteFile("dir/"+name, testkit.Noise(uint64(i), 300), 0o644), testkit.ErrOf(tx.ReadFile("dir/"+name)), testkit.ErrOf(o.Get([]byte(name))))
 					if i%100 == 0 {
 						for _, listErr := range o.Cursor().Prefix([]byte("1")) {
-							err = errors.Join(err, listErr, errOf(fs.ReadDir(tx.FS(), "o")))
+							err = errors.Join(err, listErr, testkit.ErrOf(fs.ReadDir(tx.FS(), "o")))
 						}
 					}
 					if err != nil {
@@ -60,7 +62,7 @@ func TestGoroutinesShareAWriteTransaction(t *testing.T) {
 		wg.Wait()
 	})
 	view(t, db, func(tx *Tx) {
-		o, dir := got(got(tx.Object("o")).Info()), got(got(tx.Object("dir")).Info())
+		o, dir := testkit.Got(testkit.Got(tx.Object("o")).Info()), testkit.Got(testkit.Got(tx.Object("dir")).Info())
 		if n := int64(workers * each); o.Keys != n || o.Depth != n || o.Members != n || dir.Children != n {
 			t.Errorf("%+v and %+v", o, dir)
 		}
@@ -69,12 +71,12 @@ func TestGoroutinesShareAWriteTransaction(t *testing.T) {
 
 func TestChangingALentSliceChangesNothingStored(t *testing.T) {
 	scribble := func(tx *Tx) {
-		o := got(tx.Object("o"))
-		for _, lent := range [][]byte{got(o.Get([]byte("key0000001"))), got(o.Peek()), got(o.Attr("a"))} {
+		o := testkit.Got(tx.Object("o"))
+		for _, lent := range [][]byte{testkit.Got(o.Get([]byte("key0000001"))), testkit.Got(o.Peek()), testkit.Got(o.Attr("a"))} {
 			clear(lent)
 		}
 		for e, err := range o.Cursor().Prefix([]byte("key0000002")) {
-			clear(got(got(e, err).Value()))
+			clear(testkit.Got(testkit.Got(e, err).Value()))
 			if tx.Writable() {
 				clear(e.Key)
 			}
@@ -86,56 +88,56 @@ func TestChangingALentSliceChangesNothingStored(t *testing.T) {
 	}{{true, false, 5}, {true, true, 5}, {false, false, 5}, {false, true, 5}, {false, false, 2000}, {false, true, 2000}} {
 		db, path := openTest(t, nil)
 		if test.logged {
-			update(t, db, func(tx *Tx) { got(tx.Create("first", nil)) })
+			update(t, db, func(tx *Tx) { testkit.Got(tx.Create("first", nil)) })
 		}
 		update(t, db, func(tx *Tx) {
-			o := got(tx.Create("o", nil))
+			o := testkit.Got(tx.Create("o", nil))
 			for i := range test.keys {
-				must(t, o.Put(numbered(i), []byte("value")))
+				testkit.Must(t, o.Put(numbered(i), []byte("value")))
 			}
-			must(t, errors.Join(o.Push([]byte("value")), o.SetAttr("a", []byte("value"))))
+			testkit.Must(t, errors.Join(o.Push([]byte("value")), o.SetAttr("a", []byte("value"))))
 		})
-		tx := got(db.Begin(test.writes))
+		tx := testkit.Got(db.Begin(test.writes))
 		scribble(tx)
-		must(t, tx.Rollback())
+		testkit.Must(t, tx.Rollback())
 		update(t, db, func(tx *Tx) {
-			o := got(tx.Object("o"))
-			must(t, errors.Join(o.Put(numbered(0), nil), o.PushItem(1), o.SetAttr("b", nil)))
-			got(o.PopItem())
+			o := testkit.Got(tx.Object("o"))
+			testkit.Must(t, errors.Join(o.Put(numbered(0), nil), o.PushItem(1), o.SetAttr("b", nil)))
+			testkit.Got(o.PopItem())
 		})
-		must(t, db.Close())
-		db = got(Open(path, nil))
+		testkit.Must(t, db.Close())
+		db = testkit.Got(Open(path, nil))
 		view(t, db, func(tx *Tx) {
-			o := got(tx.Object("o"))
-			for _, value := range [][]byte{got(o.Get(numbered(1))), got(o.Get(numbered(2))), got(o.Peek()), got(o.Attr("a"))} {
+			o := testkit.Got(tx.Object("o"))
+			for _, value := range [][]byte{testkit.Got(o.Get(numbered(1))), testkit.Got(o.Get(numbered(2))), testkit.Got(o.Peek()), testkit.Got(o.Attr("a"))} {
 				if string(value) != "value" {
 					t.Errorf("%+v: %q was stored", test, value)
 				}
 			}
 		})
-		must(t, db.Close())
+		testkit.Must(t, db.Close())
 	}
 }
 
 func TestRollbackEndsWhatWasOpenedSince(t *testing.T) {
 	db, _ := openTest(t, nil)
 	update(t, db, func(tx *Tx) {
-		o := got(tx.Create("o", nil))
-		must(t, o.Put(nil, nil))
-		kept, before := got(tx.CreateSnapshot("")), o.File()
-		outer := got(tx.Savepoint())
-		inner := got(tx.Savepoint())
-		files := []*File{o.File(), got(o.OpenValue(nil))}
-		old, undone := got(tx.At(kept.Ref())), got(tx.At(got(tx.CreateSnapshot("")).Ref()))
-		must(t, errors.Join(inner.Release(), outer.Rollback()))
+		o := testkit.Got(tx.Create("o", nil))
+		testkit.Must(t, o.Put(nil, nil))
+		kept, before := testkit.Got(tx.CreateSnapshot("")), o.File()
+		outer := testkit.Got(tx.Savepoint())
+		inner := testkit.Got(tx.Savepoint())
+		files := []*File{o.File(), testkit.Got(o.OpenValue(nil))}
+		old, undone := testkit.Got(tx.At(kept.Ref())), testkit.Got(tx.At(testkit.Got(tx.CreateSnapshot("")).Ref()))
+		testkit.Must(t, errors.Join(inner.Release(), outer.Rollback()))
 		for _, f := range files {
-			wantErr(t, errOf(f.Write([]byte("x"))), ErrTxDone)
-			wantErr(t, f.Truncate(1), ErrTxDone)
+			testkit.WantErr(t, testkit.ErrOf(f.Write([]byte("x"))), ErrTxDone)
+			testkit.WantErr(t, f.Truncate(1), ErrTxDone)
 		}
-		wantErr(t, errOf(undone.Root()), ErrTxDone)
-		got(old.Root())
-		got(before.Write([]byte("x")))
-		got(o.File().Write([]byte("x")))
+		testkit.WantErr(t, testkit.ErrOf(undone.Root()), ErrTxDone)
+		testkit.Got(old.Root())
+		testkit.Got(before.Write([]byte("x")))
+		testkit.Got(o.File().Write([]byte("x")))
 	})
 }
 
@@ -148,7 +150,7 @@ func TestWaitingForOnesOwnTransactionEnds(t *testing.T) {
 		"Compact": func(db *DB, _ string) error { return db.Compact(context.Background(), nil) },
 		"Close":   func(db *DB, _ string) error { return db.Close() },
 		"another handle": func(_ *DB, path string) error {
-			other := got(Open(path, nil))
+			other := testkit.Got(Open(path, nil))
 			defer other.Close()
 			return other.Update(nothing)
 		},
@@ -168,15 +170,15 @@ func TestEdit(t *testing.T) {
 	db, _ := openTest(t, nil)
 	for _, size := range []int{8, 100_000} {
 		update(t, db, func(tx *Tx) {
-			o, key := got(tx.Create("o", nil)), []byte("k")
-			must(t, o.Put(key, make([]byte, size)))
-			must(t, o.Edit(key, func(v []byte) ([]byte, error) { v[0]++; return append(v, 2), nil }))
-			wantErr(t, o.Edit(key, func(v []byte) ([]byte, error) { v[0]++; return v, fs.ErrClosed }), fs.ErrClosed)
-			wantErr(t, o.Edit(nil, nil), fs.ErrNotExist)
-			if v := got(o.Get(key)); len(v) != size+1 || v[0] != 1 || v[size] != 2 {
+			o, key := testkit.Got(tx.Create("o", nil)), []byte("k")
+			testkit.Must(t, o.Put(key, make([]byte, size)))
+			testkit.Must(t, o.Edit(key, func(v []byte) ([]byte, error) { v[0]++; return append(v, 2), nil }))
+			testkit.WantErr(t, o.Edit(key, func(v []byte) ([]byte, error) { v[0]++; return v, fs.ErrClosed }), fs.ErrClosed)
+			testkit.WantErr(t, o.Edit(nil, nil), fs.ErrNotExist)
+			if v := testkit.Got(o.Get(key)); len(v) != size+1 || v[0] != 1 || v[size] != 2 {
 				t.Errorf("%d bytes, starting %v", len(v), v[:1])
 			}
 		})
 	}
-	view(t, db, func(tx *Tx) { wantErr(t, got(tx.Object("o")).Edit([]byte("k"), nil), ErrReadOnly) })
+	view(t, db, func(tx *Tx) { testkit.WantErr(t, testkit.Got(tx.Object("o")).Edit([]byte("k"), nil), ErrReadOnly) })
 }

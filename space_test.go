@@ -10,11 +10,13 @@ import (
 	"path/filepath"
 	"testing"
 	"time"
+
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 func TestContentIsDeduplicatedAndCompressed(t *testing.T) {
 	db, path := openTest(t, nil)
-	data := noise(1, 24<<20)
+	data := testkit.Noise(1, 24<<20)
 	for _, step := range []struct {
 		what     string
 		content  []byte
@@ -26,12 +28,12 @@ func TestContentIsDeduplicatedAndCompressed(t *testing.T) {
 		{"text", bytes.Repeat([]byte("some text, "), 1<<20), 0, 128 << 10},
 	} {
 		before := fileSize(path)
-		update(t, db, func(tx *Tx) { must(t, tx.WriteFile(step.what, step.content, 0o644)) })
+		update(t, db, func(tx *Tx) { testkit.Must(t, tx.WriteFile(step.what, step.content, 0o644)) })
 		if grown := fileSize(path) - before; grown < step.min || grown > step.max {
 			t.Errorf("%s took %d bytes", step.what, grown)
 		}
 		view(t, db, func(tx *Tx) {
-			if !bytes.Equal(got(tx.ReadFile(step.what)), step.content) {
+			if !bytes.Equal(testkit.Got(tx.ReadFile(step.what)), step.content) {
 				t.Errorf("%s came back wrong", step.what)
 			}
 		})
@@ -42,17 +44,17 @@ func TestSmallFilesShareAFrameWithTheirDirectory(t *testing.T) {
 	db, path := openTest(t, nil)
 	update(t, db, func(tx *Tx) {
 		for i := range 2000 {
-			must(t, tx.WriteFile(fmt.Sprintf("dir%d/%d", i/100, i), noise(uint64(i), 2000), 0o644))
+			testkit.Must(t, tx.WriteFile(fmt.Sprintf("dir%d/%d", i/100, i), testkit.Noise(uint64(i), 2000), 0o644))
 		}
 	})
-	cold := got(Open(path, &Options{ReadOnly: true}))
+	cold := testkit.Got(Open(path, &Options{ReadOnly: true}))
 	defer cold.Close()
 	view(t, cold, func(tx *Tx) {
 		for i := 700; i < 800; i++ {
-			got(tx.ReadFile(fmt.Sprint("dir7/", i)))
+			testkit.Got(tx.ReadFile(fmt.Sprint("dir7/", i)))
 		}
 	})
-	if stats := got(cold.Stats()); stats.CacheMisses > 10 || stats.BytesRead > 1200<<10 {
+	if stats := testkit.Got(cold.Stats()); stats.CacheMisses > 10 || stats.BytesRead > 1200<<10 {
 		t.Errorf("a directory of 100 files took %d reads of %d bytes", stats.CacheMisses, stats.BytesRead)
 	}
 }
@@ -61,58 +63,58 @@ func TestSnapshotsAndOpeningCostLittle(t *testing.T) {
 	db, path := openTest(t, nil)
 	fillNumbered(t, db, "o", nil, 100_000)
 	cost := func(what string, fn func(*Tx)) {
-		fresh := got(Open(path, nil))
+		fresh := testkit.Got(Open(path, nil))
 		defer fresh.Close()
 		update(t, fresh, fn)
-		if stats := got(fresh.Stats()); stats.BytesRead > 64<<10 || stats.BytesWritten > 96<<10 {
+		if stats := testkit.Got(fresh.Stats()); stats.BytesRead > 64<<10 || stats.BytesWritten > 96<<10 {
 			t.Errorf("%s read %d bytes and wrote %d", what, stats.BytesRead, stats.BytesWritten)
 		}
 	}
-	cost("creating a snapshot", func(tx *Tx) { got(tx.CreateSnapshot("one")) })
-	cost("a put", func(tx *Tx) { must(t, got(tx.Object("o")).Put(numbered(5), nil)) })
-	cost("restoring", func(tx *Tx) { got(tx.RestoreSnapshot("one")) })
-	cost("deleting", func(tx *Tx) { must(t, tx.DeleteSnapshot("2")) })
+	cost("creating a snapshot", func(tx *Tx) { testkit.Got(tx.CreateSnapshot("one")) })
+	cost("a put", func(tx *Tx) { testkit.Must(t, testkit.Got(tx.Object("o")).Put(numbered(5), nil)) })
+	cost("restoring", func(tx *Tx) { testkit.Got(tx.RestoreSnapshot("one")) })
+	cost("deleting", func(tx *Tx) { testkit.Must(t, tx.DeleteSnapshot("2")) })
 }
 
 func TestSmallCommitSyncsOnce(t *testing.T) {
 	db, _ := openTest(t, nil)
 	commit := func(i int) {
 		update(t, db, func(tx *Tx) {
-			must(t, got(tx.Create("o", nil)).Put(numbered(i), nil))
-			must(t, tx.WriteFile("f", noise(uint64(i), 1000), 0o644))
+			testkit.Must(t, testkit.Got(tx.Create("o", nil)).Put(numbered(i), nil))
+			testkit.Must(t, tx.WriteFile("f", testkit.Noise(uint64(i), 1000), 0o644))
 		})
 	}
 	commit(0)
 	commit(1)
-	before := got(db.Stats()).Syncs
+	before := testkit.Got(db.Stats()).Syncs
 	for i := range 50 {
 		commit(2 + i)
 	}
-	if syncs := got(db.Stats()).Syncs - before; syncs != 50 {
+	if syncs := testkit.Got(db.Stats()).Syncs - before; syncs != 50 {
 		t.Errorf("50 commits took %d syncs", syncs)
 	}
 }
 
 func TestOverwritesLeaveABoundedFile(t *testing.T) {
-	skipIfShort(t)
+	testkit.SkipIfShort(t)
 	for _, withReader := range []bool{false, true} {
 		db, path := openTest(t, &Options{CacheSize: 1 << 20})
 		const keys = 10_000
 		fillNumbered(t, db, "o", nil, keys)
-		live := got(db.Stats())
-		reader := got(db.Begin(false))
+		live := testkit.Got(db.Stats())
+		reader := testkit.Got(db.Begin(false))
 		if !withReader {
-			must(t, reader.Rollback())
+			testkit.Must(t, reader.Rollback())
 		}
 		rng := rand.New(rand.NewPCG(1, 1))
 		var largest int64
-		for round := range rounds(200, 4000) {
+		for round := range testkit.Rounds(200, 4000) {
 			update(t, db, func(tx *Tx) {
-				o := got(tx.Object("o"))
+				o := testkit.Got(tx.Object("o"))
 				for range 250 {
-					must(t, o.Put(numbered(rng.IntN(keys)), noise(rng.Uint64(), 100)))
+					testkit.Must(t, o.Put(numbered(rng.IntN(keys)), testkit.Noise(rng.Uint64(), 100)))
 				}
-				must(t, tx.WriteFile("f", noise(uint64(round), 20_000), 0o644))
+				testkit.Must(t, tx.WriteFile("f", testkit.Noise(uint64(round), 20_000), 0o644))
 			})
 			largest = max(largest, fileSize(path))
 		}
@@ -121,10 +123,10 @@ func TestOverwritesLeaveABoundedFile(t *testing.T) {
 			t.Errorf("reader %v: the file reached %d bytes", withReader, largest)
 		}
 		if withReader {
-			if !bytes.Equal(got(got(reader.Object("o")).Get(numbered(9))), noise(9, 100)) {
+			if !bytes.Equal(testkit.Got(testkit.Got(reader.Object("o")).Get(numbered(9))), testkit.Noise(9, 100)) {
 				t.Error("the reader saw a later value")
 			}
-			must(t, reader.Rollback())
+			testkit.Must(t, reader.Rollback())
 		}
 	}
 }
@@ -134,36 +136,36 @@ func TestFreedSpaceIsReusedAndGivenBack(t *testing.T) {
 	const size = 6 << 20
 	for i := range uint64(8) {
 		update(t, db, func(tx *Tx) {
-			must(t, tx.WriteFile("f", noise(i, size), 0o644))
-			must(t, tx.WriteFile("small", noise(i, 500), 0o644))
-			must(t, tx.WriteFile(fmt.Sprint("neighbour", i), noise(100+i, 500), 0o644))
-			got(tx.CreateSnapshot(""))
-			got(tx.PruneSnapshots(Retention{Last: 2}))
+			testkit.Must(t, tx.WriteFile("f", testkit.Noise(i, size), 0o644))
+			testkit.Must(t, tx.WriteFile("small", testkit.Noise(i, 500), 0o644))
+			testkit.Must(t, tx.WriteFile(fmt.Sprint("neighbour", i), testkit.Noise(100+i, 500), 0o644))
+			testkit.Got(tx.CreateSnapshot(""))
+			testkit.Got(tx.PruneSnapshots(Retention{Last: 2}))
 		})
 	}
 	if fileSize(path) > 3*size+size/2 {
 		t.Errorf("two snapshots of %d bytes take %d", size, fileSize(path))
 	}
-	other := got(Open(path, &Options{ReadOnly: true}))
+	other := testkit.Got(Open(path, &Options{ReadOnly: true}))
 	defer other.Close()
-	reader := got(other.Begin(false))
+	reader := testkit.Got(other.Begin(false))
 	defer reader.end()
-	must(t, os.Chmod(path, 0o640))
+	testkit.Must(t, os.Chmod(path, 0o640))
 	update(t, db, func(tx *Tx) {
-		wantErr(t, errOf(tx.PruneSnapshots(Retention{})), fs.ErrInvalid)
-		got(tx.PruneSnapshots(Retention{Within: time.Nanosecond}))
-		must(t, tx.DeleteSnapshot(got(tx.Snapshots())[0].Ref())) // the newest outlives any age
-		must(t, tx.Remove("f"))
+		testkit.WantErr(t, testkit.ErrOf(tx.PruneSnapshots(Retention{})), fs.ErrInvalid)
+		testkit.Got(tx.PruneSnapshots(Retention{Within: time.Nanosecond}))
+		testkit.Must(t, tx.DeleteSnapshot(testkit.Got(tx.Snapshots())[0].Ref())) // the newest outlives any age
+		testkit.Must(t, tx.Remove("f"))
 	})
-	must(t, db.Compact(context.Background(), nil))
-	if !bytes.Equal(got(got(reader.At("7")).ReadFile("f")), noise(6, size)) {
+	testkit.Must(t, db.Compact(context.Background(), nil))
+	if !bytes.Equal(testkit.Got(testkit.Got(reader.At("7")).ReadFile("f")), testkit.Noise(6, size)) {
 		t.Error("a reader lost its state to compaction")
 	}
-	content, files := got(os.ReadFile(path)), got(os.ReadDir(filepath.Dir(path)))
-	if len(content) > 40<<10 || len(files) != 1 || got(files[0].Info()).Mode().Perm()&0o077 != 0o040 {
+	content, files := testkit.Got(os.ReadFile(path)), testkit.Got(os.ReadDir(filepath.Dir(path)))
+	if len(content) > 40<<10 || len(files) != 1 || testkit.Got(files[0].Info()).Mode().Perm()&0o077 != 0o040 {
 		t.Errorf("compaction left %d bytes, in %v", len(content), files)
 	}
-	if bytes.Contains(content, noise(3, 500)) {
+	if bytes.Contains(content, testkit.Noise(3, 500)) {
 		t.Error("compaction kept deleted content")
 	}
 }
