@@ -27,7 +27,7 @@ type SalvageOptions struct {
 // reading, and also takes one that is too damaged for [Open]. IDs and the numbers
 // of snapshots stay as they were. No order needs to be registered.
 func Salvage(ctx context.Context, path, newPath string, options *SalvageOptions) (lost []Problem, err error) {
-	place, err := storage.Host(path)
+	path, place, err := storage.Resolve(path, storage.Host)
 	if err != nil {
 		return nil, fault.At("open", path, err)
 	}

@@ -1,4 +1,4 @@
-package coffer
+package whole
 
 import (
 	"bytes"
@@ -13,11 +13,13 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/cofferfs/coffer"
+
 	"github.com/zeebo/xxh3"
 
 	"github.com/cofferfs/coffer/internal/engine/block"
 	"github.com/cofferfs/coffer/internal/engine/pager"
-	"github.com/cofferfs/coffer/internal/engine/storage"
+	"github.com/cofferfs/coffer/internal/engine/schema"
 	"github.com/cofferfs/coffer/internal/engine/storage/crash"
 	"github.com/cofferfs/coffer/internal/testkit"
 )
@@ -26,9 +28,9 @@ import (
 var specimen = sync.OnceValue(func() []byte {
 	disk := crash.New(nil)
 	db := testkit.Got(open("specimen", disk, modelOptions(0)))
-	err := db.Update(func(tx *Tx) error {
+	err := db.Update(func(tx *coffer.Tx) error {
 		errs := []error{tx.WriteFile("d/e/file", testkit.Noise(1, 600), 0o644), tx.Link("d/e/file", "hard"), tx.Symlink("d/e", "soft")}
-		for i, options := range []*ObjectOptions{{BlockSize: 512}, {BlockSize: 512, Hashed: true}, {KeyOrder: "reversed", ItemOrder: "descending"}} {
+		for i, options := range []*coffer.ObjectOptions{{BlockSize: 512}, {BlockSize: 512, Hashed: true}, {KeyOrder: "reversed", ItemOrder: "descending"}} {
 			o := testkit.Got(tx.Create("d/"+string(rune('a'+i)), options))
 			for k := range 12 {
 				errs = append(errs, o.Put(numbered(k), testkit.Noise(0, 90*k)))
@@ -55,9 +57,7 @@ func exercise(t *testing.T, image []byte) {
 		}
 	}()
 	ctx := context.Background()
-	rescued := testkit.Got(OpenMemory(nil))
-	defer rescued.Close()
-	_, _ = salvage(ctx, "crafted", storage.Reader(bytes.NewReader(image), int64(len(image))), rescued, &SalvageOptions{Partial: len(image)%2 == 0})
+	_, _, _ = salvage(t, image, &coffer.SalvageOptions{Partial: len(image)%2 == 0})
 	db, err := open("crafted", crash.New(image), modelOptions(0))
 	if err != nil {
 		return
@@ -65,7 +65,7 @@ func exercise(t *testing.T, image []byte) {
 	defer db.Close()
 	_, _ = db.Check(ctx, nil)
 	_, _ = db.Stats()
-	_ = db.View(func(tx *Tx) error {
+	_ = db.View(func(tx *coffer.Tx) error {
 		snapshots, _ := tx.Snapshots()
 		for _, s := range snapshots {
 			if view, err := tx.At(s.Ref()); err == nil {
@@ -75,11 +75,11 @@ func exercise(t *testing.T, image []byte) {
 		readEverything(tx)
 		return nil
 	})
-	for _, change := range []func(*Tx) error{
-		func(tx *Tx) error { return tx.WriteFile("soft/file", testkit.Noise(1, 600), 0) },
-		func(tx *Tx) error { return tx.WriteFile("text", []byte("c\n"), 0) },
-		func(tx *Tx) error { return tx.Rename("d/a", "d/e/moved") },
-		func(tx *Tx) error {
+	for _, change := range []func(*coffer.Tx) error{
+		func(tx *coffer.Tx) error { return tx.WriteFile("soft/file", testkit.Noise(1, 600), 0) },
+		func(tx *coffer.Tx) error { return tx.WriteFile("text", []byte("c\n"), 0) },
+		func(tx *coffer.Tx) error { return tx.Rename("d/a", "d/e/moved") },
+		func(tx *coffer.Tx) error {
 			src, err := tx.Object("d/b")
 			if err != nil {
 				return err
@@ -90,18 +90,18 @@ func exercise(t *testing.T, image []byte) {
 			}
 			return errors.Join(o.CopyFrom(src), testkit.ErrOf(o.SameData(src)), testkit.ErrOf(o.PopItem()), o.Delete(numbered(1)))
 		},
-		func(tx *Tx) error { return testkit.ErrOf(tx.RestoreSnapshot("2")) },
-		func(tx *Tx) error { return tx.RemoveAll("d") },
-		func(tx *Tx) error { return testkit.ErrOf(tx.PruneSnapshots(Retention{Last: 1})) },
+		func(tx *coffer.Tx) error { return testkit.ErrOf(tx.RestoreSnapshot("2")) },
+		func(tx *coffer.Tx) error { return tx.RemoveAll("d") },
+		func(tx *coffer.Tx) error { return testkit.ErrOf(tx.PruneSnapshots(coffer.Retention{Last: 1})) },
 	} {
 		_ = db.Update(change)
 	}
 	_ = db.Compact(ctx, nil)
 }
 
-func readEverything(tx *Tx) {
-	var visit func(*Object)
-	visit = func(o *Object) {
+func readEverything(tx *coffer.Tx) {
+	var visit func(*coffer.Object)
+	visit = func(o *coffer.Object) {
 		_, _ = io.CopyN(io.Discard, o.File(), 1<<20)
 		for _, err := range o.File().Extents() {
 			if err != nil {
@@ -109,7 +109,7 @@ func readEverything(tx *Tx) {
 			}
 		}
 		_, _ = o.History().Changes()
-		for _, entries := range []func(func(Entry, error) bool){
+		for _, entries := range []func(func(coffer.Entry, error) bool){
 			o.Attrs(), o.Cursor().All(), o.Cursor().Backward(), o.ItemCursor().All(), o.MemberCursor().All(), o.StackCursor().All(),
 		} {
 			for e, err := range entries {
@@ -145,10 +145,10 @@ func FuzzEntries(f *testing.F) {
 		disk := crash.New(specimen())
 		db := testkit.Got(open("crafting", disk, nil))
 		defer db.Close()
-		update(t, db, func(tx *Tx) { testkit.Must(t, tx.WriteFile("starts the log", nil, 0)) })
-		update(t, db, func(tx *Tx) {
+		update(t, db, func(tx *coffer.Tx) { testkit.Must(t, tx.WriteFile("starts the log", nil, 0)) })
+		update(t, db, func(tx *coffer.Tx) {
 			var entries []block.Entry
-			for e, err := range tx.m.Cursor(nil).All() {
+			for e, err := range schema.MapOf(tx.FS()).Cursor(nil).All() {
 				entries = append(entries, testkit.Got(e, err))
 			}
 			for n := range byte(5) { // the system's counters, snapshots, frames and their counts
@@ -177,7 +177,7 @@ func FuzzEntries(f *testing.F) {
 						e.Value[at%len(e.Value)] = edits[3] >> (edits[1] >> 5)
 					}
 				}
-				testkit.Must(t, tx.m.Put(e))
+				testkit.Must(t, schema.MapOf(tx.FS()).Put(e))
 			}
 		})
 		image := disk.Image(nil)
@@ -277,19 +277,19 @@ func FuzzLog(f *testing.F) {
 // A small file can describe a very deep tree, whose walk must not take the square of that.
 func TestDeepTreeIsRefused(t *testing.T) {
 	testkit.SkipIfShort(t)
-	db := testkit.Got(OpenMemory(nil))
+	db := testkit.Got(coffer.OpenMemory(nil))
 	defer db.Close()
-	update(t, db, func(tx *Tx) {
-		testkit.WantErr(t, testkit.ErrOf(tx.Create(strings.Repeat("d/", MaxPathSize), nil)), ErrTooLarge)
+	update(t, db, func(tx *coffer.Tx) {
+		testkit.WantErr(t, testkit.ErrOf(tx.Create(strings.Repeat("d/", coffer.MaxPathSize), nil)), coffer.ErrTooLarge)
 		testkit.Got(tx.Create("d", nil))
-		for range 2 * MaxPathSize {
+		for range 2 * coffer.MaxPathSize {
 			testkit.Got(tx.Create("top", nil))
 			testkit.Must(t, errors.Join(tx.Rename("d", "top/d"), tx.Rename("top", "d")))
 		}
 	})
 	problems := testkit.Got(db.Check(context.Background(), nil))
-	if len(problems) != 1 || !errors.Is(problems[0].Err, ErrTooLarge) {
+	if len(problems) != 1 || !errors.Is(problems[0].Err, coffer.ErrTooLarge) {
 		t.Errorf("check found %d problems", len(problems))
 	}
-	testkit.WantErr(t, db.Update(func(tx *Tx) error { return tx.RemoveAll("d") }), ErrTooLarge)
+	testkit.WantErr(t, db.Update(func(tx *coffer.Tx) error { return tx.RemoveAll("d") }), coffer.ErrTooLarge)
 }

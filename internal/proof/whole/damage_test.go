@@ -1,4 +1,4 @@
-package coffer
+package whole
 
 import (
 	"bytes"
@@ -13,6 +13,8 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/cofferfs/coffer"
+
 	"github.com/zeebo/xxh3"
 
 	"github.com/cofferfs/coffer/internal/engine/storage/crash"
@@ -21,7 +23,7 @@ import (
 
 func TestOpenRefusesAndChangesNothing(t *testing.T) {
 	db, path := openTest(t, nil)
-	update(t, db, func(tx *Tx) { testkit.Must(t, tx.WriteFile("f", testkit.Noise(1, 50_000), 0o644)) })
+	update(t, db, func(tx *coffer.Tx) { testkit.Must(t, tx.WriteFile("f", testkit.Noise(1, 50_000), 0o644)) })
 	testkit.Must(t, db.Close())
 	whole := testkit.Got(os.ReadFile(path))
 	// patched edits both headers at an offset, as docs/internals/format.md lays them out.
@@ -38,17 +40,17 @@ func TestOpenRefusesAndChangesNothing(t *testing.T) {
 		class   error
 		says    string
 	}{
-		{[]byte("cff-version: 1.2.0\n"), ErrNotCoffer, "not a coffer"},
-		{testkit.Noise(2, 20_000), ErrNotCoffer, "not a coffer"},
-		{whole[:100], ErrDamaged, "cut short"},
-		{whole[:5000], ErrDamaged, "cut short"},
-		{whole[:len(whole)-1], ErrDamaged, "cut short"},
-		{patched(12, "\x02"), ErrNewerFormat, "version 2"},
-		{patched(32, "\x06parity"), ErrNewerFormat, `"parity"`},
+		{[]byte("cff-version: 1.2.0\n"), coffer.ErrNotCoffer, "not a coffer"},
+		{testkit.Noise(2, 20_000), coffer.ErrNotCoffer, "not a coffer"},
+		{whole[:100], coffer.ErrDamaged, "cut short"},
+		{whole[:5000], coffer.ErrDamaged, "cut short"},
+		{whole[:len(whole)-1], coffer.ErrDamaged, "cut short"},
+		{patched(12, "\x02"), coffer.ErrNewerFormat, "version 2"},
+		{patched(32, "\x06parity"), coffer.ErrNewerFormat, `"parity"`},
 	} {
 		bad := filepath.Join(t.TempDir(), "bad.cff")
 		testkit.Must(t, os.WriteFile(bad, test.content, 0o644))
-		_, err := Open(bad, nil)
+		_, err := coffer.Open(bad, nil)
 		if testkit.WantErr(t, err, test.class); !strings.Contains(err.Error(), test.says) || !strings.Contains(err.Error(), bad) {
 			t.Errorf("the error %q lacks %q or the path", err, test.says)
 		}
@@ -56,19 +58,19 @@ func TestOpenRefusesAndChangesNothing(t *testing.T) {
 			t.Errorf("opening changed a file that gave %q", err)
 		}
 	}
-	testkit.WantErr(t, testkit.ErrOf(Open(filepath.Join(t.TempDir(), "missing.cff"), &Options{ReadOnly: true})), fs.ErrNotExist)
-	testkit.WantErr(t, testkit.ErrOf(Open(filepath.Join(t.TempDir(), "no", "dir.cff"), nil)), fs.ErrNotExist)
+	testkit.WantErr(t, testkit.ErrOf(coffer.Open(filepath.Join(t.TempDir(), "missing.cff"), &coffer.Options{ReadOnly: true})), fs.ErrNotExist)
+	testkit.WantErr(t, testkit.ErrOf(coffer.Open(filepath.Join(t.TempDir(), "no", "dir.cff"), nil)), fs.ErrNotExist)
 }
 
 // spoil returns a coffer's image with the first occurrence of some bytes changed.
-func spoil(t *testing.T, image, target []byte) *DB {
+func spoil(t *testing.T, image, target []byte) *coffer.DB {
 	at := bytes.Index(image, target)
 	if at < 0 {
 		t.Fatal("the bytes to spoil are not in the file")
 	}
 	image = bytes.Clone(image)
 	image[at] ^= 1
-	db := testkit.Got(OpenReader(bytes.NewReader(image), int64(len(image)), nil))
+	db := testkit.Got(coffer.OpenReader(bytes.NewReader(image), int64(len(image)), nil))
 	t.Cleanup(func() { db.Close() })
 	return db
 }
@@ -76,7 +78,7 @@ func spoil(t *testing.T, image, target []byte) *DB {
 func TestDamageIsNamed(t *testing.T) {
 	db, path := openTest(t, nil)
 	fillNumbered(t, db, "keys", nil, 1000)
-	update(t, db, func(tx *Tx) {
+	update(t, db, func(tx *coffer.Tx) {
 		testkit.Must(t, tx.WriteFile("dir/big", testkit.Noise(5000, 400<<10), 0o644))
 		testkit.Must(t, tx.WriteFile("fine", []byte("fine"), 0o644))
 		testkit.Got(tx.CreateSnapshot(""))
@@ -86,50 +88,50 @@ func TestDamageIsNamed(t *testing.T) {
 	image := testkit.Got(os.ReadFile(path))
 
 	bad := spoil(t, image, testkit.Noise(5000, 100))
-	view(t, bad, func(tx *Tx) {
+	view(t, bad, func(tx *coffer.Tx) {
 		_, err := tx.ReadFile("moved")
-		if testkit.WantErr(t, err, ErrDamaged); !strings.Contains(err.Error(), "moved") || string(testkit.Got(tx.ReadFile("fine"))) != "fine" {
+		if testkit.WantErr(t, err, coffer.ErrDamaged); !strings.Contains(err.Error(), "moved") || string(testkit.Got(tx.ReadFile("fine"))) != "fine" {
 			t.Errorf("the error is %q", err)
 		}
 	})
-	var affected []Problem
+	var affected []coffer.Problem
 	for _, p := range testkit.Got(bad.Check(context.Background(), nil)) {
-		affected = append(affected, Problem{Path: p.Path, Snapshot: p.Snapshot})
+		affected = append(affected, coffer.Problem{Path: p.Path, Snapshot: p.Snapshot})
 	}
-	if want := []Problem{{}, {Path: "moved"}, {Path: "dir/big", Snapshot: 1}}; !slices.Equal(affected, want) {
+	if want := []coffer.Problem{{}, {Path: "moved"}, {Path: "dir/big", Snapshot: 1}}; !slices.Equal(affected, want) {
 		t.Errorf("check lists %v", affected)
 	}
 
 	// A loop that does not look at its error still cannot pass for complete.
-	testkit.WantErr(t, spoil(t, image, testkit.Noise(500, 100)).View(func(tx *Tx) error {
+	testkit.WantErr(t, spoil(t, image, testkit.Noise(500, 100)).View(func(tx *coffer.Tx) error {
 		for range testkit.Got(tx.Object("keys")).Cursor().All() { //nolint:errcheck // that is the point
 		}
 		return nil
-	}), ErrDamaged)
+	}), coffer.ErrDamaged)
 }
 
 func TestFailedWriteLosesNothing(t *testing.T) {
 	for _, failing := range []crash.Op{crash.Write, crash.Reserve, crash.Sync} {
 		disk := crash.New(nil)
 		db := testkit.Got(open("test", disk, nil))
-		update(t, db, func(tx *Tx) { testkit.Must(t, tx.WriteFile("old", []byte("old"), 0o644)) })
+		update(t, db, func(tx *coffer.Tx) { testkit.Must(t, tx.WriteFile("old", []byte("old"), 0o644)) })
 		disk.Before = func(op crash.Op) error {
 			if op == failing {
 				return syscall.ENOSPC
 			}
 			return nil
 		}
-		write := func(tx *Tx) error {
+		write := func(tx *coffer.Tx) error {
 			_ = tx.WriteFile("new", testkit.Noise(1, 20<<20), 0o644) // an error that is dropped must not be committed
 			return nil
 		}
 		err := db.Update(write)
 		testkit.WantErr(t, err, syscall.ENOSPC)
 		disk.Before = nil
-		if again := db.Update(write); errors.Is(err, ErrOutcomeUnknown) != (failing == crash.Sync) || (again != nil) != (failing == crash.Sync) {
+		if again := db.Update(write); errors.Is(err, coffer.ErrOutcomeUnknown) != (failing == crash.Sync) || (again != nil) != (failing == crash.Sync) {
 			t.Errorf("a failed %s gave %v, and then %v", failing, err, again)
 		}
-		view(t, db, func(tx *Tx) { testkit.Got(tx.ReadFile("old")) })
+		view(t, db, func(tx *coffer.Tx) { testkit.Got(tx.ReadFile("old")) })
 		checkWhole(t, db)
 		db.Close()
 	}

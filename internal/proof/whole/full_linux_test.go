@@ -1,4 +1,4 @@
-package coffer
+package whole
 
 import (
 	"bytes"
@@ -10,6 +10,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/testkit"
 )
 
@@ -47,10 +48,10 @@ func TestFullDisk(t *testing.T) {
 			t.Run(fmt.Sprint(kind, "/reopen=", reopen), func(t *testing.T) {
 				dir := smallDisk(t, kind)
 				path := filepath.Join(dir, "full.cff")
-				db := testkit.Got(Open(path, nil))
+				db := testkit.Got(coffer.Open(path, nil))
 				defer func() { testkit.Must(t, db.Close()) }()
 				write := func(seed uint64, size int) error {
-					return db.Update(func(tx *Tx) error {
+					return db.Update(func(tx *coffer.Tx) error {
 						if err := tx.WriteFile("f", testkit.Noise(seed, size), 0o644); err != nil {
 							return err
 						}
@@ -66,11 +67,11 @@ func TestFullDisk(t *testing.T) {
 				var err error
 				keys := 0
 				for ; err == nil; keys++ {
-					err = db.Update(func(tx *Tx) error {
+					err = db.Update(func(tx *coffer.Tx) error {
 						return testkit.Got(tx.Create("o", nil)).Put(numbered(keys), testkit.Noise(0, 9000))
 					})
 				}
-				if testkit.WantErr(t, err, syscall.ENOSPC); errors.Is(err, ErrOutcomeUnknown) {
+				if testkit.WantErr(t, err, syscall.ENOSPC); errors.Is(err, coffer.ErrOutcomeUnknown) {
 					t.Fatal(err)
 				}
 				testkit.WantErr(t, write(99, 2<<20), syscall.ENOSPC)
@@ -78,20 +79,20 @@ func TestFullDisk(t *testing.T) {
 				if reopen {
 					testkit.Must(t, db.Close())
 					fillUp(t, dir)
-					db = testkit.Got(Open(path, nil))
+					db = testkit.Got(coffer.Open(path, nil))
 				}
 				checkWhole(t, db)
-				view(t, db, func(tx *Tx) {
+				view(t, db, func(tx *coffer.Tx) {
 					if !bytes.Equal(testkit.Got(tx.ReadFile("f")), testkit.Noise(last, 3<<20)) {
 						t.Error("the last commit is not what is read")
 					}
 				})
 
-				update(t, db, func(tx *Tx) { testkit.Must(t, tx.DeleteSnapshot("2")) })
+				update(t, db, func(tx *coffer.Tx) { testkit.Must(t, tx.DeleteSnapshot("2")) })
 				fillUp(t, dir)
 				testkit.Must(t, write(99, 2<<20))
 				checkWhole(t, db)
-				view(t, db, func(tx *Tx) {
+				view(t, db, func(tx *coffer.Tx) {
 					if o, err := tx.Object("o"); keys > 1 && testkit.Got(testkit.Got(o, err).Info()).Keys != int64(keys-1) {
 						t.Error("small commits were lost")
 					}
@@ -103,19 +104,19 @@ func TestFullDisk(t *testing.T) {
 
 func TestLogGrowthKeepsTheReserve(t *testing.T) {
 	dir := smallDisk(t, "tmpfs")
-	db := testkit.Got(Open(filepath.Join(dir, "full.cff"), nil))
+	db := testkit.Got(coffer.Open(filepath.Join(dir, "full.cff"), nil))
 	defer db.Close()
-	update(t, db, func(tx *Tx) {
+	update(t, db, func(tx *coffer.Tx) {
 		testkit.Must(t, tx.WriteFile("f", testkit.Noise(1, 1<<20), 0o644))
 		testkit.Got(tx.CreateSnapshot(""))
 	})
 	for i := range 300 {
-		update(t, db, func(tx *Tx) {
+		update(t, db, func(tx *coffer.Tx) {
 			testkit.Must(t, testkit.Got(tx.Create("o", nil)).Put(numbered(i), testkit.Noise(0, 1000)))
 		})
 	}
 	fillUp(t, dir)
-	update(t, db, func(tx *Tx) { testkit.Must(t, tx.DeleteSnapshot("1")) })
+	update(t, db, func(tx *coffer.Tx) { testkit.Must(t, tx.DeleteSnapshot("1")) })
 }
 
 func TestCompactKeepsWhoMayRead(t *testing.T) {

@@ -1,6 +1,6 @@
 //go:build unix
 
-package coffer
+package whole
 
 import (
 	"bufio"
@@ -19,6 +19,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/testkit"
 )
 
@@ -26,7 +27,7 @@ import (
 // enough to need frames. A stack has one element for each transfer.
 const accounts, bankTotal = 20, 20_000
 
-func balance(tx *Tx, account int) uint64 {
+func balance(tx *coffer.Tx, account int) uint64 {
 	if account%2 == 0 {
 		return binary.BigEndian.Uint64(testkit.Got(testkit.Got(tx.Object("bank")).Get(numbered(account))))
 	}
@@ -38,7 +39,7 @@ func balance(tx *Tx, account int) uint64 {
 	return amount
 }
 
-func setBalance(t *testing.T, tx *Tx, account int, amount uint64) {
+func setBalance(t *testing.T, tx *coffer.Tx, account int, amount uint64) {
 	encoded := binary.BigEndian.AppendUint64(nil, amount)
 	if account%2 == 0 {
 		testkit.Must(t, testkit.Got(tx.Create("bank", nil)).Put(numbered(account), encoded))
@@ -49,9 +50,9 @@ func setBalance(t *testing.T, tx *Tx, account int, amount uint64) {
 
 // audit checks the total in the current state and in every snapshot, and
 // returns the number of transfers.
-func audit(t *testing.T, db *DB) (transfers int64) {
-	view(t, db, func(tx *Tx) {
-		states := []*Tx{tx}
+func audit(t *testing.T, db *coffer.DB) (transfers int64) {
+	view(t, db, func(tx *coffer.Tx) {
+		states := []*coffer.Tx{tx}
 		for _, s := range testkit.Got(tx.Snapshots()) {
 			states = append(states, testkit.Got(tx.At(s.Ref())))
 		}
@@ -69,8 +70,8 @@ func audit(t *testing.T, db *DB) (transfers int64) {
 	return transfers
 }
 
-func transfer(t *testing.T, db *DB) (transfers int64) {
-	update(t, db, func(tx *Tx) {
+func transfer(t *testing.T, db *coffer.DB) (transfers int64) {
+	update(t, db, func(tx *coffer.Tx) {
 		from, to := rand.IntN(accounts), rand.IntN(accounts)
 		amount := rand.Uint64N(balance(tx, from) + 1)
 		setBalance(t, tx, from, balance(tx, from)-amount)
@@ -84,7 +85,7 @@ func transfer(t *testing.T, db *DB) (transfers int64) {
 		testkit.Must(t, bank.PushItem(amount))
 		if transfers = testkit.Got(bank.Info()).Depth; transfers%50 == 0 {
 			testkit.Got(tx.CreateSnapshot(""))
-			testkit.Got(tx.PruneSnapshots(Retention{Last: 2}))
+			testkit.Got(tx.PruneSnapshots(coffer.Retention{Last: 2}))
 		}
 	})
 	return transfers
@@ -94,7 +95,7 @@ func transfer(t *testing.T, db *DB) (transfers int64) {
 // that it has seen committed.
 func work(t *testing.T, role, path string) {
 	for deadline := time.Now().Add(10 * time.Minute); time.Now().Before(deadline); {
-		db := testkit.Got(Open(path, &Options{CacheSize: 1 << 20, ReadOnly: role == "reader"}))
+		db := testkit.Got(coffer.Open(path, &coffer.Options{CacheSize: 1 << 20, ReadOnly: role == "reader"}))
 		for range 1 + rand.IntN(100) {
 			switch role {
 			case "writer":
@@ -153,8 +154,8 @@ func TestKill(t *testing.T) {
 		work(t, role, os.Getenv("COFFER_TEST_PATH"))
 		return
 	}
-	db, path := openTest(t, &Options{Timeout: time.Minute})
-	update(t, db, func(tx *Tx) {
+	db, path := openTest(t, &coffer.Options{Timeout: time.Minute})
+	update(t, db, func(tx *coffer.Tx) {
 		for account := range accounts {
 			setBalance(t, tx, account, bankTotal/accounts)
 		}

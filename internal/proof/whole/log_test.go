@@ -1,4 +1,4 @@
-package coffer
+package whole
 
 import (
 	"bytes"
@@ -12,6 +12,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/engine/storage"
 	"github.com/cofferfs/coffer/internal/engine/storage/crash"
 	"github.com/cofferfs/coffer/internal/testkit"
@@ -23,10 +24,10 @@ func unclosed(t *testing.T) (image []byte, values [][]byte) {
 	disk := crash.New(nil)
 	db := testkit.Got(open("test", disk, nil))
 	defer db.Close()
-	update(t, db, func(tx *Tx) { testkit.Got(tx.Create("o", nil)) })
+	update(t, db, func(tx *coffer.Tx) { testkit.Got(tx.Create("o", nil)) })
 	for i, size := range []int{40, 40, 3000, 4000, 9000, 40, 16_000, 16_000, 5000, 40, 12_000} {
 		values = append(values, testkit.Noise(uint64(i), size))
-		update(t, db, func(tx *Tx) { testkit.Must(t, testkit.Got(tx.Object("o")).Put(numbered(i), values[i])) })
+		update(t, db, func(tx *coffer.Tx) { testkit.Must(t, testkit.Got(tx.Object("o")).Put(numbered(i), values[i])) })
 	}
 	return disk.Image(nil), values
 }
@@ -46,9 +47,9 @@ func (d badSector) ReadAt(p []byte, off int64) (int, error) {
 
 func TestBadSectorInTheLogCostsNothing(t *testing.T) {
 	image, values := unclosed(t)
-	holdsAll := func(db *DB, at int) {
+	holdsAll := func(db *coffer.DB, at int) {
 		defer db.Close()
-		view(t, db, func(tx *Tx) {
+		view(t, db, func(tx *coffer.Tx) {
 			for i, want := range values {
 				if value, err := testkit.Got(tx.Object("o")).Get(numbered(i)); !bytes.Equal(value, want) {
 					t.Fatalf("sector at %d, value %d: %v", at, i, err)
@@ -58,7 +59,7 @@ func TestBadSectorInTheLogCostsNothing(t *testing.T) {
 	}
 	noticed := 0
 	for at := 0; at < len(image); at += 4096 {
-		holdsAll(testkit.Got(OpenReader(badSector{bytes.NewReader(image), int64(at)}, int64(len(image)), nil)), at)
+		holdsAll(testkit.Got(coffer.OpenReader(badSector{bytes.NewReader(image), int64(at)}, int64(len(image)), nil)), at)
 		damaged := bytes.Clone(image)
 		copy(damaged[at:], testkit.Noise(1, 4096))
 		db := testkit.Got(open("test", crash.New(damaged), nil))
@@ -79,7 +80,7 @@ func TestBadSectorInTheLogCostsNothing(t *testing.T) {
 func TestRotInTheLogIsNoStepBack(t *testing.T) {
 	image, values := unclosed(t)
 	image = bytes.ReplaceAll(image, values[1], values[0]) // in the record and in its guard
-	testkit.WantErr(t, testkit.ErrOf(open("test", crash.New(image), nil)), ErrDamaged)
+	testkit.WantErr(t, testkit.ErrOf(open("test", crash.New(image), nil)), coffer.ErrDamaged)
 }
 
 func overwrite(disk *crash.Disk, at int, data []byte) {
@@ -88,13 +89,13 @@ func overwrite(disk *crash.Disk, at int, data []byte) {
 	testkit.Got(f.WriteAt(data, int64(at)))
 }
 
-func putKey(db *DB, key string, value []byte) error {
-	return db.Update(func(tx *Tx) error { return testkit.Got(tx.Create("o", nil)).Put([]byte(key), value) })
+func putKey(db *coffer.DB, key string, value []byte) error {
+	return db.Update(func(tx *coffer.Tx) error { return testkit.Got(tx.Create("o", nil)).Put([]byte(key), value) })
 }
 
 // keysOf lists the keys that putKey made.
-func keysOf(t *testing.T, db *DB) (keys string) {
-	view(t, db, func(tx *Tx) {
+func keysOf(t *testing.T, db *coffer.DB) (keys string) {
+	view(t, db, func(tx *coffer.Tx) {
 		for e, err := range testkit.Got(tx.Object("o")).Cursor().All() {
 			keys += string(testkit.Got(e, err).Key)
 		}
@@ -102,14 +103,14 @@ func keysOf(t *testing.T, db *DB) (keys string) {
 	return keys
 }
 
-func reopened(t *testing.T, image []byte) *DB {
+func reopened(t *testing.T, image []byte) *coffer.DB {
 	db := testkit.Got(open("reopened", crash.New(image), nil))
 	t.Cleanup(func() { db.Close() })
 	return db
 }
 
 // logging returns a handle that has put the keys 0 and 1, and has started a log.
-func logging(t *testing.T) (*crash.Disk, *DB) {
+func logging(t *testing.T) (*crash.Disk, *coffer.DB) {
 	disk := crash.New(nil)
 	db := testkit.Got(open("test", disk, nil))
 	t.Cleanup(func() { db.Close() })
@@ -119,7 +120,7 @@ func logging(t *testing.T) (*crash.Disk, *DB) {
 
 // commitFrame commits a key together with a file, and returns where its frame
 // lies, and what the disk held during that commit's sync.
-func commitFrame(t *testing.T, disk *crash.Disk, db *DB, key string, content []byte) (at int, syncing []byte) {
+func commitFrame(t *testing.T, disk *crash.Disk, db *coffer.DB, key string, content []byte) (at int, syncing []byte) {
 	outer := disk.Before
 	defer func() { disk.Before = outer }()
 	disk.Before = func(op crash.Op) error {
@@ -128,7 +129,7 @@ func commitFrame(t *testing.T, disk *crash.Disk, db *DB, key string, content []b
 		}
 		return nil
 	}
-	update(t, db, func(tx *Tx) {
+	update(t, db, func(tx *coffer.Tx) {
 		testkit.Must(t, errors.Join(tx.WriteFile("f", content, 0o644), testkit.Got(tx.Object("o")).Put([]byte(key), nil)))
 	})
 	return bytes.Index(syncing, content[:64]), syncing
@@ -140,8 +141,8 @@ func TestRotInTheLastFrameCostsOnlyItsFile(t *testing.T) {
 	rotten := disk.Image(nil)
 	rotten[at+10_000]++
 	unreadable := badSector{bytes.NewReader(syncing), int64(at+10_000) / 4096 * 4096}
-	for _, db := range []*DB{reopened(t, rotten), testkit.Got(OpenReader(unreadable, int64(len(syncing)), nil))} {
-		testkit.WantErr(t, db.View(func(tx *Tx) error { return testkit.ErrOf(tx.ReadFile("f")) }), ErrDamaged)
+	for _, db := range []*coffer.DB{reopened(t, rotten), testkit.Got(coffer.OpenReader(unreadable, int64(len(syncing)), nil))} {
+		testkit.WantErr(t, db.View(func(tx *coffer.Tx) error { return testkit.ErrOf(tx.ReadFile("f")) }), coffer.ErrDamaged)
 		if keys := keysOf(t, db); keys != "012" {
 			t.Errorf("the keys are %s", keys)
 		}
@@ -277,8 +278,8 @@ func TestTornCommitsGuardIsVoided(t *testing.T) {
 	db := testkit.Got(open("test", disk, nil))
 	defer db.Close()
 	tx := testkit.Got(db.Begin(true))
-	defer tx.end()
-	testkit.Must(t, errors.Join(tx.WriteFile("f", content, 0o644), tx.flush()))
+	defer tx.Rollback()
+	testkit.Must(t, errors.Join(tx.WriteFile("f", content, 0o644), testkit.ErrOf(tx.Unsaved())))
 	if keys := keysOf(t, reopened(t, disk.Image(nil))); keys != "01" {
 		t.Errorf("the keys are %s", keys)
 	}
@@ -316,14 +317,14 @@ func TestFailedWriteOfAWholeRecordHasNoKnownOutcome(t *testing.T) {
 		}
 		return nil
 	}
-	testkit.WantErr(t, putKey(db, "1", make([]byte, 1000)), ErrOutcomeUnknown)
+	testkit.WantErr(t, putKey(db, "1", make([]byte, 1000)), coffer.ErrOutcomeUnknown)
 }
 
 func TestSalvageTakesFromTheLogWhatABadLeafLacks(t *testing.T) {
 	for _, snapshot := range []bool{false, true} {
 		disk, db := logging(t)
 		for seed := range 2 {
-			update(t, db, func(tx *Tx) {
+			update(t, db, func(tx *coffer.Tx) {
 				for i := range 1000 {
 					testkit.Must(t, testkit.Got(tx.Object("o")).Put(fmt.Appendf(nil, "k%03d", i), testkit.Noise(uint64(seed*1000+i+2), 100)))
 				}
@@ -336,11 +337,9 @@ func TestSalvageTakesFromTheLogWhatABadLeafLacks(t *testing.T) {
 		testkit.Must(t, errors.Join(putKey(db, "k500", []byte("new")), putKey(db, "k500x", []byte("new"))))
 		image := disk.Image(nil)
 		image[bytes.Index(image, testkit.Noise(1502, 100))]++
-		rescued := testkit.Got(OpenMemory(nil))
+		rescued, _ := salvaged(t, image, nil)
 		defer rescued.Close()
-		testkit.Got(salvage(context.Background(), "damaged", storage.Reader(bytes.NewReader(image), int64(len(image))), rescued, nil))
-		checkWhole(t, rescued)
-		view(t, rescued, func(tx *Tx) {
+		view(t, rescued, func(tx *coffer.Tx) {
 			for _, key := range []string{"k500", "k500x"} {
 				if value, err := testkit.Got(tx.Object("o")).Get([]byte(key)); string(value) != "new" {
 					t.Errorf("%s has %d bytes: %v", key, len(value), err)

@@ -1,4 +1,4 @@
-package coffer
+package whole
 
 import (
 	"bytes"
@@ -13,6 +13,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/testkit"
 	"github.com/cofferfs/coffer/weave"
 )
@@ -53,15 +54,15 @@ func reverseOrder(key []byte) []byte {
 	return key
 }
 
-func modelOptions(cache int64) *Options {
-	return &Options{
+func modelOptions(cache int64) *coffer.Options {
+	return &coffer.Options{
 		CacheSize:  cache,
-		KeyOrders:  map[string]KeyOrder{"reversed": reverseOrder},
-		ItemOrders: map[string]ItemOrder{"descending": func(item uint64) uint64 { return ^item }},
+		KeyOrders:  map[string]coffer.KeyOrder{"reversed": reverseOrder},
+		ItemOrders: map[string]coffer.ItemOrder{"descending": func(item uint64) uint64 { return ^item }},
 	}
 }
 
-func readWorld(tx *Tx) world {
+func readWorld(tx *coffer.Tx) world {
 	w := world{"": state{}}
 	w[""].read(testkit.Got(tx.Root()))
 	for _, s := range testkit.Got(tx.Snapshots()) {
@@ -71,11 +72,11 @@ func readWorld(tx *Tx) world {
 	return w
 }
 
-func (s state) read(o *Object) {
+func (s state) read(o *coffer.Object) {
 	info := testkit.Got(o.Info())
 	s[fact{o.Path(), "content", ""}] = string(testkit.Got(o.Content()))
 	counts := map[string]int64{"key": info.Keys, "item": info.Items, "member": info.Members, "stack": info.Depth, "attr": info.Attrs}
-	for facet, entries := range map[string]func(func(Entry, error) bool){
+	for facet, entries := range map[string]func(func(coffer.Entry, error) bool){
 		"key": o.Cursor().All(), "item": o.ItemCursor().Backward(), "member": o.MemberCursor().All(), "stack": o.StackCursor().All(), "attr": o.Attrs(),
 	} {
 		for e, err := range entries {
@@ -126,7 +127,7 @@ func within(p, top string) bool { return p == top || strings.HasPrefix(p, top+"/
 type player struct {
 	t     *testing.T
 	rng   *rand.Rand
-	tx    *Tx
+	tx    *coffer.Tx
 	world world
 	scale int // log2 of the largest piece of data
 }
@@ -175,9 +176,9 @@ func (p *player) data() []byte {
 	return data
 }
 
-func (p *player) object() (*Object, string) {
+func (p *player) object() (*coffer.Object, string) {
 	name := p.path()
-	options := &ObjectOptions{
+	options := &coffer.ObjectOptions{
 		Hashed: p.rng.IntN(2) == 0, BlockSize: 512 << p.rng.IntN(4),
 		KeyOrder: []string{"", "", "reversed"}[p.rng.IntN(3)], ItemOrder: []string{"", "descending"}[p.rng.IntN(2)],
 	}
@@ -302,7 +303,7 @@ func (p *player) playRepository() {
 func (p *player) playLoad() {
 	s, value := p.world[""], testkit.Noise(p.rng.Uint64(), 60)
 	s[fact{"load", "content", ""}] = ""
-	o := testkit.Got(p.tx.Create("load", &ObjectOptions{BlockSize: 512}))
+	o := testkit.Got(p.tx.Create("load", &coffer.ObjectOptions{BlockSize: 512}))
 	deleting := p.rng.IntN(4) == 0
 	for n := p.rng.IntN(50); n < 200; n += 1 + p.rng.IntN(2) {
 		key := fmt.Sprintf("%03d", n)

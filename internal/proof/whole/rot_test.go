@@ -1,4 +1,4 @@
-package coffer
+package whole
 
 import (
 	"bytes"
@@ -14,7 +14,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/cofferfs/coffer/internal/engine/storage"
+	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/engine/storage/crash"
 	"github.com/cofferfs/coffer/internal/testkit"
 )
@@ -33,15 +33,15 @@ func simulated(t *testing.T, seed uint64, steps, scale int) ([]byte, world) {
 }
 
 // tryWorld is readWorld for a coffer that may be damaged.
-func tryWorld(db *DB) (w world, err error) {
+func tryWorld(db *coffer.DB) (w world, err error) {
 	defer func() {
 		if r := recover(); r != nil {
-			if err, _ = r.(error); !errors.Is(err, ErrDamaged) {
+			if err, _ = r.(error); !errors.Is(err, coffer.ErrDamaged) {
 				panic(r)
 			}
 		}
 	}()
-	err = db.View(func(tx *Tx) error { w = readWorld(tx); return nil })
+	err = db.View(func(tx *coffer.Tx) error { w = readWorld(tx); return nil })
 	return w, err
 }
 
@@ -52,9 +52,9 @@ func TestRot(t *testing.T) {
 	image, want := simulated(t, 11, 40, 12)
 	stride, unnoticed := testkit.Rounds(97, 1), 0
 	examine := func(what string, image []byte) (whole bool) {
-		db, err := OpenReader(bytes.NewReader(image), int64(len(image)), modelOptions(0))
+		db, err := coffer.OpenReader(bytes.NewReader(image), int64(len(image)), modelOptions(0))
 		if err != nil {
-			if !errors.Is(err, ErrDamaged) && !errors.Is(err, ErrNotCoffer) {
+			if !errors.Is(err, coffer.ErrDamaged) && !errors.Is(err, coffer.ErrNotCoffer) {
 				t.Fatalf("%s: %v", what, err)
 			}
 			return false
@@ -78,7 +78,7 @@ func TestRot(t *testing.T) {
 			t.Fatalf("a cut at %d went unnoticed", at)
 		}
 	}
-	db := testkit.Got(OpenReader(bytes.NewReader(image), int64(len(image)), nil))
+	db := testkit.Got(coffer.OpenReader(bytes.NewReader(image), int64(len(image)), nil))
 	defer db.Close()
 	free := int(testkit.Got(db.Stats()).FreeBytes)
 	if t.Logf("%d bytes, %d of them free", len(image), free); unnoticed > free+8*(stride-1) {
@@ -86,9 +86,10 @@ func TestRot(t *testing.T) {
 	}
 }
 
-func salvaged(t *testing.T, image []byte, options *SalvageOptions) (*DB, []Problem) {
-	db := testkit.Got(OpenMemory(modelOptions(0)))
-	lost := testkit.Got(salvage(context.Background(), "damaged", storage.Reader(bytes.NewReader(image), int64(len(image))), db, options))
+func salvaged(t *testing.T, image []byte, options *coffer.SalvageOptions) (*coffer.DB, []coffer.Problem) {
+	place, lost, err := salvage(t, image, options)
+	testkit.Must(t, err)
+	db := testkit.Got(open("rescued", place, modelOptions(0)))
 	checkWhole(t, db)
 	return db, lost
 }
@@ -110,7 +111,7 @@ func TestSalvageAfterAnyBadSector(t *testing.T) {
 			}
 			for ref, s := range want {
 				listed := func(f fact) bool {
-					return slices.ContainsFunc(lost, func(p Problem) bool { return p.Path == f.path && fmt.Sprint(p.Snapshot) == cmp.Or(ref, "0") })
+					return slices.ContainsFunc(lost, func(p coffer.Problem) bool { return p.Path == f.path && fmt.Sprint(p.Snapshot) == cmp.Or(ref, "0") })
 				}
 				for f, v := range have[ref] {
 					excused := listed(f) && (f.facet == "stack" || f.facet == "content" && v == "")
@@ -139,7 +140,7 @@ func TestBadSectorCostsOnlyItsFiles(t *testing.T) {
 	name := func(i int) string { return fmt.Sprintf("dir%d/a file with a long name %d", i%7, i) }
 	data := func(i int) []byte { return testkit.Noise(uint64(i), 200) }
 	for frame := range files / perFrame {
-		update(t, db, func(tx *Tx) {
+		update(t, db, func(tx *coffer.Tx) {
 			for i := frame * perFrame; i < (frame+1)*perFrame; i++ {
 				testkit.Must(t, tx.WriteFile(name(i), data(i), 0o644))
 			}
@@ -154,7 +155,7 @@ func TestBadSectorCostsOnlyItsFiles(t *testing.T) {
 		damaged := bytes.Clone(image)
 		copy(damaged[at:], testkit.Noise(1, 4096))
 		db, _ := salvaged(t, damaged, nil)
-		view(t, db, func(tx *Tx) {
+		view(t, db, func(tx *coffer.Tx) {
 			for i := range files {
 				start := bytes.Index(image, data(i-i%perFrame)) - 1
 				hit := start < at+4096 && at < start+1+perFrame*200
@@ -170,15 +171,15 @@ func TestBadSectorCostsOnlyItsFiles(t *testing.T) {
 func TestSalvageFiles(t *testing.T) {
 	db, path := openTest(t, nil)
 	big := testkit.Noise(1<<20, 4<<20)
-	fillNumbered(t, db, "keys", &ObjectOptions{Hashed: true}, 20_000)
+	fillNumbered(t, db, "keys", &coffer.ObjectOptions{Hashed: true}, 20_000)
 	for i := range 6 {
-		update(t, db, func(tx *Tx) {
+		update(t, db, func(tx *coffer.Tx) {
 			testkit.Must(t, testkit.Got(tx.Object("keys")).Put(numbered(i), nil))
 			testkit.Must(t, errors.Join(tx.WriteFile("big", big, 0o644), tx.RemoveAll("link"), tx.Link("big", "link")))
 			testkit.Got(tx.CreateSnapshot(fmt.Sprint("v", i)))
 		})
 	}
-	update(t, db, func(tx *Tx) { testkit.Must(t, errors.Join(tx.DeleteSnapshot("2"), tx.DeleteSnapshot("6"))) })
+	update(t, db, func(tx *coffer.Tx) { testkit.Must(t, errors.Join(tx.DeleteSnapshot("2"), tx.DeleteSnapshot("6"))) })
 	testkit.Must(t, db.Close())
 	image := testkit.Got(os.ReadFile(path))
 	image[bytes.Index(image, big[2<<20:][:64])]++
@@ -186,15 +187,15 @@ func TestSalvageFiles(t *testing.T) {
 	bad, rescued := filepath.Join(dir, "bad.cff"), filepath.Join(dir, "new.cff")
 	testkit.Must(t, os.WriteFile(bad, image[:len(image)-1], 0o400))
 
-	testkit.WantErr(t, testkit.ErrOf(Salvage(context.Background(), bad, bad, nil)), fs.ErrExist)
-	testkit.WantErr(t, testkit.ErrOf(Salvage(context.Background(), "rot_test.go", rescued, nil)), ErrNotCoffer)
-	lost := testkit.Got(Salvage(context.Background(), bad, rescued, &SalvageOptions{Partial: true}))
+	testkit.WantErr(t, testkit.ErrOf(coffer.Salvage(context.Background(), bad, bad, nil)), fs.ErrExist)
+	testkit.WantErr(t, testkit.ErrOf(coffer.Salvage(context.Background(), "rot_test.go", rescued, nil)), coffer.ErrNotCoffer)
+	lost := testkit.Got(coffer.Salvage(context.Background(), bad, rescued, &coffer.SalvageOptions{Partial: true}))
 	if len(lost) != 1+2*5 || !bytes.Equal(testkit.Got(os.ReadFile(bad)), image[:len(image)-1]) || fileSize(rescued) > int64(len(image)) {
 		t.Errorf("%d bytes of %d; lost %v", fileSize(rescued), len(image), lost)
 	}
-	db = testkit.Got(Open(rescued, nil))
+	db = testkit.Got(coffer.Open(rescued, nil))
 	defer db.Close()
-	update(t, db, func(tx *Tx) {
+	update(t, db, func(tx *coffer.Tx) {
 		content := testkit.Got(testkit.Got(tx.At("v2")).ReadFile("link"))
 		if !bytes.HasPrefix(content, big[:1<<20]) || !bytes.HasSuffix(content, big[3<<20:]) || content[2<<20]|content[2<<20+1] != 0 {
 			t.Error("the readable part of a file was not kept")
@@ -226,16 +227,16 @@ func TestEveryCallCanFail(t *testing.T) {
 			// The state is the last value of each key. An attempt that failed may
 			// count only if it says that its outcome is unknown.
 			allowed, unknown := map[string][]string{"f0": {""}, "f1": {""}, "f2": {""}, "f3": {""}}, false
-			db, err := open("failing", disk, &Options{CacheSize: 256 << 10})
+			db, err := open("failing", disk, &coffer.Options{CacheSize: 256 << 10})
 			for step := 0; err == nil && step < 24; step++ {
 				key, value := fmt.Sprint("f", rng.IntN(4)), testkit.Noise(rng.Uint64(), 1<<rng.IntN(17))
-				stepErr := db.Update(func(tx *Tx) error { return failingStep(tx, step, key, value) })
+				stepErr := db.Update(func(tx *coffer.Tx) error { return failingStep(tx, step, key, value) })
 				switch {
 				case stepErr == nil && unknown:
 					t.Fatalf("call %d: a commit followed one whose outcome is unknown", failAt)
 				case stepErr == nil:
 					allowed[key] = []string{string(value)}
-				case errors.Is(stepErr, ErrOutcomeUnknown):
+				case errors.Is(stepErr, coffer.ErrOutcomeUnknown):
 					allowed[key], unknown = append(allowed[key], string(value)), true
 				case failed == crash.Sync:
 					t.Fatalf("call %d: a failed sync gave %v", failAt, stepErr)
@@ -253,7 +254,7 @@ func TestEveryCallCanFail(t *testing.T) {
 			for _, image := range [][]byte{disk.Image(nil), disk.Image(rng)} {
 				db := testkit.Got(open("reopened", crash.New(image), nil))
 				checkWhole(t, db)
-				view(t, db, func(tx *Tx) {
+				view(t, db, func(tx *coffer.Tx) {
 					for key, values := range allowed {
 						if content, _ := tx.ReadFile(key); !slices.Contains(values, string(content)) {
 							t.Fatalf("seed %d: after call %d, a %s, failed, %s is wrong", seed, failAt, failed, key)
@@ -267,18 +268,18 @@ func TestEveryCallCanFail(t *testing.T) {
 	}
 }
 
-func failingStep(tx *Tx, step int, key string, value []byte) error {
+func failingStep(tx *coffer.Tx, step int, key string, value []byte) error {
 	err := tx.WriteFile(key, value, 0o644)
 	// Enough keys for folds that repack leaves, in several steps.
 	for n := 0; err == nil && step%10 < 4 && n < 300; n++ {
-		var keys *Object
-		if keys, err = tx.Create("keys", &ObjectOptions{BlockSize: 512}); err == nil {
+		var keys *coffer.Object
+		if keys, err = tx.Create("keys", &coffer.ObjectOptions{BlockSize: 512}); err == nil {
 			err = keys.Put(testkit.Noise(uint64(step*600+n), 8), testkit.Noise(0, 24))
 		}
 	}
 	if err == nil && step%5 == 4 {
 		if _, err = tx.CreateSnapshot(""); err == nil {
-			_, err = tx.PruneSnapshots(Retention{Last: 1})
+			_, err = tx.PruneSnapshots(coffer.Retention{Last: 1})
 		}
 	}
 	return err

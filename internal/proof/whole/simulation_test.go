@@ -1,4 +1,4 @@
-package coffer
+package whole
 
 import (
 	"context"
@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"testing"
 
+	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/engine/storage"
 	"github.com/cofferfs/coffer/internal/engine/storage/crash"
 	"github.com/cofferfs/coffer/internal/testkit"
@@ -17,14 +18,14 @@ import (
 type simulation struct {
 	player
 	place     storage.Place
-	options   *Options
-	handles   [2]*DB
+	options   *coffer.Options
+	handles   [2]*coffer.DB
 	committed world
-	readers   map[*Tx]world
+	readers   map[*coffer.Tx]world
 }
 
 func newSimulation(t *testing.T, seed uint64, place storage.Place, scale int) *simulation {
-	s := &simulation{place: place, readers: map[*Tx]world{}, committed: world{"": state{{".", "content", ""}: ""}}}
+	s := &simulation{place: place, readers: map[*coffer.Tx]world{}, committed: world{"": state{{".", "content", ""}: ""}}}
 	s.player = player{t: t, rng: rand.New(rand.NewPCG(seed, 3)), scale: scale}
 	s.options = modelOptions([]int64{64 << 10, 1 << 20, 32 << 20}[seed%3])
 	return s
@@ -43,7 +44,7 @@ func (s *simulation) close() {
 	}
 }
 
-func (s *simulation) verify(tx *Tx, want world) {
+func (s *simulation) verify(tx *coffer.Tx, want world) {
 	if have := readWorld(tx); !have.equal(want) {
 		s.t.Fatalf("the coffer differs from the model: %q", have.differences(want))
 	}
@@ -72,12 +73,12 @@ func (s *simulation) step() {
 	case n < 5:
 		s.readers[testkit.Got(s.handles[n%2].Begin(false))] = s.committed
 	case n < 7:
-		view(s.t, s.handles[n%2], func(tx *Tx) { s.verify(tx, s.committed) })
+		view(s.t, s.handles[n%2], func(tx *coffer.Tx) { s.verify(tx, s.committed) })
 		checkWhole(s.t, s.handles[n%2])
 	default:
 		abandon := errors.New("abandoned")
 		s.world = s.committed.clone()
-		err := db.Update(func(tx *Tx) error {
+		err := db.Update(func(tx *coffer.Tx) error {
 			s.tx = tx
 			if s.play(1 << s.rng.IntN(4)); n < 10 {
 				return abandon
@@ -108,20 +109,20 @@ func TestModel(t *testing.T) {
 			s.close()
 
 			copied := filepath.Join(t.TempDir(), "copy.cff")
-			db := testkit.Got(open("simulated", place, &Options{ReadOnly: true}))
+			db := testkit.Got(open("simulated", place, &coffer.Options{ReadOnly: true}))
 			defer db.Close()
 			checkWhole(t, db)
 			testkit.Must(t, db.CopyTo(context.Background(), copied, nil))
-			db = testkit.Got(Open(copied, s.options))
+			db = testkit.Got(coffer.Open(copied, s.options))
 			defer db.Close()
 			checkWhole(t, db)
-			view(t, db, func(tx *Tx) { s.verify(tx, s.committed) })
+			view(t, db, func(tx *coffer.Tx) { s.verify(tx, s.committed) })
 		})
 	}
 }
 
 // recovered opens what a crash left, and returns which of the worlds it holds.
-func recovered(image []byte, options *Options, allowed ...world) (world, error) {
+func recovered(image []byte, options *coffer.Options, allowed ...world) (world, error) {
 	db, err := open("crashed", crash.New(image), options)
 	if err != nil {
 		return nil, err
@@ -131,7 +132,7 @@ func recovered(image []byte, options *Options, allowed ...world) (world, error) 
 		return nil, fmt.Errorf("check: %+v, %w", problems, err)
 	}
 	tx := testkit.Got(db.Begin(false))
-	defer tx.end()
+	defer tx.Rollback()
 	have := readWorld(tx)
 	for _, w := range allowed {
 		if have.equal(w) {
