@@ -94,7 +94,7 @@ func (w *writer) finishImports(keep int) error {
 	for len(w.imports) > keep {
 		imp := w.imports[0]
 		w.imports = w.imports[1:]
-		extent, err := store.TrimFrame(imp.extent, imp.used)
+		extent, err := store.TrimFrame(w.tx.Codec(), imp.extent, imp.used)
 		if err != nil {
 			return err
 		}

@@ -79,7 +79,8 @@ func (w *writer) closeShared() error {
 }
 
 func (w *writer) submit(f *frame) error {
-	f.compressed.Go(func() { f.extent = pager.Compress(f.extent, f.content) })
+	codec := w.tx.Codec()
+	f.compressed.Go(func() { f.extent = codec.Encode(f.extent, pager.Frame, f.content).Data })
 	w.queue = append(w.queue, f)
 	return w.drain(min(2*runtime.GOMAXPROCS(0)+2, 32))
 }

@@ -43,7 +43,7 @@ func (w *Writer) Checkpoint(cp Checkpoint) error {
 		return err
 	}
 	w.dropped, w.recyclable = nil, 0
-	ptrs, err := w.Write(Extent{Data: w.space.encode(), Mirrored: true})
+	ptrs, err := w.Write(header.Codec().Encode(nil, freeList, w.space.encode()))
 	if err != nil {
 		return err
 	}

@@ -13,11 +13,30 @@ import (
 // MaxDecoded bounds the content of a block or a frame.
 const MaxDecoded = 2 << 20
 
+// A Kind is what an extent holds, which decides how it is stored.
+type Kind uint8
+
+// The kinds of extent. All that is needed to find data is stored twice.
+const (
+	Interior      Kind = iota // a block of pointers
+	StructureLeaf             // records, directories, maps of content, or the store's own entries
+	DataLeaf                  // the user's keys
+	Frame                     // content
+	freeList
+)
+
 // The first byte of a block's or a frame's extent says how the rest is stored.
 const (
-	codecStored = 0
-	codecZstd   = 1 // the content's length as a uvarint, then one zstd frame
+	methodStored = 0
+	methodZstd   = 1 // the content's length as a uvarint, then one zstd frame
 )
+
+// A Codec turns content into extents and back. Every extent of a file passes
+// through that file's codec. It is safe for concurrent use.
+type Codec struct{ format int }
+
+// Codec returns the codec of the header's file.
+func (h *Header) Codec() Codec { return Codec{FormatVersion} }
 
 // The options are constants, so the constructors cannot fail. The pointer's
 // checksum makes zstd's own redundant.
@@ -33,38 +52,44 @@ var (
 	})
 )
 
-// AppendStored appends the start of an extent whose content follows as it is.
-func AppendStored(dst []byte) []byte { return append(dst, codecStored) }
-
-// Compress encodes content as an extent, reusing buf. Content that zstd cannot
+// Encode returns the extent for some content, reusing buf. Content that does not
 // shrink by a thirty-second is stored as it is.
-func Compress(buf, content []byte) []byte {
-	buf = slices.Grow(buf[:0], len(content)/2)
-	buf = binary.AppendUvarint(append(buf, codecZstd), uint64(len(content)))
-	encoder := encoders.Get().(*zstd.Encoder)
-	defer encoders.Put(encoder)
-	if buf = encoder.EncodeAll(content, buf); len(buf) < len(content)-len(content)/32 {
-		return buf
+func (c Codec) Encode(buf []byte, kind Kind, content []byte) Extent {
+	e := Extent{Mirrored: kind != DataLeaf && kind != Frame}
+	switch kind {
+	case freeList:
+		e.Data = content
+		return e
+	case StructureLeaf, Frame:
+		buf = slices.Grow(buf[:0], len(content)/2)
+		buf = binary.AppendUvarint(append(buf, methodZstd), uint64(len(content)))
+		encoder := encoders.Get().(*zstd.Encoder)
+		defer encoders.Put(encoder)
+		if buf = encoder.EncodeAll(content, buf); len(buf) < len(content)-len(content)/32 {
+			e.Data = buf
+			return e
+		}
 	}
-	return append(AppendStored(buf[:0]), content...)
+	e.Data = append(append(slices.Grow(buf[:0], 1+len(content)), methodStored), content...)
+	return e
 }
 
-// DecodedSize returns the length that a valid extent's content has.
-func DecodedSize(extent []byte) int64 {
+// DecodedSize returns the length that the content of a valid block or frame has.
+func (c Codec) DecodedSize(extent []byte) int64 {
 	r := wire.Reader{Rest: extent}
-	if r.Byte() == codecStored {
+	if r.Byte() == methodStored {
 		return int64(len(r.Rest))
 	}
 	return r.UpTo(MaxDecoded)
 }
 
-// Decode returns the content of an extent, in place if it is stored as it is.
-func Decode(extent []byte) ([]byte, error) {
+// Decode returns the content of a block or a frame, in place if it is stored as it is.
+func (c Codec) Decode(extent []byte) ([]byte, error) {
 	r := wire.Reader{Rest: extent}
-	switch codec := r.Byte(); {
-	case codec == codecStored && !r.Failed && len(r.Rest) <= MaxDecoded:
+	switch method := r.Byte(); {
+	case method == methodStored && !r.Failed && len(r.Rest) <= MaxDecoded:
 		return r.Rest, nil
-	case codec == codecZstd:
+	case method == methodZstd:
 		// The slack lets the decoder copy in whole words.
 		size := r.UpTo(MaxDecoded)
 		content, err := decoder().DecodeAll(r.Rest, make([]byte, 0, size+16))
@@ -74,3 +99,6 @@ func Decode(extent []byte) ([]byte, error) {
 	}
 	return nil, Damaged("an extent does not decompress")
 }
+
+// decodeFreeList is Decode for the one extent that has no method and no bound.
+func (c Codec) decodeFreeList(extent []byte) ([]byte, error) { return extent, nil }

@@ -126,11 +126,3 @@ func (p *Pager) readAt(data []byte, off int64) error {
 }
 
 func cutShort(end int64) error { return Damaged("the file is cut short before offset %d", end) }
-
-// Stored returns the content of an extent that holds it as it is, or nil.
-func Stored(extent []byte) []byte {
-	if len(extent) == 0 || extent[0] != codecStored {
-		return nil
-	}
-	return extent[1:]
-}

@@ -176,6 +176,9 @@ func (p *Pager) loadSpace(c *Commit) (*space, error) {
 	s := &space{end: DataStart}
 	if !c.freeList.IsNil() {
 		data, err := p.Read(c.freeList)
+		if err == nil {
+			data, err = c.Codec().decodeFreeList(data)
+		}
 		if err != nil {
 			return nil, err
 		}

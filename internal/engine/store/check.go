@@ -122,7 +122,7 @@ func (c *checker) walk(ptr pager.Ptr, level int, within bounds, main bool) {
 	if stored == nil {
 		return
 	}
-	n, err := decodeExtent(stored, ptr, level)
+	n, err := c.tx.decodeExtent(stored, ptr, level)
 	if err != nil {
 		c.lose(err)
 		return
@@ -165,7 +165,7 @@ func (c *checker) checkFrames() {
 	for frames.First(); frames.Valid && c.ctx.Err() == nil; frames.Next() {
 		frame := systemNumber(frames.Entry.Key)
 		if stored := c.read(pager.DecodePtr(frames.Entry.Value)); stored != nil {
-			content, err := pager.Decode(stored)
+			content, err := c.tx.Codec().Decode(stored)
 			if c.lose(err); err == nil {
 				c.FrameSizes[frame] = int64(len(content))
 			}

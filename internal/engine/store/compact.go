@@ -9,9 +9,6 @@ import (
 	"github.com/cofferfs/coffer/internal/engine/pager"
 )
 
-
-
-
 // copyTo gives an empty store all that tx sees.
 func (tx *Tx) copyTo(ctx context.Context, to *Tx, progress func(int64)) error {
 	c := copier{ctx: ctx, from: tx, to: to, progress: progress, budget: tx.blockBudget(),
@@ -90,7 +87,7 @@ func (c *copier) copyFrames() error {
 		use.ranges = joinRanges(use.ranges)
 		extent, err := c.from.FrameExtent(frame)
 		if err == nil {
-			extent, err = TrimFrame(extent, use.ranges)
+			extent, err = TrimFrame(c.to.Codec(), extent, use.ranges)
 		}
 		if err != nil {
 			return c.from.blame(err, lostPart{frame: frame})

@@ -63,7 +63,7 @@ func (c *copier) copyBlock(ptr pager.Ptr, level int) (*blockCopy, error) {
 	stored, err := c.from.version.pager.Read(ptr)
 	var n *tree.Node
 	if err == nil {
-		n, err = decodeExtent(stored, ptr, level)
+		n, err = c.from.decodeExtent(stored, ptr, level)
 	}
 	if err != nil {
 		return nil, c.from.blame(err, lostPart{block: ptr})
@@ -145,7 +145,7 @@ func (c *copier) writeQueued() error {
 				for k, child := range b.children {
 					children[k] = child.ptr
 				}
-				extents[i], _ = encodeNode(b.node, children)
+				extents[i], _ = c.to.encodeNode(b.node, children)
 			}
 		}
 		ptrs, err := c.to.writer.Write(extents...)

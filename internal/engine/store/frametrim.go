@@ -10,11 +10,11 @@ import (
 // TrimFrame consumes a frame's extent and returns one in which only some ranges
 // are used. If they cover it, it is not recompressed. Otherwise the rest is
 // zeroed, which keeps every offset and takes almost no room.
-func TrimFrame(extent []byte, used []pager.Range) ([]byte, error) {
-	if used = joinRanges(used); len(used) == 1 && used[0] == (pager.Range{Length: pager.DecodedSize(extent)}) {
+func TrimFrame(codec pager.Codec, extent []byte, used []pager.Range) ([]byte, error) {
+	if used = joinRanges(used); len(used) == 1 && used[0] == (pager.Range{Length: codec.DecodedSize(extent)}) {
 		return extent, nil
 	}
-	content, err := pager.Decode(extent)
+	content, err := codec.Decode(extent)
 	if err != nil {
 		return nil, err
 	}
@@ -32,7 +32,7 @@ func TrimFrame(extent []byte, used []pager.Range) ([]byte, error) {
 	if !changed && end == int64(len(content)) {
 		return extent, nil
 	}
-	return pager.Compress(nil, content[:end]), nil
+	return codec.Encode(nil, pager.Frame, content[:end]).Data, nil
 }
 
 // joinRanges sorts ranges and merges those that touch, in place.

@@ -8,8 +8,9 @@ import (
 // dataLeaves is the [tree.LeafStore] of the main tree's data spaces, whose
 // entries refer to no frames.
 type dataLeaves struct {
-	tx     *Tx
-	buffer []byte
+	tx      *Tx
+	buffer  []byte
+	extents []pager.Extent // whose memory is used again
 }
 
 var _ tree.LeafStore = (*dataLeaves)(nil)
@@ -17,16 +18,14 @@ var _ tree.LeafStore = (*dataLeaves)(nil)
 func (l *dataLeaves) ReadLeaves(ptrs []pager.Ptr) (contents [][]byte, err error) {
 	l.buffer, contents, err = l.tx.version.pager.ReadAll(l.buffer, ptrs)
 	for i := 0; err == nil && i < len(contents); i++ {
-		if contents[i] = pager.Stored(contents[i]); contents[i] == nil {
-			err = pager.Damaged("the block at offset %d is not stored as its keys' are", ptrs[i].Offset)
-		}
+		contents[i], err = l.tx.Codec().Decode(contents[i])
 	}
 	return contents, err
 }
 
 // ReplaceLeaves caches the new leaves only if they replace about as many that were
 // in use, so that readers stay warm and a mere load fills no memory.
-func (l *dataLeaves) ReplaceLeaves(old []pager.Ptr, extents []pager.Extent) ([]pager.Ptr, error) {
+func (l *dataLeaves) ReplaceLeaves(old []pager.Ptr, contents [][]byte) ([]pager.Ptr, error) {
 	tx, inUse := l.tx, 0
 	for _, ptr := range old {
 		if p := tx.store.cache.Get(pageKey(ptr)); p != nil && p.Unlink() {
@@ -36,11 +35,17 @@ func (l *dataLeaves) ReplaceLeaves(old []pager.Ptr, extents []pager.Extent) ([]p
 			return nil, err
 		}
 	}
+	if more := len(contents) - len(l.extents); more > 0 {
+		l.extents = append(l.extents, make([]pager.Extent, more)...)
+	}
+	extents, codec := l.extents[:len(contents)], tx.Codec()
+	for i, content := range contents {
+		extents[i] = codec.Encode(extents[i].Data, pager.DataLeaf, content)
+	}
 	ptrs, err := tx.writer.Write(extents...)
 	if err == nil && inUse > len(extents)/2 && !tx.store.closing {
 		inParallel(len(ptrs), func(i int) {
-			extent := append(pager.Buffer(len(extents[i].Data)), extents[i].Data...)
-			_, _ = tx.cacheNode(ptrs[i], pager.Stored(extent)) // a later load meets any error again
+			_, _ = tx.cacheNode(ptrs[i], append(pager.Buffer(len(contents[i])), contents[i]...)) // a later load meets any error again
 		})
 	}
 	return ptrs, err

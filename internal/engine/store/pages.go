@@ -65,7 +65,7 @@ func (tx *Tx) read(ptr pager.Ptr) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	return pager.Decode(extent)
+	return tx.Codec().Decode(extent)
 }
 
 func (tx *Tx) cacheNode(ptr pager.Ptr, content []byte) (*tree.Node, error) {
@@ -94,8 +94,8 @@ func decodeNode(content []byte) (*tree.Node, error) {
 }
 
 // decodeExtent parses a block that is expected at a level (-1 for any), bypassing the cache.
-func decodeExtent(stored []byte, ptr pager.Ptr, level int) (*tree.Node, error) {
-	content, err := pager.Decode(stored)
+func (tx *Tx) decodeExtent(stored []byte, ptr pager.Ptr, level int) (*tree.Node, error) {
+	content, err := tx.Codec().Decode(stored)
 	if err != nil {
 		return nil, err
 	}

@@ -12,7 +12,7 @@ import (
 // writeNodes stores one level of changed blocks and caches them.
 func (tx *Tx) writeNodes(nodes []*tree.Node, children [][]pager.Ptr) ([]pager.Ptr, error) {
 	extents, contents := make([]pager.Extent, len(nodes)), make([][]byte, len(nodes))
-	inParallel(len(nodes), func(i int) { extents[i], contents[i] = encodeNode(nodes[i], children[i]) })
+	inParallel(len(nodes), func(i int) { extents[i], contents[i] = tx.encodeNode(nodes[i], children[i]) })
 	ptrs, err := tx.writer.Write(extents...)
 	if err != nil {
 		return nil, err
@@ -25,14 +25,19 @@ func (tx *Tx) writeNodes(nodes []*tree.Node, children [][]pager.Ptr) ([]pager.Pt
 	return ptrs, nil
 }
 
+// Codec returns the codec of the transaction's file.
+func (tx *Tx) Codec() pager.Codec { return tx.version.commit.Codec() }
+
 // encodeNode applies the rules of a block's space.
-func encodeNode(n *tree.Node, children []pager.Ptr) (extent pager.Extent, content []byte) {
-	stored := n.Encode(pager.AppendStored(pager.Buffer(n.Size()-n.Len()*block.SlotSize+5)), children, isData)
-	content = stored[1:]
-	if n.Level == 0 && !isData(n.Key(0)[0]) {
-		stored = pager.Compress(nil, content)
+func (tx *Tx) encodeNode(n *tree.Node, children []pager.Ptr) (extent pager.Extent, content []byte) {
+	content = n.Encode(pager.Buffer(n.Size()-n.Len()*block.SlotSize+5), children, isData)
+	kind := pager.Interior
+	if n.Level == 0 {
+		if kind = pager.StructureLeaf; isData(n.Key(0)[0]) {
+			kind = pager.DataLeaf
+		}
 	}
-	return pager.Extent{Data: stored, Mirrored: n.Level > 0 || !isData(n.Key(0)[0])}, content
+	return tx.Codec().Encode(nil, kind, content), content
 }
 
 // inParallel calls do with 0 up to n, on all cores if n is large enough to gain.

@@ -29,7 +29,7 @@ type LeafStore interface {
 	ReadLeaves([]pager.Ptr) ([][]byte, error)
 
 	// ReplaceLeaves gives up some leaves and stores others, which it does not keep.
-	ReplaceLeaves(old []pager.Ptr, extents []pager.Extent) ([]pager.Ptr, error)
+	ReplaceLeaves(old []pager.Ptr, contents [][]byte) ([]pager.Ptr, error)
 
 	// Repoint is told that n pointers to a leaf take the place of one.
 	Repoint(leaf pager.Ptr, n int) error
@@ -56,7 +56,7 @@ func (e *Editor) Apply(change block.Entry) (err error) {
 
 // Merge applies some changes, at least one, and moves their cursor past them. The
 // cursor is valid and reads only memory. All the tree's leaves from its key's space
-// on must be of the kind that is stored as it is, once, with a filter.
+// on must be of the kind that is stored once, with a filter.
 func (e *Editor) Merge(changes *Cursor, leaves LeafStore) error {
 	b, err := e.nextBatch(changes)
 	if err != nil {
@@ -165,11 +165,11 @@ func (e *Editor) install(b batch, old []pager.Ptr, leaves LeafStore) error {
 	if err != nil {
 		return err
 	}
-	var extents []pager.Extent
+	var contents [][]byte
 	for i := 1; i < len(packed)-1; i++ {
-		extents = append(extents, pager.Extent{Data: e.packer.extent(i)})
+		contents = append(contents, e.packer.content(i))
 	}
-	ptrs, err := leaves.ReplaceLeaves(old, extents)
+	ptrs, err := leaves.ReplaceLeaves(old, contents)
 	if err != nil {
 		return err
 	}

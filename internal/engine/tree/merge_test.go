@@ -33,13 +33,13 @@ func (s *bulkShelf) ReadLeaves(ptrs []pager.Ptr) (contents [][]byte, _ error) {
 	return contents, nil
 }
 
-func (s *bulkShelf) ReplaceLeaves(old []pager.Ptr, extents []pager.Extent) (ptrs []pager.Ptr, err error) {
+func (s *bulkShelf) ReplaceLeaves(old []pager.Ptr, contents [][]byte) (ptrs []pager.Ptr, err error) {
 	for _, ptr := range old {
 		s.shelf[ptr.Offset] = nil
 	}
-	for _, extent := range extents {
-		ptrs = append(ptrs, pager.Ptr{Offset: int64(len(s.shelf)), Length: int64(len(extent.Data))})
-		if s.shelf[int64(len(s.shelf))], err = Decode(bytes.Clone(pager.Stored(extent.Data))); err != nil {
+	for _, content := range contents {
+		ptrs = append(ptrs, pager.Ptr{Offset: int64(len(s.shelf)), Length: int64(len(content))})
+		if s.shelf[int64(len(s.shelf))], err = Decode(bytes.Clone(content)); err != nil {
 			return nil, err
 		}
 	}

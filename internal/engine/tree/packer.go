@@ -5,11 +5,10 @@ import (
 	"encoding/binary"
 
 	"github.com/cofferfs/coffer/internal/engine/block"
-	"github.com/cofferfs/coffer/internal/engine/pager"
 )
 
-// headerRoom is left before a packed leaf's entries for its codec, level and count.
-const headerRoom = 2 + binary.MaxVarintLen32
+// headerRoom is left before a packed leaf's entries for its level and count.
+const headerRoom = 1 + binary.MaxVarintLen32
 
 // A packer cuts ascending entries into full leaves. It keeps its memory from one
 // use to the next.
@@ -92,14 +91,14 @@ func (p *packer) finish() error {
 	return nil
 }
 
-// extent returns leaf i as it is stored.
-func (p *packer) extent(i int) []byte {
+// content returns leaf i, encoded.
+func (p *packer) content(i int) []byte {
 	leaf := p.leaves[i]
 	var buf [headerRoom]byte
-	header := appendHeader(pager.AppendStored(buf[:0]), 0, leaf.count)
-	extent := p.area[leaf.start-len(header) : leaf.end]
-	copy(extent, header)
-	return extent
+	header := appendHeader(buf[:0], 0, leaf.count)
+	content := p.area[leaf.start-len(header) : leaf.end]
+	copy(content, header)
+	return content
 }
 
 func (p *packer) appendFilter(dst []byte, i int) []byte {

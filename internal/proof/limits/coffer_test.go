@@ -94,11 +94,11 @@ var cofferLimits = []limit{
 		}),
 		exceed: copying("c.cff/", "out.tar/")},
 	{name: "coffer/declared expansion", class: coffer.ErrDamaged, says: "decompress",
-		exceed: func() error { return errOf(pager.Decode(pager.Compress(nil, zeros(pager.MaxDecoded+1)))) }},
+		exceed: func() error { return errOf(new(pager.Header).Codec().Decode(pager.Compress(nil, zeros(pager.MaxDecoded+1)))) }},
 	{name: "coffer/hidden expansion", class: coffer.ErrDamaged, says: "decompress",
 		exceed: func() error {
 			codec := pager.Compress(nil, zeros(1000))[:1]
-			return errOf(pager.Decode(append(binary.AppendUvarint(codec, 1000), zstdBomb(0, 4<<30)...)))
+			return errOf(new(pager.Header).Codec().Decode(append(binary.AppendUvarint(codec, 1000), zstdBomb(0, 4<<30)...)))
 		}},
 	{name: "coffer/entry", class: coffer.ErrDamaged, says: "malformed",
 		prepare: func() { must(decodeBlock(0, block.Entry{Value: zeros(block.MaxEntry)})) },
