@@ -166,7 +166,7 @@ func (o *Object) mayAdopt(name string) error {
 	case err != nil:
 		return err
 	case r.kind > kindDirectory:
-		return fault.Refuse(fs.ErrInvalid, "not a directory")
+		return fault.Refuse(errors.Join(fs.ErrInvalid, fault.ErrNotDir), "not a directory")
 	case r.parent == 0 && o.id != rootID:
 		return fault.Refuse(fs.ErrInvalid, "a file that has been hard-linked cannot have children")
 	}

@@ -70,7 +70,7 @@ func (fsys objectFS) ReadFile(name string) ([]byte, error) {
 	return o.Content()
 }
 
-var errIsDir = fault.Refuse(fs.ErrInvalid, "is a directory")
+var errIsDir = fault.Refuse(errors.Join(fs.ErrInvalid, fault.ErrIsDir), "is a directory")
 
 func (fsys objectFS) Stat(name string) (fs.FileInfo, error) { return fsys.stat("stat", name, 0) }
 

@@ -12,6 +12,7 @@ import (
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/heap/internal/memory"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // Usage describes a category.
@@ -72,9 +73,9 @@ func (h *Heap) checkCategory(number int) error {
 	case h.closed:
 		return errClosed
 	case number < math.MinInt32 || number > math.MaxInt32:
-		return refuse(fs.ErrInvalid, "category %d does not fit in 32 bits", number)
+		return fault.New(fs.ErrInvalid, "heap: category %d does not fit in 32 bits", number)
 	case number < 0 && h.saved == nil:
-		return refuse(fs.ErrInvalid, "category %d is permanent, which needs a heap from Open rather than New", number)
+		return fault.New(fs.ErrInvalid, "heap: category %d is permanent, which needs a heap from Open rather than New", number)
 	}
 	return nil
 }
@@ -93,7 +94,7 @@ func (h *Heap) spanWithRoom(number, class, slotSize int) (*span, error) {
 	ids := h.idsOf(number < 0)
 	id, ok := ids.take(&h.spans)
 	if !ok {
-		return nil, refuse(coffer.ErrTooLarge, "all %d pages and large allocations are in use; free some", firstPermanent)
+		return nil, fault.New(coffer.ErrTooLarge, "heap: all %d pages and large allocations are in use; free some", firstPermanent)
 	}
 	s := &span{id: id, stamp: rand.Uint32() & tagMask, slotSize: slotSize}
 	if err := h.giveMemory(s); err != nil {

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 var (
@@ -26,21 +28,8 @@ var (
 
 var (
 	errNil    = fmt.Errorf("%w: it is nil", ErrBadRef)
-	errClosed = refuse(fs.ErrClosed, "the heap is closed")
+	errClosed = fault.New(fs.ErrClosed, "heap: the heap is closed")
 )
-
-// A refusal has the class of a sentinel, without repeating its words.
-type refusal struct {
-	class   error
-	message string
-}
-
-func (r *refusal) Error() string { return "heap: " + r.message }
-func (r *refusal) Unwrap() error { return r.class }
-
-func refuse(class error, format string, args ...any) error {
-	return &refusal{class, fmt.Sprintf(format, args...)}
-}
 
 func errStale(ref Ref) error {
 	return fmt.Errorf("%w: %#x has been freed, or belongs to another heap", ErrBadRef, uint64(ref))

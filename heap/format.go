@@ -10,6 +10,7 @@ import (
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/heap/internal/memory"
 	"github.com/cofferfs/coffer/internal/engine/wire"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // The stored format, which docs/reference/heap.md describes.
@@ -47,7 +48,7 @@ func decodeHead(value []byte) (hd head, _ error) {
 	r := wire.Reader{Rest: value}
 	version, order := r.Byte(), r.Byte()
 	if version > formatVersion {
-		return hd, refuse(coffer.ErrNewerFormat, "it was saved in format %d, and this program reads format %d; upgrade it", version, formatVersion)
+		return hd, fault.New(coffer.ErrNewerFormat, "heap: it was saved in format %d, and this program reads format %d; upgrade it", version, formatVersion)
 	}
 	copy(hd.id[:], r.Bytes(uint64(len(hd.id))))
 	hd.spans = int(r.UpTo(firstPermanent))

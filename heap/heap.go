@@ -7,6 +7,7 @@ import (
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/heap/internal/memory"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // A Heap is a set of categories, made by [New] or [Open]. The garbage collector
@@ -79,9 +80,9 @@ func (h *Heap) allocLocked(category, size int) (Ref, []byte, error) {
 
 func sizeError(size int) error {
 	if size < 0 {
-		return refuse(fs.ErrInvalid, "the size %d is negative", size)
+		return fault.New(fs.ErrInvalid, "heap: the size %d is negative", size)
 	}
-	return refuse(coffer.ErrTooLarge, "an allocation holds at most %d bytes", maxSize)
+	return fault.New(coffer.ErrTooLarge, "heap: an allocation holds at most %d bytes", maxSize)
 }
 
 // Bytes returns the memory of an allocation, to read and write, or nil if

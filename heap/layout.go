@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // maxLayout bounds the description of a root's type, in bytes.
@@ -47,7 +48,7 @@ func newLayout(t reflect.Type) *layout {
 	d := describer{seen: map[reflect.Type]int{}}
 	err := d.describe(t, t.String())
 	if err == nil && d.Len() > maxLayout {
-		err = refuse(coffer.ErrTooLarge, "describing %v takes more than %d bytes", t, maxLayout)
+		err = fault.New(coffer.ErrTooLarge, "heap: describing %v takes more than %d bytes", t, maxLayout)
 	}
 	return &layout{t, d.String(), err}
 }
@@ -77,7 +78,7 @@ func (d *describer) describe(t reflect.Type, path string) error {
 	case kind == reflect.Struct:
 		return d.describeStruct(t, path)
 	default:
-		return fmt.Errorf("%w: %s is a %v; use a heap.Ptr, a heap.Slice or an array", ErrPointers, path, t)
+		return fault.Errorf("%w: %s is a %v; use a heap.Ptr, a heap.Slice or an array", ErrPointers, path, t)
 	}
 	return nil
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // maxValue bounds what is read under one key: a page with its words, or a root
@@ -51,17 +52,17 @@ func Open(db *coffer.DB, name string) (*Heap, error) { return open(db, name, "")
 // [coffer.ErrReadOnly].
 func OpenSnapshot(db *coffer.DB, name, snapshot string) (*Heap, error) {
 	if snapshot == "" {
-		return nil, refuse(fs.ErrInvalid, "give the number or the name of a snapshot")
+		return nil, fault.New(fs.ErrInvalid, "heap: give the number or the name of a snapshot")
 	}
 	return open(db, name, snapshot)
 }
 
 func open(db *coffer.DB, name, snapshot string) (*Heap, error) {
 	if db == nil {
-		return nil, refuse(fs.ErrInvalid, "the coffer is nil; use New for a heap that is not saved")
+		return nil, fault.New(fs.ErrInvalid, "heap: the coffer is nil; use New for a heap that is not saved")
 	}
 	if name == "" || name == "." || name == ".." || len(name) > coffer.MaxNameSize || strings.ContainsAny(name, "/\x00") {
-		return nil, refuse(fs.ErrInvalid, "%.80q cannot name an application: use a file name of up to %d bytes", name, coffer.MaxNameSize)
+		return nil, fault.New(fs.ErrInvalid, "heap: %.80q cannot name an application: use a file name of up to %d bytes", name, coffer.MaxNameSize)
 	}
 	h := New()
 	h.saved = &saved{db: db, name: name, snapshot: snapshot, seed: rand.Uint64(), dropped: map[uint32]bool{}, missed: map[*span]error{}}
@@ -70,7 +71,7 @@ func open(db *coffer.DB, name, snapshot string) (*Heap, error) {
 		h.saved.unpin()
 	}
 	if err != nil {
-		return nil, &fs.PathError{Op: "open heap", Path: h.saved.categoriesPath(), Err: err}
+		return nil, fault.About("open heap", h.saved.categoriesPath(), err)
 	}
 	return h, nil
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 const maxRootName = 4096
@@ -33,7 +34,7 @@ func (h *Heap) SetRoot(name string, ref Ref) error { return h.setRoot(name, root
 
 func (h *Heap) setRoot(name string, r root) error {
 	if len(name) > maxRootName {
-		return refuse(coffer.ErrTooLarge, "the root's name has %d bytes; the limit is %d", len(name), maxRootName)
+		return fault.New(coffer.ErrTooLarge, "heap: the root's name has %d bytes; the limit is %d", len(name), maxRootName)
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -42,7 +43,7 @@ func (h *Heap) setRoot(name string, r root) error {
 		return err
 	}
 	if !s.permanent() {
-		return refuse(fs.ErrInvalid, "root %q would be in category %d, which is not saved; use a negative one", name, s.category.number)
+		return fault.New(fs.ErrInvalid, "heap: root %q would be in category %d, which is not saved; use a negative one", name, s.category.number)
 	}
 	h.roots.set(name, r)
 	return nil
@@ -81,7 +82,7 @@ func (h *Heap) findRoot(name string) (root, error) {
 	case h.closed:
 		return r, errClosed
 	case !ok:
-		return r, refuse(fs.ErrNotExist, "there is no root %q", name)
+		return r, fault.New(fs.ErrNotExist, "heap: there is no root %q", name)
 	}
 	return r, nil
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // Save stores the permanent categories and the roots in one commit, so a crash
@@ -49,7 +50,7 @@ func (h *Heap) save() error {
 		err = h.commit()
 	}
 	if err != nil {
-		return &fs.PathError{Op: "save heap", Path: sv.categoriesPath(), Err: err}
+		return fault.About("save heap", sv.categoriesPath(), err)
 	}
 	return nil
 }
@@ -101,7 +102,7 @@ func (h *Heap) permanentSpans() iter.Seq[*span] {
 func (h *Heap) commit() error {
 	sv := h.saved
 	if sv.snapshot != "" {
-		return fmt.Errorf("snapshot %q is %w; use Discard to drop the changes", sv.snapshot, coffer.ErrReadOnly)
+		return fault.Errorf("snapshot %q is %w; use Discard to drop the changes", sv.snapshot, coffer.ErrReadOnly)
 	}
 	tx, err := sv.db.Begin(true)
 	if err != nil {
@@ -143,7 +144,7 @@ func (sv *saved) claim(tx *coffer.Tx) error {
 		return err
 	}
 	if hd.id != sv.id && (hd.id != sv.attempted || hd.id == saveID{}) {
-		return fmt.Errorf("%w since this one was opened, by another save, a restore or a removal; discard this one and open it again", ErrConflict)
+		return fault.Errorf("%w since this one was opened, by another save, a restore or a removal; discard this one and open it again", ErrConflict)
 	}
 	sv.id = hd.id
 	_, err = rand.Read(sv.attempted[:])

@@ -5,6 +5,8 @@ import (
 	"io/fs"
 	"reflect"
 	"unsafe"
+
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // A Ptr is a reference to one T. Its zero value is nil.
@@ -81,7 +83,7 @@ func makeSlice[T any](n int, alloc func(size int) (Ref, []byte, error)) (Slice[T
 	case err != nil:
 		return Slice[T]{}, nil, err
 	case sizeOf[T]() == 0:
-		return Slice[T]{}, nil, refuse(fs.ErrInvalid, "a %v takes no bytes, so a slice of them has no length", reflect.TypeFor[T]())
+		return Slice[T]{}, nil, fault.New(fs.ErrInvalid, "heap: a %v takes no bytes, so a slice of them has no length", reflect.TypeFor[T]())
 	case n < 0 || n > maxSize/sizeOf[T]():
 		return Slice[T]{}, nil, sizeError(n)
 	}
@@ -143,10 +145,10 @@ func Root[T any](h *Heap, name string) (Ptr[T], error) {
 	case err != nil:
 		return Ptr[T]{}, err
 	case r.layout == "":
-		return Ptr[T]{}, fmt.Errorf("%w: root %q was set without a type; read it with Heap.Root", ErrLayout, name)
+		return Ptr[T]{}, fault.Errorf("%w: root %q was set without a type; read it with Heap.Root", ErrLayout, name)
 	case r.layout != want.text:
 		was, is := aroundDifference(r.layout, want.text)
-		return Ptr[T]{}, fmt.Errorf("%w: root %q was set as %q, but %v is %q; read it with its old type, or free its categories and build it again",
+		return Ptr[T]{}, fault.Errorf("%w: root %q was set as %q, but %v is %q; read it with its old type, or free its categories and build it again",
 			ErrLayout, name, was, want.of, is)
 	}
 	return Ptr[T]{ptr: r.ref}, nil

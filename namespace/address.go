@@ -1,11 +1,12 @@
 package namespace
 
 import (
-	"fmt"
 	"io/fs"
 	"net/url"
 	"path/filepath"
 	"strings"
+
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // An address is a path on a server.
@@ -49,10 +50,10 @@ func parseAddress(path string) (a address, _ error) {
 	// Neither error may repeat the path, since it is unclear which part is secret.
 	u, err := url.Parse(a.server)
 	if a.s3 && (err != nil || u.Host == "" || strings.ContainsAny(host, ":@")) {
-		return a, fmt.Errorf("%w: s3:// must be followed by a bucket's name; keys go in AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY", fs.ErrInvalid)
+		return a, fault.Errorf("%w: s3:// must be followed by a bucket's name; keys go in AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY", fs.ErrInvalid)
 	}
 	if err != nil || u.Host == "" || strings.Contains(host, "#") {
-		return a, fmt.Errorf("%w: the URL is malformed; it needs a host, and %%-escapes for special characters in a password", fs.ErrInvalid)
+		return a, fault.Errorf("%w: the URL is malformed; it needs a host, and %%-escapes for special characters in a password", fs.ErrInvalid)
 	}
 	a.shown = u.Scheme + "://" + u.Host
 	return a, nil

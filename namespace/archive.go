@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/hostfile"
 	"github.com/cofferfs/coffer/internal/transfer/archive"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
@@ -77,7 +78,7 @@ func (p archivePlace) read(follow bool, warn func(error), fn func(vfs.Node) erro
 // edit calls fn to make one change. j may be nil.
 func (p archivePlace) edit(ctx context.Context, j *job, fn func(*archive.Draft) error) (err error) {
 	if p.ns.options.Coffer.ReadOnly {
-		return &fs.PathError{Op: "write", Path: p.file, Err: coffer.ErrReadOnly}
+		return fault.At("write", p.file, coffer.ErrReadOnly)
 	}
 	if j == nil {
 		if j, err = newJob(nil); err != nil {
@@ -116,7 +117,7 @@ func (p archivePlace) target(d *archive.Draft, srcIsDir bool, j *job) string {
 
 func (p archivePlace) receive(ctx context.Context, src place, j *job) error {
 	if j.mirror && (!archive.IsVacant(p.file) || j.snapshotName != "") {
-		return &fs.PathError{Op: "pack into", Path: p.file, Err: errors.New("an archive has no snapshots to name, or to keep what it holds; pack into a new one, or add with cp")}
+		return fault.At("pack into", p.file, fault.Errorf("an archive has no snapshots to name, or to keep what it holds; pack into a new one, or add with cp"))
 	}
 	if from, ok := src.(hostPlace); ok && sameFile(from.path, p.file) {
 		return intoItself(p.String())
@@ -124,7 +125,7 @@ func (p archivePlace) receive(ctx context.Context, src place, j *job) error {
 	if _, err := os.Stat(p.file); errors.Is(err, fs.ErrNotExist) && !p.ns.options.Coffer.ReadOnly {
 		release, err := p.reserve(newPrivacy(src, p.file).permissions(ctx, j.follow, j.excluder(p)))
 		if err != nil {
-			return vfs.PathError("write", p.file, err)
+			return fault.At("write", p.file, err)
 		}
 		defer release()
 	}
@@ -217,7 +218,7 @@ func (ns *Namespace) CheckArchive(ctx context.Context, path string, progress cof
 		return nil, notContainer(p.String())
 	}
 	if root.inner != "" {
-		return nil, &fs.PathError{Op: "check", Path: path, Err: errors.New("that is in an archive; name the archive itself")}
+		return nil, fault.At("check", path, fault.Errorf("that is in an archive; name the archive itself"))
 	}
 	err = ns.withArchive(root.file, func(a *archive.Archive) (err error) {
 		problems, err = a.Check(ctx, progress)

@@ -3,9 +3,9 @@ package namespace
 import (
 	"context"
 	"errors"
-	"fmt"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // Copy copies an object, with all its facets and descendants, as cp -a does: into
@@ -44,9 +44,9 @@ func (ns *Namespace) Copy(ctx context.Context, src, dest string, options *Transf
 	switch {
 	case err != nil && !errors.Is(err, ErrIncomplete):
 	case target.volume != nil && target.isFile() && !j.exact:
-		j.Warn(fmt.Errorf("%s exists, so it got the tree of %s as %[1]s/%[3]s, without its snapshots; to refresh a backup, use cp -T, and for the tree alone, write %[2]s/", to, source, j.name))
+		j.Warn(fault.Errorf("%s exists, so it got the tree of %s as %[1]s/%[3]s, without its snapshots; to refresh a backup, use cp -T, and for the tree alone, write %[2]s/", to, source, j.name))
 	case source.hasSnapshots():
-		j.Warn(fmt.Errorf("%s got the tree of %s without its snapshots; for a backup, copy to a new *.cff, and for the tree alone, write %[2]s/", to, source))
+		j.Warn(fault.Errorf("%s got the tree of %s without its snapshots; for a backup, copy to a new *.cff, and for the tree alone, write %[2]s/", to, source))
 	}
 	return result, err
 }

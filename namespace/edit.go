@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // Mkdir makes directories, with their parents, unless they exist. Those of one
@@ -25,7 +26,7 @@ func (ns *Namespace) Remove(ctx context.Context, recursive bool, paths ...string
 			return err
 		}
 		if p, ok := h.place.(objectPlace); ok && p.inner == "" {
-			return &fs.PathError{Op: "remove", Path: p.String(), Err: errors.New("that is a whole coffer; name what is in it, or delete its file with the host's own tools")}
+			return fault.At("remove", p.String(), fault.Errorf("that is a whole coffer; name what is in it, or delete its file with the host's own tools"))
 		}
 		if p, ok := h.place.(hostPlace); ok {
 			if err := p.checkRemovable(); err != nil {
@@ -50,7 +51,7 @@ func (ns *Namespace) Remove(ctx context.Context, recursive bool, paths ...string
 			}
 			err := os.Remove(p.String())
 			if errors.Is(err, fs.ErrExist) { // as the host calls a directory that is not empty
-				err = &fs.PathError{Op: "remove", Path: p.String(), Err: coffer.ErrNotEmpty}
+				err = fault.At("remove", p.String(), coffer.ErrNotEmpty)
 			}
 			return err
 		})

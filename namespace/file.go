@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/hostfile"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
@@ -27,7 +28,7 @@ type File interface {
 func (h *Handle) ViewFile(fn func(*io.SectionReader) error) error {
 	return h.place.read(true, unheard, func(n vfs.Node) error {
 		if _, isObject := n.(*vfs.ObjectNode); !isObject && !n.Info().Mode.IsRegular() {
-			return &fs.PathError{Op: "read", Path: n.Path(), Err: errNotFile}
+			return fault.At("read", n.Path(), errNotFile)
 		}
 		content, err := n.Open()
 		if err != nil {
@@ -52,7 +53,7 @@ func (h *Handle) UpdateFile(ctx context.Context, fn func(File) error) error {
 	case hostPlace:
 		return p.updateFile(ctx, fn)
 	}
-	return &fs.PathError{Op: "write", Path: h.String(), Err: refuse(errors.ErrUnsupported, "a member of an archive cannot be changed in place; copy a file over it")}
+	return fault.At("write", h.String(), fault.New(errors.ErrUnsupported, "a member of an archive cannot be changed in place; copy a file over it"))
 }
 
 func (p objectPlace) updateFile(ctx context.Context, fn func(File) error) error {
@@ -80,7 +81,7 @@ func (p hostPlace) updateFile(ctx context.Context, fn func(File) error) error {
 	}
 	staged, was, err := p.stageCopy(ctx)
 	if err != nil {
-		return vfs.PathError("write", p.path, err)
+		return fault.At("write", p.path, err)
 	}
 	defer staged.Close()
 	if err := fn(staged.File); err != nil {
@@ -88,7 +89,7 @@ func (p hostPlace) updateFile(ctx context.Context, fn func(File) error) error {
 	}
 	err = errors.Join(staged.Sync(), ctx.Err())
 	if now, _ := os.Stat(p.path); err == nil && !hostfile.Unchanged(was, now) {
-		err = errors.New("another program has changed it meanwhile; try again")
+		err = fault.Errorf("another program has changed it meanwhile; try again")
 	}
 	if err == nil {
 		err = staged.Publish()
@@ -96,7 +97,7 @@ func (p hostPlace) updateFile(ctx context.Context, fn func(File) error) error {
 	if err == nil {
 		err = errors.Join(staged.Sync(), hostfile.SyncTrail(p.path))
 	}
-	return vfs.PathError("write", p.path, err)
+	return fault.At("write", p.path, err)
 }
 
 // stageCopy returns the file's successor, and the file as it was or nil.

@@ -4,12 +4,12 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/transfer/archive"
 	"github.com/cofferfs/coffer/internal/transfer/host"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
@@ -49,7 +49,7 @@ func (p hostPlace) mkdir(context.Context) error { return os.MkdirAll(p.path, 0o7
 // notObject explains why the place cannot do what only an object can.
 func (p hostPlace) notObject() error {
 	if _, err := os.Lstat(p.path); err != nil && errors.Is(err, fs.ErrNotExist) {
-		return &fs.PathError{Op: "open", Path: p.path, Err: refuse(errors.Join(fs.ErrNotExist, coffer.ErrNotCoffer), "there is no such coffer; check the path, and note that a new one's name must end in .cff")}
+		return fault.At("open", p.path, fault.New(errors.Join(fs.ErrNotExist, coffer.ErrNotCoffer), "there is no such coffer; check the path, and note that a new one's name must end in .cff"))
 	}
 	return notCoffer(p.path)
 }
@@ -58,7 +58,7 @@ func (p hostPlace) notObject() error {
 // either something else, such as CITATION.cff, or a coffer that may yet be saved.
 func (p hostPlace) guard() error {
 	if info, err := os.Stat(p.path); err == nil && !info.IsDir() && hasCofferName(p.path) {
-		return &fs.PathError{Op: "write", Path: p.path, Err: fmt.Errorf("%w, and is left alone; choose another name", coffer.ErrNotCoffer)}
+		return fault.At("write", p.path, fault.Errorf("%w, and is left alone; choose another name", coffer.ErrNotCoffer))
 	}
 	return nil
 }
@@ -87,7 +87,7 @@ func (p hostPlace) receive(ctx context.Context, src place, j *job) error {
 			}
 		case statErr == nil && (isDir || j.contents || !existing.Mode().IsRegular() || host.NamesDescriptor(p.path)):
 			// To replace what a descriptor leads to would cut off its writer, and lose all that it has written.
-			err = &fs.PathError{Op: "write", Path: p.path, Err: errors.New("it is of another type, and is left alone; choose another name")}
+			err = fault.At("write", p.path, fault.Errorf("it is of another type, and is left alone; choose another name"))
 		default:
 			// As with cp, a link to a file stands for that file.
 			path := p.path
@@ -129,7 +129,7 @@ func backingFile(p place) (info fs.FileInfo) {
 // checkRemovable refuses, as rm does, the paths that are nearly always a slip.
 func (p hostPlace) checkRemovable() error {
 	if name := filepath.Base(p.path); name == "." || name == ".." || os.IsPathSeparator(name[0]) {
-		return &fs.PathError{Op: "remove", Path: p.path, Err: refuse(fs.ErrInvalid, "the root, . and .. are never removed; give a directory's own name")}
+		return fault.At("remove", p.path, fault.New(fs.ErrInvalid, "the root, . and .. are never removed; give a directory's own name"))
 	}
 	return nil
 }
@@ -145,7 +145,7 @@ func (p hostPlace) checkNotInto(src place, j *job) error {
 		return intoItself(p.path)
 	}
 	if member, ok := src.(archivePlace); ok && sameFile(member.file, landing) {
-		return &fs.PathError{Op: "copy to", Path: p.path, Err: errors.New("that would replace the archive that is being read; choose another name")}
+		return fault.At("copy to", p.path, fault.Errorf("that would replace the archive that is being read; choose another name"))
 	}
 	if from, ok := src.(hostPlace); ok && j.roads.contains(from.path, landing) {
 		return intoItself(p.path)

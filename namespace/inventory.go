@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"io/fs"
 	"os"
@@ -15,7 +14,9 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/hostfile"
+	"github.com/cofferfs/coffer/internal/sys/posix"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 	"github.com/cofferfs/coffer/vfn"
 )
@@ -82,12 +83,12 @@ func (inv *inventory) run(p pass) error {
 }
 
 func (inv *inventory) visit(p pass, n vfs.Node, s sighting) error {
-	err := vfs.PathError("move", n.Path(), p.enter(s))
+	err := fault.At("move", n.Path(), p.enter(s))
 	if err == nil && s.Mode.IsDir() {
 		err = inv.visitChildren(p, n, s)
 	}
 	if err == nil && p.leave != nil {
-		err = vfs.PathError("remove", n.Path(), p.leave(s))
+		err = fault.At("remove", n.Path(), p.leave(s))
 	}
 	if p.lenient || inv.ctx.Err() != nil {
 		return inv.ctx.Err()
@@ -98,13 +99,13 @@ func (inv *inventory) visit(p pass, n vfs.Node, s sighting) error {
 func (inv *inventory) visitChildren(p pass, n vfs.Node, s sighting) error {
 	dir, err := s.dir.OpenRoot(s.name)
 	if err != nil {
-		return vfs.PathError("open", n.Path(), err)
+		return fault.At("open", n.Path(), err)
 	}
 	defer dir.Close()
 	for child, err := range n.Children() {
 		if err == nil {
 			info := child.Info()
-			err = inv.visit(p, child, sighting{info, vfs.Join(s.path, info.Name), dir, filepath.Base(child.Path())})
+			err = inv.visit(p, child, sighting{info, posix.Join(s.path, info.Name), dir, filepath.Base(child.Path())})
 		}
 		if err != nil {
 			return err
@@ -185,7 +186,7 @@ func (inv *inventory) checkFully(s sighting) error {
 // it is empty by then.
 func (inv *inventory) remove() error {
 	if err := inv.run(pass{enter: inv.check}); err != nil {
-		return errors.Join(err, fmt.Errorf("%w: the copy may lack something, so %s is kept; move it again once nothing writes to it", ErrIncomplete, inv.top))
+		return errors.Join(err, fault.Errorf("%w: the copy may lack something, so %s is kept; move it again once nothing writes to it", ErrIncomplete, inv.top))
 	}
 	if link := trimSlashes(inv.top.path); link != inv.top.path {
 		if _, err := os.Readlink(link); err == nil {
@@ -193,7 +194,7 @@ func (inv *inventory) remove() error {
 		}
 	}
 	if err := inv.run(pass{enter: inv.checkFully, leave: inv.removeOne}); err != nil {
-		return errors.Join(err, fmt.Errorf("%w: what was copied is safe, but the rest of %s is kept; compare it with the copy", ErrIncomplete, inv.top))
+		return errors.Join(err, fault.Errorf("%w: what was copied is safe, but the rest of %s is kept; compare it with the copy", ErrIncomplete, inv.top))
 	}
 	return nil
 }

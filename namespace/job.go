@@ -11,6 +11,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/hostfile"
 	"github.com/cofferfs/coffer/internal/transfer/host"
 	"github.com/cofferfs/coffer/internal/transfer/ignore"
@@ -131,7 +132,7 @@ func (ns *Namespace) plan(src, dest string, options *TransferOptions) (from, to 
 	// A missing source must not leave a new coffer or directory behind.
 	return from, to, j, from.read(false, unheard, func(n vfs.Node) error {
 		if _, isObject := n.(*vfs.ObjectNode); j.exact && j.destIsDir && !j.follow && !isObject && !n.Info().Mode.IsDir() {
-			return &fs.PathError{Op: "copy to", Path: dest, Err: refuse(fs.ErrInvalid, "a file cannot become a directory; give the copy's own name, without the slash")}
+			return fault.At("copy to", dest, fault.New(fs.ErrInvalid, "a file cannot become a directory; give the copy's own name, without the slash"))
 		}
 		j.destIsDir = j.destIsDir && !j.exact
 		return nil

@@ -10,6 +10,7 @@ import (
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/engine/pager"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/transfer/host"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
@@ -37,7 +38,7 @@ func (ns *Namespace) locate(path string) (place, error) {
 		return nil, err
 	}
 	if path == "" {
-		return nil, &fs.PathError{Op: "open", Path: `""`, Err: fs.ErrNotExist}
+		return nil, fault.At("open", `""`, fs.ErrNotExist)
 	}
 	if isURL(path) {
 		return ns.locateRemote(path)
@@ -85,7 +86,7 @@ func (ns *Namespace) predefined(name string) (place, error) {
 		p.volume, err = ns.privateVolume(name, coffer.OpenTemp)
 	default:
 		if ns.options.PermFile == "" {
-			return nil, &fs.PathError{Op: "open", Path: name, Err: errors.New("no permanent file is set; name one with --permfile or Options.PermFile, or write ./" + name + " for the host's")}
+			return nil, fault.At("open", name, fault.Errorf("no permanent file is set; name one with --permfile or Options.PermFile, or write ./%s for the host's", name))
 		}
 		if p.volume, err = ns.hostVolume(ns.options.PermFile); name != "PERMFILE" {
 			p.inner = "apps/" + ns.options.App + "/" + name

@@ -10,6 +10,7 @@ import (
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/engine/schema"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
 
@@ -26,8 +27,8 @@ func (l loss) settle(j *job, source place, target string, grave bool) error {
 	switch {
 	case l.what == "" || j.insists:
 	case grave:
-		return &fs.PathError{Op: "copy to", Path: target, Err: refuse(fs.ErrExist,
-			"it has %s, which %s never had, and is left alone; make your changes in a fresh copy of it, or replace it with --overwrite", l.what, source)}
+		return fault.At("copy to", target, fault.New(fs.ErrExist,
+			"it has %s, which %s never had, and is left alone; make your changes in a fresh copy of it, or replace it with --overwrite", l.what, source))
 	default:
 		j.note(fmt.Errorf("%s is replaced though it has %s, which %s never had", target, l.what, source))
 	}

@@ -13,6 +13,7 @@ import (
 	"syscall"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/hostfile"
 	"github.com/cofferfs/coffer/internal/transfer/host"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
@@ -29,10 +30,10 @@ func (ns *Namespace) Move(ctx context.Context, src, dest string, options *Transf
 		return Result{}, err
 	}
 	if j.contents {
-		return Result{}, &fs.PathError{Op: "move", Path: from.String(), Err: errors.New("only a copy takes a directory's contents; name the directory itself, or what is in it")}
+		return Result{}, fault.At("move", from.String(), fault.Errorf("only a copy takes a directory's contents; name the directory itself, or what is in it"))
 	}
 	if lasts(from) && !lasts(to) {
-		return Result{}, &fs.PathError{Op: "move to", Path: dest, Err: errors.New("what is there does not last; copy it instead")}
+		return Result{}, fault.At("move to", dest, fault.Errorf("what is there does not last; copy it instead"))
 	}
 	j.overwrite, j.moving, j.follow = true, true, false
 	copyAll := func() error {
@@ -79,9 +80,9 @@ func (v *volume) renameTo(to hostPlace, isDir bool) error {
 	err = hostfile.RenameNew(v.hostPath(), path)
 	if isCrossDevice(err) {
 		// A writer that has it open would go on with the removed file.
-		return &fs.PathError{Op: "move", Path: v.name, Err: errors.New("a coffer cannot be moved to another filesystem; copy it to a new *.cff there, then delete its file")}
+		return fault.At("move", v.name, fault.Errorf("a coffer cannot be moved to another filesystem; copy it to a new *.cff there, then delete its file"))
 	}
-	return vfs.PathError("move to", path, err)
+	return fault.At("move to", path, err)
 }
 
 func lasts(p place) bool {
@@ -92,13 +93,13 @@ func lasts(p place) bool {
 func (p objectPlace) moveTo(ctx context.Context, to place, j *job, copyAll func() error) error {
 	target, toObject := to.(objectPlace)
 	if p.inner == "" {
-		return &fs.PathError{Op: "move", Path: p.String(), Err: errors.New("that is a whole coffer, whose snapshots would be lost; move it to a new *.cff, or copy it")}
+		return fault.At("move", p.String(), fault.Errorf("that is a whole coffer, whose snapshots would be lost; move it to a new *.cff, or copy it"))
 	}
 	if toObject && target.volume == p.volume && p.snapshot == "" {
 		return target.change(ctx, func(tx *coffer.Tx) error { return target.renameFrom(tx, p, j) })
 	}
 	if path := backingPath(to); path != "" && p.volume.isShownBy(j.roads.holding(path)) {
-		return &fs.PathError{Op: "move to", Path: to.String(), Err: refuse(fs.ErrInvalid, "that is in a mount of %s; name both places by the coffer, or both by the mount", p.volume.name)}
+		return fault.At("move to", to.String(), fault.New(fs.ErrInvalid, "that is in a mount of %s; name both places by the coffer, or both by the mount", p.volume.name))
 	}
 	// The write lock keeps the source as it was copied.
 	return p.update(ctx, func(tx *coffer.Tx) error {
@@ -128,7 +129,7 @@ func (p objectPlace) renameFrom(tx *coffer.Tx, src objectPlace, j *job) error {
 		}
 		// A rename takes a directory that has only keys for an empty one.
 		if was, err := old.Info(); err == nil && was.Mode.IsDir() && was.HasData() && !moved.HasData() {
-			return &fs.PathError{Op: "move to", Path: old.Path(), Err: refuse(fs.ErrExist, "it has keys, items or a stack, which would be lost; remove it first")}
+			return fault.At("move to", old.Path(), fault.New(fs.ErrExist, "it has keys, items or a stack, which would be lost; remove it first"))
 		}
 	}
 	if _, err := tx.Create(path.Dir(newPath), nil); err != nil {
@@ -139,7 +140,7 @@ func (p objectPlace) renameFrom(tx *coffer.Tx, src objectPlace, j *job) error {
 
 func (p hostPlace) moveTo(ctx context.Context, to place, j *job, copyAll func() error) error {
 	if host.NamesDescriptor(p.path) {
-		return &fs.PathError{Op: "move", Path: p.path, Err: refuse(fs.ErrInvalid, "the name of an open file cannot be removed; copy it instead")}
+		return fault.At("move", p.path, fault.New(fs.ErrInvalid, "the name of an open file cannot be removed; copy it instead"))
 	}
 	if target, ok := to.(hostPlace); ok {
 		if err := p.rename(target, j); !isCrossDevice(err) {
@@ -150,11 +151,11 @@ func (p hostPlace) moveTo(ctx context.Context, to place, j *job, copyAll func() 
 		if _, ok := to.(archivePlace); ok {
 			kind = "archive"
 		}
-		return &fs.PathError{Op: "move", Path: p.path, Err: refuse(fs.ErrInvalid, "it holds the %s that it would be moved into; choose one outside it", kind)}
+		return fault.At("move", p.path, fault.New(fs.ErrInvalid, "it holds the %s that it would be moved into; choose one outside it", kind))
 	}
 	// A mount could not be removed, and what it shows may be the destination.
 	if info := backingFile(p); info != nil && info.IsDir() && len(j.roads.below(p.path)) > 0 {
-		return &fs.PathError{Op: "move", Path: p.path, Err: refuse(fs.ErrInvalid, "a filesystem is mounted on it or below it; unmount that, or copy it instead")}
+		return fault.At("move", p.path, fault.New(fs.ErrInvalid, "a filesystem is mounted on it or below it; unmount that, or copy it instead"))
 	}
 	if target, ok := to.(objectPlace); ok && target.volume.onHost && !target.volume.missing() {
 		j.origin = j.roads.objectBehind(p.path, target.volume)

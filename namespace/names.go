@@ -13,6 +13,7 @@ import (
 	"strings"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // A Level says who sees a defined name, and for how long. Where levels define
@@ -59,7 +60,7 @@ func (ns *Namespace) table(level Level) (p objectPlace, err error) {
 	if file == "" {
 		dir, err := os.UserConfigDir()
 		if err != nil {
-			return p, refuse(fs.ErrNotExist, "there is no place for persistent names, as %v; name a file with $COFFER_NAMES or Options.SystemFile", err)
+			return p, fault.New(fs.ErrNotExist, "there is no place for persistent names, as %v; name a file with $COFFER_NAMES or Options.SystemFile", err)
 		}
 		file = filepath.Join(dir, "coffer", "names.cff")
 	}
@@ -88,7 +89,7 @@ func (ns *Namespace) readTable(level Level, fn func(*coffer.Object) error) error
 // another name; a relative host path is then taken from the working directory.
 func (ns *Namespace) Define(ctx context.Context, level Level, name, path string) error {
 	if name == "" || name == "." || name == ".." || strings.ContainsAny(name, "/\\$\x00") || isPredefined(name) || path == "" {
-		return refuse(fs.ErrInvalid, `%q cannot be defined; give a name that has no / \ or $ and is no predefined root, and a path for it`, name)
+		return fault.New(fs.ErrInvalid, `%q cannot be defined; give a name that has no / \ or $ and is no predefined root, and a path for it`, name)
 	}
 	if level == Process {
 		ns.mu.Lock()
@@ -109,7 +110,7 @@ func (ns *Namespace) Define(ctx context.Context, level Level, name, path string)
 // Undefine removes a name from one level.
 func (ns *Namespace) Undefine(ctx context.Context, level Level, name string) error {
 	if _, found, err := ns.lookupAt(level, name); !found {
-		return cmp.Or(err, refuse(fs.ErrNotExist, "%q is not defined at the %v level; 'coffer name list' shows the names and their levels", name, level))
+		return cmp.Or(err, fault.New(fs.ErrNotExist, "%q is not defined at the %v level; 'coffer name list' shows the names and their levels", name, level))
 	}
 	if level == Process {
 		ns.mu.Lock()
@@ -197,7 +198,7 @@ func (ns *Namespace) Resolve(path string) (string, error) {
 		}
 		chain = append(chain, path)
 		if slices.Contains(used, name) {
-			return "", fmt.Errorf("%w: %s; remove or redefine one of them", ErrLoop, strings.Join(chain, " -> "))
+			return "", fault.Errorf("%w: %s; remove or redefine one of them", ErrLoop, strings.Join(chain, " -> "))
 		}
 		if used = append(used, name); len(used) > maxTranslations {
 			return "", fmt.Errorf("%w: %s goes through more than %d defined names", coffer.ErrTooLarge, chain[0], maxTranslations)

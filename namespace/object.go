@@ -3,11 +3,11 @@ package namespace
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io/fs"
 	"strings"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
 
@@ -55,13 +55,13 @@ func (p objectPlace) qualify(err error) error {
 	if named, ok := errors.AsType[*fs.PathError](err); ok && (named.Path == p.volume.key || named.Path == p.volume.name) {
 		return err
 	}
-	return vfs.Qualify(p.cofferName(), err)
+	return fault.Within(p.cofferName(), err)
 }
 
 func (p objectPlace) find(tx *coffer.Tx, follow bool) (o *coffer.Object, err error) {
 	if p.snapshot != "" {
 		if tx, err = tx.At(p.snapshot); err != nil {
-			return nil, vfs.PathError("open", p.volume.name, err)
+			return nil, fault.At("open", p.volume.name, err)
 		}
 	}
 	if follow {
@@ -112,7 +112,7 @@ func (p objectPlace) read(follow bool, _ func(error), fn func(vfs.Node) error) e
 
 func (p objectPlace) update(ctx context.Context, fn func(*coffer.Tx) error) error {
 	if p.snapshot != "" {
-		return &fs.PathError{Op: "write", Path: p.String(), Err: fmt.Errorf("a snapshot is %w; copy from it, or restore it", coffer.ErrReadOnly)}
+		return fault.At("write", p.String(), fault.Errorf("a snapshot is %w; copy from it, or restore it", coffer.ErrReadOnly))
 	}
 	return p.volume.update(ctx, fn)
 }
@@ -133,7 +133,7 @@ func (p objectPlace) mkdirIn(tx *coffer.Tx) error {
 	}
 	info, err := o.Info()
 	if err == nil && !info.Mode.IsDir() {
-		err = &fs.PathError{Op: "mkdir", Path: o.Path(), Err: refuse(fs.ErrExist, "it exists, and is not a directory; choose another name")}
+		err = fault.At("mkdir", o.Path(), fault.New(fs.ErrExist, "it exists, and is not a directory; choose another name"))
 	}
 	return err
 }

@@ -2,12 +2,12 @@ package namespace
 
 import (
 	"context"
-	"fmt"
 	"io/fs"
 	"os"
 	"slices"
 	"sync"
 
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/hostfile"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
@@ -130,7 +130,7 @@ func (p privacy) watch(j *job) func(vfs.Node) {
 	var once sync.Once
 	warn := func(path string) {
 		once.Do(func() {
-			j.note(fmt.Errorf("more people can read %s than can read %s; to keep them out, run chmod go= on the first", p.file, path))
+			j.note(fault.Errorf("more people can read %s than can read %s; to keep them out, run chmod go= on the first", p.file, path))
 		})
 	}
 	// Who may read what a server holds is unknown, which is too little for a warning.

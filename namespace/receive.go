@@ -3,11 +3,11 @@ package namespace
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io/fs"
 	"path"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/transfer/ingest"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
@@ -73,12 +73,12 @@ func (p objectPlace) store(ctx context.Context, tx *coffer.Tx, src vfs.Node, j *
 		}
 	case becomesRoot || dest != nil && (j.contents || j.exact && isObject && canBecome(was, info)):
 	case j.exact && p.inner == "":
-		err = &fs.PathError{Op: "copy to", Path: dest.Path(), Err: refuse(fs.ErrInvalid, "a file cannot take the place of a whole coffer; name a path in it")}
+		err = fault.At("copy to", dest.Path(), fault.New(fs.ErrInvalid, "a file cannot take the place of a whole coffer; name a path in it"))
 	case dest != nil && (was.Mode.IsDir() && !j.exact || p.inner == "") || j.destIsDir && !info.Mode.IsDir():
 		name = j.name
 		dir, err = tx.Create(p.inner, nil)
 		if p.inner == "" && !j.destIsDir && was.HasData() && info.HasData() {
-			j.note(fmt.Errorf("%s exists, so it got %s as %[1]s/%[3]s; to replace what it holds, use cp -T", p, src.Path(), name))
+			j.note(fault.Errorf("%s exists, so it got %s as %[1]s/%[3]s; to replace what it holds, use cp -T", p, src.Path(), name))
 		}
 	case dest != nil && info.Mode.IsRegular() && was.Mode.IsRegular():
 	default:
@@ -101,13 +101,13 @@ func (p objectPlace) store(ctx context.Context, tx *coffer.Tx, src vfs.Node, j *
 	case j.mirror || becomesRoot || !j.contents || was.Mode.IsDir():
 		err = ingest.Into(ctx, dest, src, options)
 	default:
-		err = &fs.PathError{Op: "copy to", Path: dest.Path(), Err: errNotDirectory}
+		err = fault.At("copy to", dest.Path(), errNotDirectory)
 	}
 	if err != nil || !j.mirror {
 		return err
 	}
 	if now, err := dest.Info(); err == nil && now.Children == 0 && was.Children > 0 {
-		j.Warn(fmt.Errorf("%s has nothing to pack, so %s is now empty; if a disk is not mounted, restore the snapshot before this one, and do not prune it", src.Path(), p))
+		j.Warn(fault.Errorf("%s has nothing to pack, so %s is now empty; if a disk is not mounted, restore the snapshot before this one, and do not prune it", src.Path(), p))
 	}
 	j.result.Snapshot, err = tx.CreateSnapshot(j.snapshotName)
 	return err
@@ -179,7 +179,7 @@ func (p objectPlace) prepareMirror(ctx context.Context, tx *coffer.Tx, dest *cof
 		return tx.Create(p.inner, nil)
 	}
 	if !was.Mode.IsDir() {
-		return nil, &fs.PathError{Op: "pack into", Path: dest.Path(), Err: errNotDirectory}
+		return nil, fault.At("pack into", dest.Path(), errNotDirectory)
 	}
 	unsaved, err := tx.Unsaved()
 	if unsaved && (was.Children > 0 || was.Size > 0 || was.Attrs > 0 || was.HasData()) && !p.inLastSnapshot(ctx, tx) {

@@ -9,7 +9,7 @@ import (
 	"sync/atomic"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/transfer/vfs"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/remote"
 )
 
@@ -67,7 +67,7 @@ type remoteFile struct {
 }
 
 func (f *remoteFile) errReadOnly() error {
-	return &fs.PathError{Op: "write", Path: f.name, Err: fmt.Errorf("a coffer on a server is %w; change a local copy, and publish the whole of that with cp to s3://", coffer.ErrReadOnly)}
+	return fault.At("write", f.name, fault.Errorf("a coffer on a server is %w; change a local copy, and publish the whole of that with cp to s3://", coffer.ErrReadOnly))
 }
 
 // isPublic reports whether the file is served to anyone who knows only its name.
@@ -87,7 +87,7 @@ func (f *remoteFile) open(options *coffer.Options) (db *coffer.DB, err error) {
 	if db, err = coffer.OpenReader(f, f.file.Size(), options); err != nil {
 		_ = f.close()
 		f.file = nil
-		return nil, vfs.PathError("open", f.name, err)
+		return nil, fault.At("open", f.name, err)
 	}
 	f.isCoffer.Store(true)
 	return db, nil

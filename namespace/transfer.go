@@ -2,11 +2,9 @@ package namespace
 
 import (
 	"context"
-	"errors"
-	"fmt"
-	"io/fs"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // TransferOptions adjust Copy, Move, Pack and Unpack. The zero value, or nil,
@@ -88,7 +86,7 @@ func (j *job) leaveOutMounts(top hostPlace, to place) {
 	for _, m := range j.roads.below(top.path) {
 		if m.Dir != "" && dest.volume.isShownBy(m) {
 			if j.mounts[m.Dir] = true; !j.exclude.Match(m.Dir, true) {
-				j.Warn(fmt.Errorf("%s is left out, since it is a mount of %s; unmount it, or exclude it", top.child(m.Dir), dest.volume.name))
+				j.Warn(fault.Errorf("%s is left out, since it is a mount of %s; unmount it, or exclude it", top.child(m.Dir), dest.volume.name))
 			}
 		}
 	}
@@ -104,7 +102,7 @@ func (ns *Namespace) Unpack(ctx context.Context, src, dir string, options *Trans
 		return Result{}, err
 	}
 	if _, ok := to.(hostPlace); !ok {
-		return Result{}, &fs.PathError{Op: "unpack into", Path: to.String(), Err: errors.New("not a directory of the host; use cp or pack")}
+		return Result{}, fault.At("unpack into", to.String(), fault.Errorf("not a directory of the host; use cp or pack"))
 	}
 	if file, ok := from.(hostPlace); ok {
 		if from, err = file.entered(); err != nil {

@@ -11,7 +11,7 @@ import (
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/engine/storage"
-	"github.com/cofferfs/coffer/internal/transfer/vfs"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // A volume is a coffer, opened when it is first needed and only for reading
@@ -47,7 +47,7 @@ func (ns *Namespace) hostVolume(path string) (*volume, error) {
 func (v *volume) openOnHost(options *coffer.Options) (*coffer.DB, error) {
 	place, err := storage.HostWith(v.hostPath(), cmp.Or(v.perm, 0o666))
 	if err != nil {
-		return nil, vfs.PathError("open", v.hostPath(), err)
+		return nil, fault.At("open", v.hostPath(), err)
 	}
 	return coffer.Open(storage.Named(v.hostPath(), place), options)
 }

@@ -11,8 +11,8 @@ import (
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/engine/storage"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/hostfile"
-	"github.com/cofferfs/coffer/internal/transfer/vfs"
 	"github.com/cofferfs/coffer/remote"
 )
 
@@ -49,7 +49,7 @@ func (v *volume) vacancyAt(op string, to hostPlace, isDir bool) (string, error) 
 		to.path = to.child(filepath.Base(v.name))
 	}
 	if _, err := os.Lstat(to.path); err == nil {
-		return "", &fs.PathError{Op: op, Path: to.path, Err: refuse(fs.ErrExist, "it exists, and a whole coffer replaces nothing; delete it first, or give a new name")}
+		return "", fault.At(op, to.path, fault.New(fs.ErrExist, "it exists, and a whole coffer replaces nothing; delete it first, or give a new name"))
 	}
 	return to.path, nil
 }
@@ -72,7 +72,7 @@ func (p objectPlace) copyWhole(ctx context.Context, target *volume, j *job) erro
 	}
 	place, err := storage.HostWith(target.key, perm)
 	if err != nil {
-		return vfs.PathError("copy to", target.name, err)
+		return fault.At("copy to", target.name, err)
 	}
 	if err := db.CopyTo(ctx, storage.Named(target.hostPath(), place), j.Progress); err != nil {
 		return err
@@ -84,7 +84,7 @@ func (p objectPlace) copyWhole(ctx context.Context, target *volume, j *job) erro
 func (p objectPlace) replace(ctx context.Context, db *coffer.DB, target *volume, j *job) error {
 	place, err := storage.HostOver(target.key)
 	if err != nil {
-		return vfs.PathError("copy to", target.name, err)
+		return fault.At("copy to", target.name, err)
 	}
 	newPrivacy(p, target.key).watch(j)
 	// The write lock keeps the target as it was compared.

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/nufx/internal/wire"
 )
 
@@ -129,12 +130,12 @@ func (a *Archive) scanToEdit(f *os.File) (err error) {
 		return nil
 	}
 	if err := a.scan(a.stat.Size(), nil); errors.Is(err, ErrDamaged) {
-		return fmt.Errorf("%w; copy what is readable into a new archive", err)
+		return fault.Errorf("%w; copy what is readable into a new archive", err)
 	} else if err != nil {
 		return err
 	}
 	if a.layout.PlainBinary2 {
-		return fmt.Errorf("nufx: %w: Binary II cannot be edited; copy its files into a NuFX archive", ErrReadOnly)
+		return fault.Errorf("nufx: %w: Binary II cannot be edited; copy its files into a NuFX archive", ErrReadOnly)
 	}
 	return a.checkTail()
 }
@@ -146,10 +147,10 @@ func (a *Archive) checkTail() error {
 		return err
 	}
 	if _, another := wire.Probe(tail, false); another || bytes.HasPrefix(tail, []byte(wire.RecordMagic)) {
-		return fmt.Errorf("nufx: %w: an edit would drop uncounted records at its end; copy its records into a new archive", ErrReadOnly)
+		return fault.Errorf("nufx: %w: an edit would drop uncounted records at its end; copy its records into a new archive", ErrReadOnly)
 	}
 	if a.layout.Junk > 0 && a.stat.Size()-a.end > maxPadding {
-		return fmt.Errorf("nufx: %w: it lies inside another file, which an edit would destroy; extract it first", ErrReadOnly)
+		return fault.Errorf("nufx: %w: it lies inside another file, which an edit would destroy; extract it first", ErrReadOnly)
 	}
 	return nil
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/nufx/internal/codec"
 )
 
@@ -42,7 +43,7 @@ func (a *Archive) AddFile(path string, attrs Attributes, kind Kind, src Source) 
 		return nil, err
 	}
 	if !kind.isData() && kind != Directory {
-		return nil, fmt.Errorf("nufx: %q: %w: a %v is not a file's contents; use AddThread", path, fs.ErrInvalid, kind)
+		return nil, fault.Errorf("nufx: %q: %w: a %v is not a file's contents; use AddThread", path, fs.ErrInvalid, kind)
 	}
 	edit := func(d *draft) error {
 		if kind != ResourceFork || d.find(DataFork) == nil {

@@ -3,6 +3,8 @@ package nufx
 import (
 	"errors"
 	"fmt"
+
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // Errors wrap one of these or a standard one: [errors.ErrUnsupported] for an
@@ -27,5 +29,5 @@ var (
 
 // errorf returns an error that names the record. Quoting keeps the name inert on a terminal.
 func (r *Record) errorf(format string, args ...any) error {
-	return fmt.Errorf("nufx: record %q: %w", r.Name, fmt.Errorf(format, args...))
+	return fmt.Errorf("nufx: record %q: %w", r.Name, fault.Errorf(format, args...))
 }

@@ -11,6 +11,7 @@ import (
 	"runtime"
 	"time"
 
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/hostfile"
 	"github.com/cofferfs/coffer/nufx/internal/wire"
 )
@@ -77,7 +78,7 @@ func (a *Archive) checkUnchanged() error {
 	if hostfile.Unchanged(a.stat, now) {
 		return nil
 	}
-	return fmt.Errorf("nufx: %w: another program changed %q; open it again", ErrConflict, a.path)
+	return fault.Errorf("nufx: %w: another program changed %q; open it again", ErrConflict, a.path)
 }
 
 func (a *Archive) flushByRename(w *writer) error {

@@ -1,12 +1,13 @@
 package nufx
 
 import (
-	"errors"
 	"io"
 	"io/fs"
 	"maps"
 	"slices"
 	"strings"
+
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // Open implements [fs.FS], ignoring case. A file holds its record's data fork
@@ -81,7 +82,7 @@ func (d *openDir) Stat() (fs.FileInfo, error) { return d.node, nil }
 func (d *openDir) Close() error               { return nil }
 
 func (d *openDir) Read([]byte) (int, error) {
-	return 0, &fs.PathError{Op: "read", Path: d.node.name, Err: errors.New("is a directory")}
+	return 0, &fs.PathError{Op: "read", Path: d.node.name, Err: fault.ErrIsDir}
 }
 
 func (d *openDir) ReadDir(count int) ([]fs.DirEntry, error) {

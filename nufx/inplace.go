@@ -2,9 +2,9 @@ package nufx
 
 import (
 	"errors"
-	"fmt"
 	"slices"
 
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/nufx/internal/wire"
 )
 
@@ -45,14 +45,14 @@ func (a *Archive) flushInPlace(w *writer) error {
 		a.adopt(layout, w.placed)
 		return a.attach(a.file)
 	}
-	a.readOnly = fmt.Errorf("nufx: %w since a flush in place failed; open it again", ErrReadOnly)
+	a.readOnly = fault.Errorf("nufx: %w since a flush in place failed; open it again", ErrReadOnly)
 	var undoErr error
 	for _, p := range undo {
 		_, err := a.file.WriteAt(p.data, p.offset)
 		undoErr = errors.Join(undoErr, err)
 	}
 	if undoErr = errors.Join(undoErr, a.file.Truncate(size), a.file.Sync()); undoErr != nil {
-		return fmt.Errorf("%w; undoing it failed too, so the archive may be damaged: %w", err, undoErr)
+		return fault.Errorf("%w; undoing it failed too, so the archive may be damaged: %w", err, undoErr)
 	}
 	return err
 }

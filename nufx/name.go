@@ -1,6 +1,7 @@
 package nufx
 
 import (
+	"errors"
 	"fmt"
 	"io/fs"
 	"strings"
@@ -8,6 +9,8 @@ import (
 
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/unicode/norm"
+
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 const (
@@ -133,20 +136,20 @@ func nameForPath(path string, preferred byte) (name, error) {
 
 // check refuses a name that would not be read back as it was written.
 func (n name) check() error {
-	var problem string
+	var problem error
 	switch {
 	case n.text == "":
-		problem = "it is empty"
+		problem = errors.New("it is empty")
 	case len(n.text) > maxWrittenName:
-		problem = fmt.Sprintf("it is longer than %d characters", maxWrittenName)
+		problem = fmt.Errorf("it is longer than %d characters", maxWrittenName)
 	case n.text[0] == n.separator:
-		problem = "it starts with the separator"
+		problem = errors.New("it starts with the separator")
 	case isHighASCII(n.text):
-		problem = "readers would take it for DOS 3.3 text; add an ASCII character"
+		problem = fault.Errorf("readers would take it for DOS 3.3 text; add an ASCII character")
 	default:
 		return nil
 	}
-	return fmt.Errorf("nufx: name %q: %w: %s", decodeText(n.text), fs.ErrInvalid, problem)
+	return fmt.Errorf("nufx: name %q: %w: %w", decodeText(n.text), fs.ErrInvalid, problem)
 }
 
 // FoldPath returns a key that is equal for paths that name the same record: they

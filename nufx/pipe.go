@@ -6,6 +6,7 @@ import (
 	"io"
 	"slices"
 
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/nufx/internal/wire"
 )
 
@@ -73,12 +74,12 @@ func (r *pipeReader) readMore() bool {
 
 func (r *pipeReader) ReadAt(p []byte, off int64) (int, error) {
 	if off < r.start {
-		return 0, errors.New("the stream has passed this thread; read threads once each, in stored order")
+		return 0, fault.Errorf("the stream has passed this thread; read threads once each, in stored order")
 	}
 	if !r.keeping {
 		r.skipTo(off)
 	} else if off-r.start > maxLookahead {
-		return 0, wire.Malformed(fmt.Sprintf("its name lies more than %d MiB ahead; read the archive from a file", maxLookahead>>20))
+		return 0, fault.Errorf("%w; read the archive from a file", wire.Malformed(fmt.Sprintf("its name lies more than %d MiB ahead", maxLookahead>>20)))
 	}
 	for r.buffered() < off-r.start+int64(len(p)) && r.readMore() {
 	}

@@ -5,6 +5,7 @@ import (
 	"io/fs"
 	"slices"
 
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/nufx/internal/wire"
 )
 
@@ -128,7 +129,7 @@ func (a *Archive) claimName(d *draft) error {
 	}
 	q := &a.queue
 	if key != "" && d.name.text != "" && len(a.byPath()[key])+q.claims[key] > 0 {
-		return fmt.Errorf("nufx: %q: %w; delete that record or choose another name", d.name.path(), fs.ErrExist)
+		return fault.Errorf("nufx: %q: %w; delete that record or choose another name", d.name.path(), fs.ErrExist)
 	}
 	if q.claims == nil {
 		q.claims = map[string]int{}

@@ -16,6 +16,7 @@ import (
 	"github.com/minio/minio-go/v7/pkg/credentials"
 	"gopkg.in/ini.v1"
 
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/text/textfile"
 )
 
@@ -121,7 +122,7 @@ func describeFileError(err error) error {
 	if named, ok := errors.AsType[*fs.PathError](err); ok {
 		return fmt.Errorf("cannot be read: %s", named.Err.Error())
 	}
-	return errors.New("is malformed; it needs [section] and key = value lines")
+	return fault.Errorf("is malformed; it needs [section] and key = value lines")
 }
 
 // credentials finds keys in the variables, the files, or a metadata service, in
@@ -151,7 +152,9 @@ func (c awsConfig) profileKeys(within *credentials.CredContext) (*credentials.Cr
 		return nil, err
 	}
 	name := cmp.Or(c.profile, "default")
-	fail := func(problem string) error { return fmt.Errorf("the AWS profile %q: %s", name, problem) }
+	fail := func(format string, args ...any) error {
+		return fmt.Errorf("the AWS profile %q: %w", name, fault.Errorf(format, args...))
+	}
 	exists := c.profile == "" || c.listed || file.HasSection(name)
 	provider, indirect := credentials.NewFileAWSCredentials("", c.profile), false
 	for _, section := range []*ini.Section{file.Section(name), c.settings} {
@@ -182,6 +185,6 @@ func (c awsConfig) profileKeys(within *credentials.CredContext) (*credentials.Cr
 	case err == nil || ini.IsErrDelimiterNotFound(err) || ini.IsErrEmptyKeyName(err) || strings.HasPrefix(err.Error(), `section "`):
 		return nil, fail("its SSO login or credential_process gave no keys; those need both files in UTF-8, with LF or CRLF, and names in lower case")
 	default:
-		return nil, fail(err.Error())
+		return nil, fail("%s", err.Error())
 	}
 }

@@ -14,6 +14,7 @@ import (
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/engine/pager"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // A conditionForm is how a write says that the object must be what it was.
@@ -25,7 +26,7 @@ const (
 	noCondition                      // Backblaze B2 refuses any
 )
 
-var errOvertaken = fmt.Errorf("%w meanwhile, and is left alone; publish again to replace that one", ErrChanged)
+var errOvertaken = fault.Errorf("%w meanwhile, and is left alone; publish again to replace that one", ErrChanged)
 
 func (u *upload) setCondition(ctx context.Context) error {
 	v, head, err := readHead(ctx, u, u.timeout, 2*pager.DataStart)
@@ -37,7 +38,7 @@ func (u *upload) setCondition(ctx context.Context) error {
 	case !pager.Recognize(bytes.NewReader(head)):
 		return fmt.Errorf("what is there is %w, and is left alone", coffer.ErrNotCoffer)
 	case v.etag == "":
-		return errors.New("the store gives no ETag, so the object cannot be replaced safely; choose another name")
+		return fault.Errorf("the store gives no ETag, so the object cannot be replaced safely; choose another name")
 	}
 	u.replaces = v.etag
 	return nil
@@ -49,7 +50,7 @@ func (u *upload) checkCondition(ctx context.Context) error {
 	v, _, err := readHead(ctx, u, u.timeout, 1)
 	switch {
 	case errors.Is(err, fs.ErrPermission) && u.form == noCondition:
-		return fmt.Errorf("%w; without conditional writes, the keys must be allowed to read the object and list the bucket", err)
+		return fault.Errorf("%w; without conditional writes, the keys must be allowed to read the object and list the bucket", err)
 	case errors.Is(err, fs.ErrPermission):
 		return nil // only the store can tell
 	case err != nil && !errors.Is(err, fs.ErrNotExist):
@@ -73,7 +74,7 @@ func (u *upload) commit(ctx context.Context, write func(context.Context, minio.P
 		case unsupported && u.mayDropCondition:
 			u.form = noCondition
 		case unsupported:
-			return fmt.Errorf("%w; the store lacks conditional writes (If-Match and If-None-Match); if nobody else publishes there at the same time, set COFFER_S3_UNCONDITIONAL=1", err)
+			return fault.Errorf("%w; the store lacks conditional writes (If-Match and If-None-Match); if nobody else publishes there at the same time, set COFFER_S3_UNCONDITIONAL=1", err)
 		case !hasStatus(err, http.StatusPreconditionFailed):
 			return err
 		case u.replaces == "":
@@ -81,7 +82,7 @@ func (u *upload) commit(ctx context.Context, write func(context.Context, minio.P
 		case u.form == quotedETag:
 			u.form = bareETag
 		default:
-			return cmp.Or(u.checkCondition(ctx), fmt.Errorf("%w, although the object has not changed; the store does not match its own ETag, so publish under a new name", err))
+			return cmp.Or(u.checkCondition(ctx), fault.Errorf("%w, although the object has not changed; the store does not match its own ETag, so publish under a new name", err))
 		}
 		if err := u.checkCondition(ctx); err != nil {
 			return err

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/cofferfs/coffer/internal/engine/cache"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 const (
@@ -29,7 +30,7 @@ const (
 // attempts. So work on many files ends soon, and yet a mount recovers.
 var restAfterOutage = 5 * time.Second
 
-var errReplaced = fmt.Errorf("%w while it was being read; start again to read the new one", ErrChanged)
+var errReplaced = fault.Errorf("%w while it was being read; start again to read the new one", ErrChanged)
 
 // A File is one version of a file on a server. It is safe for concurrent use.
 //
@@ -73,7 +74,7 @@ func Open(ctx context.Context, url string, options *Options) (*File, error) {
 		f.version, f.head, err = readHead(ctx, s, o.Timeout, blockSize)
 	}
 	if err != nil {
-		return nil, &fs.PathError{Op: "open", Path: name, Err: err}
+		return nil, fault.About("open", name, err)
 	}
 	f.ctx, f.cancel = context.WithCancelCause(context.WithoutCancel(ctx))
 	return f, nil

@@ -15,6 +15,7 @@ import (
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/engine/pager"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // Publish stores a compact copy of db's last commit, with all its snapshots, at
@@ -32,10 +33,10 @@ func Publish(ctx context.Context, db *coffer.DB, url string, progress coffer.Pro
 	if store, ok := s.(*s3Source); err == nil && ok {
 		err = (&upload{s3Source: store, timeout: o.Timeout, progress: progress, mayDropCondition: o.Unconditional}).publish(ctx, db)
 	} else if err == nil {
-		err = fmt.Errorf("a web server is %w; publish to s3://, or make a copy and upload that with the server's own tools", coffer.ErrReadOnly)
+		err = fault.Errorf("a web server is %w; publish to s3://, or make a copy and upload that with the server's own tools", coffer.ErrReadOnly)
 	}
 	if err != nil {
-		return &fs.PathError{Op: "publish", Path: name, Err: err}
+		return fault.About("publish", name, err)
 	}
 	return nil
 }

@@ -16,6 +16,8 @@ import (
 
 	"github.com/minio/minio-go/v7"
 	"github.com/minio/minio-go/v7/pkg/s3utils"
+
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // An s3Source is an object in an S3 store.
@@ -37,7 +39,7 @@ type s3Client struct {
 func newS3Source(path string, options Options) (source, string, error) {
 	bucket, key, _ := strings.Cut(path, "/")
 	if s3utils.CheckValidBucketName(bucket) != nil || strings.Contains(bucket, ":") { // it may be a key pair
-		return nil, "URL", fmt.Errorf("%w: s3:// must be followed by a bucket's name; keys go in AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY", fs.ErrInvalid)
+		return nil, "URL", fault.Errorf("%w: s3:// must be followed by a bucket's name; keys go in AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY", fs.ErrInvalid)
 	}
 	name := "s3://" + path
 	if key == "" || strings.HasSuffix(key, "/") {
@@ -113,7 +115,8 @@ func (s *s3Source) classify(err error, last *exchange) error {
 	case r.status < http.StatusMultipleChoices: // a multipart upload can fail after its 200
 		r.status = http.StatusInternalServerError
 	case r.status == http.StatusForbidden && s.anonymous:
-		r.detail = "no keys were found; set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE"
+		r.detail = "no keys were found"
+		return fault.Errorf("%w; set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE", r)
 	}
 	return r
 }

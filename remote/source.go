@@ -8,6 +8,8 @@ import (
 	"net/http"
 	"strings"
 	"time"
+
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // A source is a file on a server.
@@ -53,7 +55,7 @@ func (v version) differs(other version) bool {
 	return v.modified != "" && other.modified != "" && v.modified != other.modified
 }
 
-var errWholeFile = fmt.Errorf("%w; turn them on for this file, or download it and use the copy", ErrNoRanges)
+var errWholeFile = fault.Errorf("%w; turn them on for this file, or download it and use the copy", ErrNoRanges)
 
 // inspect returns the file's version, and where the content ends, in a reply to
 // a request for off up to end. A server may send less than was asked for.
@@ -61,7 +63,7 @@ func (r reply) inspect(off, end int64) (v version, stop int64, err error) {
 	v = version{etag: r.header.Get("ETag"), modified: r.header.Get("Last-Modified")}
 	contentRange := r.header.Get("Content-Range")
 	if encoding := r.header.Get("Content-Encoding"); encoding != "" && !strings.EqualFold(encoding, "identity") {
-		return v, 0, fmt.Errorf("%w: it compresses the file as %q; turn that off", ErrNoRanges, encoding)
+		return v, 0, fault.Errorf("%w: it compresses the file as %q; turn that off", ErrNoRanges, encoding)
 	}
 	if contentRange == "" {
 		// The whole file will do if it is no more than was asked for.

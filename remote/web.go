@@ -14,6 +14,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 const maxRedirects = 10
@@ -41,7 +43,7 @@ type webSource struct {
 func newWebSource(address string, options Options) (source, string, error) {
 	u, err := url.Parse(address)
 	if err != nil || u.Host == "" { // the parser's own error may quote a password
-		return nil, "URL", fmt.Errorf("%w: the URL is malformed; it needs a host, and %%-escapes for special characters", fs.ErrInvalid)
+		return nil, "URL", fault.Errorf("%w: the URL is malformed; it needs a host, and %%-escapes for special characters", fs.ErrInvalid)
 	}
 	s := &webSource{address: address, client: http.Client{Transport: options.Transport, CheckRedirect: checkRedirect}}
 	return s, u.Scheme + "://" + u.Host + u.EscapedPath(), nil

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // reserve is the host's own way to allocate. Tests change it.
@@ -15,14 +17,14 @@ var reserve = reserveOnHost
 // has no call for it, the zeros are written.
 func (d *Dir) Allocate(name string, size int64, perm fs.FileMode) error {
 	if size < 0 {
-		return pathError("allocate", name, fmt.Errorf("the size is negative: %w", fs.ErrInvalid))
+		return fault.At("allocate", name, fmt.Errorf("the size is negative: %w", fs.ErrInvalid))
 	}
 	f, err := d.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, perm)
 	if err != nil {
-		return pathError("allocate", name, err)
+		return fault.At("allocate", name, err)
 	}
-	if err := errors.Join(cause(allocate(f, size)), cause(f.Close())); err != nil {
-		return errors.Join(pathError("allocate", name, err), d.Remove(name))
+	if err := errors.Join(fault.Bare(allocate(f, size)), fault.Bare(f.Close())); err != nil {
+		return errors.Join(fault.At("allocate", name, err), d.Remove(name))
 	}
 	return nil
 }

@@ -5,19 +5,21 @@ import (
 	"io/fs"
 	"path"
 	"slices"
+
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // Protect sets or lifts a file's protection: a Dir refuses to remove, clobber
 // or replace a protected file. It binds no other program.
 func (d *Dir) Protect(name string, protect bool) error {
 	defer d.beginChange()()
-	return pathError("protect", name, d.editAttributes(name, func(a *attributes) { a.protected = protect }))
+	return fault.At("protect", name, d.editAttributes(name, func(a *attributes) { a.protected = protect }))
 }
 
 // Protected reports whether a file is protected.
 func (d *Dir) Protected(name string) (bool, error) {
 	a, err := d.attributesOf(name)
-	return a.protected, pathError("protected", name, err)
+	return a.protected, fault.At("protected", name, err)
 }
 
 // AddSubfile makes the existing file sub, anywhere in the tree, part of parent,
@@ -26,10 +28,10 @@ func (d *Dir) Protected(name string) (bool, error) {
 func (d *Dir) AddSubfile(parent, sub string) error {
 	defer d.beginChange()()
 	if _, err := d.locate(parent, nil); err != nil {
-		return pathError("add subfile to", parent, err)
+		return fault.At("add subfile to", parent, err)
 	}
 	if parent == sub {
-		return pathError("add subfile", sub, fs.ErrInvalid)
+		return fault.At("add subfile", sub, fs.ErrInvalid)
 	}
 	tie := subfile{path: relative(path.Dir(parent), sub)}
 	err := d.editAttributes(sub, func(a *attributes) {
@@ -39,9 +41,9 @@ func (d *Dir) AddSubfile(parent, sub string) error {
 		tie.id = a.id
 	})
 	if err != nil {
-		return pathError("add subfile", sub, err)
+		return fault.At("add subfile", sub, err)
 	}
-	return pathError("add subfile to", parent, d.editAttributes(parent, func(a *attributes) {
+	return fault.At("add subfile to", parent, d.editAttributes(parent, func(a *attributes) {
 		a.subfiles = append(slices.DeleteFunc(a.subfiles, func(s subfile) bool { return s.path == tie.path }), tie)
 	}))
 }
@@ -51,12 +53,12 @@ func (d *Dir) AddSubfile(parent, sub string) error {
 func (d *Dir) Subfiles(name string) (paths []string, err error) {
 	parent, err := d.attributesOf(name)
 	if err != nil {
-		return nil, pathError("list subfiles of", name, err)
+		return nil, fault.At("list subfiles of", name, err)
 	}
 	for _, sub := range parent.subfiles {
 		subPath := path.Join(path.Dir(name), sub.path)
 		if a, err := d.attributesOf(subPath); err != nil && !errors.Is(err, fs.ErrNotExist) {
-			return nil, pathError("find subfile", subPath, err)
+			return nil, fault.At("find subfile", subPath, err)
 		} else if a.id == sub.id {
 			paths = append(paths, subPath)
 		}

@@ -2,16 +2,16 @@ package vfn
 
 import (
 	"errors"
-	"fmt"
 	"io/fs"
 	"os"
 
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/posix"
 )
 
 // errWrongProfile means that the host has a file under a name that is free by
 // the profile's rules.
-var errWrongProfile = fmt.Errorf("the host takes this name for that of another file; use the auto profile: %w", fs.ErrExist)
+var errWrongProfile = fault.Errorf("the host takes this name for that of another file; use the auto profile: %w", fs.ErrExist)
 
 // OpenFile is like [os.OpenFile]. With O_CREATE, O_EXCL refuses an existing file
 // and O_TRUNC clobbers it, unless it is protected. The result is the host's
@@ -39,7 +39,7 @@ func (d *Dir) OpenFile(name string, flag int, perm fs.FileMode) (*os.File, error
 		if f != nil {
 			f.Close()
 		}
-		return nil, pathError("open", name, err)
+		return nil, fault.At("open", name, err)
 	}
 	return f, nil
 }
@@ -61,7 +61,7 @@ func (d *Dir) openExisting(name string, flag int) (*os.File, error) {
 
 // Mkdir creates a directory.
 func (d *Dir) Mkdir(name string, perm fs.FileMode) error {
-	return pathError("mkdir", name, d.create(name, true, func(host string) error { return d.root.Mkdir(host, perm) }))
+	return fault.At("mkdir", name, d.create(name, true, func(host string) error { return d.root.Mkdir(host, perm) }))
 }
 
 // create maps a new name and calls op, which must create its host path exclusively.

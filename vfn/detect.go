@@ -2,13 +2,13 @@ package vfn
 
 import (
 	"errors"
-	"fmt"
 	"os"
 	"slices"
 	"sort"
 	"strings"
 	"syscall"
 
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/posix"
 )
 
@@ -35,7 +35,7 @@ func (p *Profile) resolve(root *os.Root, dir string) (*Profile, error) {
 			continue
 		}
 		if err != nil {
-			return nil, fmt.Errorf("learn the naming rules of %q: %w; name a host profile instead", display(root, dir), err)
+			return nil, fault.Errorf("learn the naming rules of %q: %w; name a host profile instead", display(root, dir), err)
 		}
 		return compile(p.name, rules), nil
 	}

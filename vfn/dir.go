@@ -11,6 +11,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/posix"
 )
 
@@ -49,18 +50,18 @@ func (d *Dir) Close() error { return d.root.Close() }
 // to the tree.
 func (d *Dir) HostPath(name string) (string, error) {
 	host, err := d.locate(name, &d.cache)
-	return host, pathError("map", name, err)
+	return host, fault.At("map", name, err)
 }
 
 // Open opens a file or directory for reading.
 func (d *Dir) Open(name string) (fs.File, error) {
 	host, err := d.locate(name, &d.cache)
 	if err != nil {
-		return nil, pathError("open", name, err)
+		return nil, fault.At("open", name, err)
 	}
 	f, err := d.root.Open(host)
 	if err != nil {
-		return nil, pathError("open", name, err)
+		return nil, fault.At("open", name, err)
 	}
 	return &file{File: f, tree: d, name: name, host: host}, nil
 }
@@ -74,11 +75,11 @@ func (d *Dir) Lstat(name string) (fs.FileInfo, error) { return d.stat("lstat", n
 func (d *Dir) stat(op, name string, stat func(string) (fs.FileInfo, error)) (fs.FileInfo, error) {
 	host, err := d.locate(name, &d.cache)
 	if err != nil {
-		return nil, pathError(op, name, err)
+		return nil, fault.At(op, name, err)
 	}
 	info, err := stat(host)
 	if err != nil {
-		return nil, pathError(op, name, err)
+		return nil, fault.At(op, name, err)
 	}
 	return namedInfo{info, path.Base(name)}, nil
 }
@@ -92,7 +93,7 @@ func (d *Dir) ReadLink(name string) (target string, err error) {
 	if err == nil {
 		target, err = NewLinks(d.root).FromHost(host, filepath.ToSlash(target))
 	}
-	return target, pathError("readlink", name, err)
+	return target, fault.At("readlink", name, err)
 }
 
 // ReadDir lists a directory, sorted by true name. If the map is damaged, it
@@ -100,10 +101,10 @@ func (d *Dir) ReadLink(name string) (target string, err error) {
 func (d *Dir) ReadDir(name string) ([]fs.DirEntry, error) {
 	host, err := d.locate(name, &d.cache)
 	if err != nil {
-		return nil, pathError("readdir", name, err)
+		return nil, fault.At("readdir", name, err)
 	}
 	entries, err := d.list(host)
-	return entries, pathError("readdir", name, err)
+	return entries, fault.At("readdir", name, err)
 }
 
 func (d *Dir) list(dir string) ([]fs.DirEntry, error) {

@@ -2,8 +2,8 @@ package vfn
 
 import (
 	"errors"
-	"io/fs"
-	"os"
+
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 var (
@@ -14,25 +14,7 @@ var (
 	ErrProtected = errors.New("protected against deletion")
 	// ErrLocked means that a [Lock] or a [Name] of this process holds the lock
 	// that a call needs.
-	ErrLocked = errors.New("this process holds the directory's lock; end that Lock or Name first")
+	ErrLocked = fault.Errorf("this process holds the directory's lock; end that Lock or Name first")
 	// ErrLockBroken means that a [Lock] ran out, and another writer took it.
-	ErrLockBroken = errors.New("the lock ran out and was broken; lock again, and redo the work")
+	ErrLockBroken = fault.Errorf("the lock ran out and was broken; lock again, and redo the work")
 )
-
-// pathError puts an error under the true name, in place of a host path.
-func pathError(op, name string, err error) error {
-	if err == nil {
-		return nil
-	}
-	return &fs.PathError{Op: op, Path: name, Err: cause(err)}
-}
-
-func cause(err error) error {
-	switch err := err.(type) { //nolint:errorlint // a wrapped error explains itself and stays whole
-	case *fs.PathError:
-		return err.Err
-	case *os.LinkError:
-		return err.Err
-	}
-	return err
-}

@@ -1,8 +1,6 @@
 package vfn
 
-import (
-	"strings"
-)
+import "strings"
 
 const (
 	hexDigits = "0123456789ABCDEF"

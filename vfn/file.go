@@ -5,6 +5,8 @@ import (
 	"io/fs"
 	"os"
 	"path"
+
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // file is an open file or directory that answers with true names.
@@ -21,7 +23,7 @@ type file struct {
 func (f *file) Stat() (fs.FileInfo, error) {
 	info, err := f.File.Stat()
 	if err != nil {
-		return nil, pathError("stat", f.name, err)
+		return nil, fault.At("stat", f.name, err)
 	}
 	return namedInfo{info, path.Base(f.name)}, nil
 }
@@ -29,7 +31,7 @@ func (f *file) Stat() (fs.FileInfo, error) {
 func (f *file) ReadDir(n int) ([]fs.DirEntry, error) {
 	if !f.listed {
 		f.unread, f.listErr = f.tree.list(f.host)
-		f.listed, f.listErr = true, pathError("readdir", f.name, f.listErr)
+		f.listed, f.listErr = true, fault.At("readdir", f.name, f.listErr)
 	}
 	if n > 0 && len(f.unread) > 0 {
 		n = min(n, len(f.unread))

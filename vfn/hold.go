@@ -7,6 +7,8 @@ import (
 	"math"
 	"sync"
 	"time"
+
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 var errEnded = fmt.Errorf("it has already been ended: %w", fs.ErrClosed)
@@ -29,11 +31,11 @@ type Lock struct {
 func (d *Dir) Lock(dir string) (*Lock, error) {
 	host, err := d.locate(dir, nil)
 	if err != nil {
-		return nil, pathError("lock", dir, err)
+		return nil, fault.At("lock", dir, err)
 	}
 	held, err := d.lockForCaller(host)
 	if err != nil {
-		return nil, pathError("lock", dir, err)
+		return nil, fault.At("lock", dir, err)
 	}
 	return &Lock{name: dir, held: held}, nil
 }
@@ -55,9 +57,9 @@ func (l *Lock) use(op string, fn func() error) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.held == nil {
-		return pathError(op, l.name, errEnded)
+		return fault.At(op, l.name, errEnded)
 	}
-	return pathError(op, l.name, fn())
+	return fault.At(op, l.name, fn())
 }
 
 // end calls fn, and then releases the lock for good.

@@ -9,6 +9,8 @@ import (
 	"os"
 	"strconv"
 	"strings"
+
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // MapName is the host name of a directory's map file. It is the same on every
@@ -150,7 +152,7 @@ func unquote(s string) string {
 // ErrDamaged.
 func readMap(root *os.Root, path string) (*table, error) {
 	damaged := func(why error) error {
-		return fmt.Errorf("%q: %w: %w; restore it, or move it away and keep the host names", display(root, path), ErrDamaged, why)
+		return fault.Errorf("%q: %w: %w; restore it, or move it away and keep the host names", display(root, path), ErrDamaged, why)
 	}
 	// Opening a pipe would block.
 	if info, err := root.Lstat(path); err != nil {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/posix"
 )
 
@@ -34,11 +35,11 @@ type Name struct {
 func (d *Dir) OpenName(name string) (*Name, error) {
 	dir, base, err := d.locateParent(name)
 	if err != nil {
-		return nil, pathError("open name", name, err)
+		return nil, fault.At("open name", name, err)
 	}
 	held, err := d.lockForCaller(dir)
 	if err != nil {
-		return nil, pathError("open name", name, err)
+		return nil, fault.At("open name", name, err)
 	}
 	return &Name{lock: Lock{name: name, held: held}, tree: d, dir: dir, base: base}, nil
 }
@@ -85,7 +86,7 @@ func (n *Name) Map() (string, error) {
 	})
 }
 
-var errSecondChange = fmt.Errorf("an open name takes one Add or Delete; end it, and open it again: %w", fs.ErrInvalid)
+var errSecondChange = fault.Errorf("an open name takes one Add or Delete; end it, and open it again: %w", fs.ErrInvalid)
 
 // Add returns the host path at which to create the file, or a directory, best
 // exclusively. The name is on the disk by then, so no crash can part it from the

@@ -8,6 +8,8 @@ import (
 	"strings"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // Rules describe the names that a host accepts. The zero value is a POSIX host.
@@ -99,7 +101,7 @@ func compile(name string, r Rules) *Profile {
 func (p *Profile) validate() error {
 	r := &p.rules
 	if !isASCII(r.Forbidden + r.NotLast) {
-		return errors.New("Rules.Forbidden and Rules.NotLast take ASCII only; use Rules.Allowed")
+		return fault.Errorf("Rules.Forbidden and Rules.NotLast take ASCII only; use Rules.Allowed")
 	}
 	for _, c := range []byte(capitalsAndDigits) {
 		if !p.ascii[c] || strings.IndexByte(r.NotLast, c) >= 0 {

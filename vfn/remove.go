@@ -7,6 +7,7 @@ import (
 	"path"
 	"slices"
 
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/posix"
 )
 
@@ -21,17 +22,17 @@ func (d *Dir) Remove(name string) error {
 func (d *Dir) remove(name, id string) error {
 	dir, base, err := d.locateParent(name)
 	if err != nil {
-		return pathError("remove", name, err)
+		return fault.At("remove", name, err)
 	}
 	host, err := d.locateIn(dir, base, nil)
 	if err != nil {
-		return pathError("remove", name, err)
+		return fault.At("remove", name, err)
 	}
 	if err := d.sweep(posix.Join(dir, host)); err != nil {
-		return pathError("remove", name, err)
+		return fault.At("remove", name, err)
 	}
 	if id == "" && !d.profile.Load().mayStandIn(host) && unmapped(d.root, dir) {
-		return pathError("remove", name, d.root.Remove(posix.Join(dir, host)))
+		return fault.At("remove", name, d.root.Remove(posix.Join(dir, host)))
 	}
 	var removed *entry
 	err = transact(d.root, dir, func(tx *transaction) error {
@@ -49,7 +50,7 @@ func (d *Dir) remove(name, id string) error {
 		return tx.forget(base)
 	})
 	if removed == nil {
-		return pathError("remove", name, err)
+		return fault.At("remove", name, err)
 	}
 	// Any error left only a line without a file, which names nothing.
 	return d.removeSubfiles(name, removed.subfiles)

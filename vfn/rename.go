@@ -7,6 +7,7 @@ import (
 	"path"
 	"strings"
 
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/hostfile"
 	"github.com/cofferfs/coffer/internal/sys/posix"
 )
@@ -17,7 +18,7 @@ import (
 func (d *Dir) Rename(oldName, newName string) error {
 	defer d.beginChange()()
 	if err := d.rename(oldName, newName); err != nil {
-		return &os.LinkError{Op: "rename", Old: oldName, New: newName, Err: cause(err)}
+		return &os.LinkError{Op: "rename", Old: oldName, New: newName, Err: fault.Bare(err)}
 	}
 	return nil
 }

@@ -3,12 +3,12 @@ package weave
 import (
 	"bytes"
 	"cmp"
-	"fmt"
 	"slices"
 	"strings"
 	"sync"
 	"unsafe"
 
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/text/linediff"
 )
 
@@ -22,7 +22,7 @@ func CheckText(data []byte) error {
 
 func detect(data []byte) (linediff.Encoding, error) {
 	if len(data) > MaxTextSize {
-		return 0, fmt.Errorf("%w: a version has at most %d MiB; use snapshots for it", ErrTooLarge, MaxTextSize>>20)
+		return 0, fault.Errorf("%w: a version has at most %d MiB; use snapshots for it", ErrTooLarge, MaxTextSize>>20)
 	}
 	encoding, ok := linediff.Detect(data)
 	if !ok {
@@ -31,7 +31,7 @@ func detect(data []byte) (linediff.Encoding, error) {
 	if len(data) > maxLines {
 		count := func(end string) int { return bytes.Count(data, encoding.Append(nil, end)) }
 		if count("\n")+count("\r")-count("\r\n") > maxLines {
-			return 0, fmt.Errorf("%w: a version has at most %d lines; use snapshots for it", ErrTooLarge, maxLines)
+			return 0, fault.Errorf("%w: a version has at most %d lines; use snapshots for it", ErrTooLarge, maxLines)
 		}
 	}
 	return encoding, nil

@@ -1,11 +1,15 @@
 package weave
 
-import "errors"
+import (
+	"errors"
+
+	"github.com/cofferfs/coffer/internal/sys/fault"
+)
 
 // Errors to test for with [errors.Is].
 var (
 	// ErrBinary refuses data that is not text.
-	ErrBinary = errors.New("weave: binary data has no lines to keep a history of; use snapshots for it")
+	ErrBinary = fault.Errorf("weave: binary data has no lines to keep a history of; use snapshots for it")
 	// ErrTooLarge refuses input past one of the limits.
 	ErrTooLarge = errors.New("weave: too large")
 	// ErrDamaged reports a stream that is damaged, or is not a weave.

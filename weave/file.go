@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/filelock"
 	"github.com/cofferfs/coffer/internal/sys/hostfile"
 )
@@ -123,7 +124,7 @@ func (f *File) checkTail(off int64, torn []byte) error {
 		return err
 	}
 	if named, err := os.Stat(f.path); err == nil && !os.SameFile(info, named) {
-		return fmt.Errorf("weave: %s has been replaced; open it again", f.path)
+		return fault.Errorf("weave: %s has been replaced; open it again", f.path)
 	}
 	if info.Size() != off+int64(len(torn)) {
 		return ErrStale
@@ -140,7 +141,7 @@ func (f *File) checkTail(off int64, torn []byte) error {
 
 func (f *File) sync() error {
 	if err := f.file.Sync(); err != nil {
-		f.failed = fmt.Errorf("weave: the last write may or may not be stored; open the file again: %w", err)
+		f.failed = fault.Errorf("weave: the last write may or may not be stored; open the file again: %w", err)
 	}
 	return f.failed
 }

@@ -3,6 +3,7 @@ package weave
 import (
 	"fmt"
 
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/text/linediff"
 )
 
@@ -160,9 +161,9 @@ func (h *history) checkKnown(set Set) error {
 	case unknown.empty():
 		return nil
 	case len(h.changes) == 0:
-		return fmt.Errorf("%w: %v; there are none yet", ErrUnknownChange, unknown)
+		return fault.Errorf("%w: %v; there are none yet", ErrUnknownChange, unknown)
 	default:
-		return fmt.Errorf("%w: %v; the changes are %v", ErrUnknownChange, unknown, h.known())
+		return fault.Errorf("%w: %v; the changes are %v", ErrUnknownChange, unknown, h.known())
 	}
 }
 

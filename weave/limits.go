@@ -5,6 +5,7 @@ import (
 	"hash/maphash"
 	"strings"
 
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/text/linediff"
 )
 
@@ -29,9 +30,9 @@ func (h *history) checkRoom(changes, lines int) error {
 	const wayOut = "start a new one from its present text"
 	switch {
 	case len(h.changes)+changes > MaxChanges:
-		return fmt.Errorf("%w: a weave holds at most %d changes; %s", ErrTooLarge, MaxChanges, wayOut)
+		return fault.Errorf("%w: a weave holds at most %d changes; %s", ErrTooLarge, MaxChanges, wayOut)
 	case len(h.owners)-1+lines > maxLines:
-		return fmt.Errorf("%w: a weave holds at most %d lines, deleted ones included; %s", ErrTooLarge, maxLines, wayOut)
+		return fault.Errorf("%w: a weave holds at most %d lines, deleted ones included; %s", ErrTooLarge, maxLines, wayOut)
 	}
 	return nil
 }

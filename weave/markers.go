@@ -6,6 +6,7 @@ import (
 	"io"
 	"slices"
 
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/text/linediff"
 )
 
@@ -18,7 +19,7 @@ import (
 func (v *View) WriteMarked(out io.Writer) error {
 	s := v.survey()
 	if !s.affordsMarkers() {
-		return fmt.Errorf("%w: the view has too many unmerged branches to mark; merge fewer at a time", ErrTooLarge)
+		return fault.Errorf("%w: the view has too many unmerged branches to mark; merge fewer at a time", ErrTooLarge)
 	}
 	lines := v.Lines()
 	if len(s.regions) > 0 {

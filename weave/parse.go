@@ -7,6 +7,8 @@ import (
 	"strings"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // ParseSet reads a comma list, from left to right, of "7", "1-9", "all", "none",
@@ -61,7 +63,7 @@ func (s *Set) UnmarshalText(text []byte) error {
 
 func parseList(text string, current Set, parseItem func(string) (Set, error)) (Set, error) {
 	if strings.Count(text, ",") >= MaxChanges {
-		return Set{}, fmt.Errorf("%w: a list of changes has at most %d items; join them into ranges", ErrTooLarge, MaxChanges)
+		return Set{}, fault.Errorf("%w: a list of changes has at most %d items; join them into ranges", ErrTooLarge, MaxChanges)
 	}
 	named, kept, err := parseItems(lastMentions(strings.Split(text, ",")), parseItem)
 	if err != nil {

@@ -9,6 +9,8 @@ import (
 	"hash/crc32"
 	"io"
 	"strings"
+
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // A stream is the magic, then records. Integers are little-endian.
@@ -197,5 +199,5 @@ func (r *recordReader) fill(n int) error {
 }
 
 func damagedAt(p position, why error) error {
-	return fmt.Errorf("%w: the record at byte %d: %w; restore a backup, or cut a copy there to keep what precedes it", ErrDamaged, p.end, why)
+	return fault.Errorf("%w: the record at byte %d: %w; restore a backup, or cut a copy there to keep what precedes it", ErrDamaged, p.end, why)
 }

@@ -4,12 +4,13 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"strings"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/engine/storage"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/namespace"
 	"github.com/cofferfs/coffer/nufx"
 )
@@ -22,11 +23,8 @@ const (
 	adviceUnpack  = "'coffer unpack' writes the rest"
 )
 
-// wayOut says what to do about an error that does not say so itself, which ours
-// do after a semicolon.
+// wayOut says what to do about an error that does not say so itself.
 func wayOut(cmd *cobra.Command, err error) string {
-	text := err.Error()
-	text = text[strings.LastIndexByte(text, '\n')+1:]
 	switch {
 	case errors.Is(err, coffer.ErrOutcomeUnknown):
 		return ""
@@ -34,7 +32,7 @@ func wayOut(cmd *cobra.Command, err error) string {
 		return "what could not be written is undone; make room on the disk, or in a coffer with 'coffer snapshot delete'"
 	case errors.Is(err, coffer.ErrTimeout):
 		return "try again later, or wait longer with --timeout"
-	case strings.Contains(text, "; "):
+	case fault.Advice(err) != "":
 		return ""
 	case errors.Is(err, coffer.ErrDamaged) && cmd.Name() == "check":
 		return adviceSalvage
@@ -56,9 +54,9 @@ func wayOut(cmd *cobra.Command, err error) string {
 		return "remove it first, or choose another name"
 	case errors.Is(err, namespace.ErrIncomplete):
 		return "" // each file has had its own message
-	case strings.HasSuffix(text, "is a directory"):
+	case errors.Is(err, fault.ErrIsDir), errors.Is(err, syscall.EISDIR):
 		return "name a file; 'coffer ls' lists those in a directory"
-	case strings.HasSuffix(text, "not a directory"):
+	case errors.Is(err, fault.ErrNotDir), errors.Is(err, syscall.ENOTDIR):
 		return "name a directory, or move that file away first"
 	}
 	return fmt.Sprintf("'%s --help' says what it takes", cmd.CommandPath())

@@ -10,6 +10,7 @@ import (
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/engine/pager"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/text/jsonl"
 	"github.com/cofferfs/coffer/internal/text/linediff"
 	"github.com/cofferfs/coffer/internal/transfer/archive"
@@ -59,7 +60,7 @@ The exit status is 1 if anything is wrong.`,
 				}
 			}
 			if len(problems) > 0 {
-				return fmt.Errorf("%s is %w: %s; %s", args[0], damaged, count(len(problems), "problem"), rescue)
+				return fault.Errorf("%s is %w: %s; %s", args[0], damaged, count(len(problems), "problem"), rescue)
 			}
 			if db != nil {
 				if err := a.view(args[0], func(root *coffer.Object) error { return a.warnOfPartial(args[0], root) }); err != nil {

@@ -3,12 +3,12 @@ package main
 import (
 	"errors"
 	"io"
-	"io/fs"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/hostfile"
 	"github.com/cofferfs/coffer/internal/sys/posix"
 	"github.com/cofferfs/coffer/namespace"
@@ -78,7 +78,7 @@ func (a *app) writeFromStdin(path string) error {
 	info, err := h.Stat()
 	replaces := err == nil && info.Mode.IsRegular()
 	if err == nil && info.Mode.IsDir() && !info.HasData() && info.Size == 0 || strings.HasSuffix(path, "/") {
-		return &fs.PathError{Op: "write", Path: path, Err: errors.New("is a directory; give the file's own name")}
+		return fault.At("write", path, fault.Errorf("is a directory; give the file's own name"))
 	}
 	if _, err := h.Location(false); errors.Is(err, coffer.ErrNotCoffer) {
 		return a.copySpooled(path, replaces, info.Meta)

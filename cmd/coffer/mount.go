@@ -2,7 +2,6 @@ package main
 
 import (
 	"errors"
-	"fmt"
 	"io/fs"
 	"os/signal"
 	"syscall"
@@ -11,6 +10,7 @@ import (
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/front/mount"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 func init() { register(groupAccess, newMountCommand) }
@@ -52,7 +52,7 @@ func (a *app) mount(path, dir string, readOnly bool) error {
 		location, err = h.Location(true)
 	}
 	if errors.Is(err, fs.ErrPermission) && !readOnly {
-		return fmt.Errorf("%w; if you may read it, use --read-only", err)
+		return fault.Errorf("%w; if you may read it, use --read-only", err)
 	}
 	if err != nil {
 		return err
@@ -74,7 +74,7 @@ func (a *app) mount(path, dir string, readOnly bool) error {
 func wantDirectory(o *coffer.Object) error {
 	info, err := o.Info()
 	if err == nil && !info.Mode.IsDir() {
-		err = &fs.PathError{Op: "mount", Path: o.Path(), Err: errors.New("not a directory; mount the one that holds it")}
+		err = fault.At("mount", o.Path(), fault.Errorf("not a directory; mount the one that holds it"))
 	}
 	return err
 }

@@ -2,9 +2,9 @@ package main
 
 import (
 	"errors"
-	"io/fs"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // coffer opens the whole coffer that a FILE argument names. It must exist.
@@ -15,7 +15,7 @@ func (a *app) coffer(path string, writable bool) (*coffer.DB, error) {
 	}
 	location, err := h.Location(false)
 	if err == nil && location.Path+location.Snapshot != "" {
-		err = &fs.PathError{Op: "open", Path: path, Err: errors.New("that is in a coffer; name the coffer itself")}
+		err = fault.At("open", path, fault.Errorf("that is in a coffer; name the coffer itself"))
 	}
 	if err == nil && writable {
 		location, err = h.Location(true)

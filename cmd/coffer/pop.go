@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 func init() { register(groupKeys, newPopCommand) }
@@ -28,7 +29,7 @@ func newPopCommand(a *app) *cobra.Command {
 					value = fmt.Appendln(nil, item)
 				}
 				if named, ok := errors.AsType[*fs.PathError](err); ok && errors.Is(err, fs.ErrNotExist) {
-					named.Err = fmt.Errorf("%w; 'coffer push' adds to it", named.Err)
+					named.Err = fault.Errorf("%w; 'coffer push' adds to it", named.Err)
 				}
 				if err == nil {
 					_, err = a.stdout.Write(value)

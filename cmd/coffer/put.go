@@ -4,13 +4,13 @@ import (
 	"bytes"
 	"cmp"
 	"errors"
-	"fmt"
 	"io"
 	"io/fs"
 
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 func init() { register(groupKeys, newPutCommand) }
@@ -37,7 +37,7 @@ func newPutCommand(a *app) *cobra.Command {
 				key := []byte(args[1])
 				if ifAbsent {
 					if exists, err := o.Has(key); err != nil || exists {
-						return cmp.Or(err, fmt.Errorf("%s has the key %q already; without --if-absent it is replaced", args[0], key))
+						return cmp.Or(err, fault.Errorf("%s has the key %q already; without --if-absent it is replaced", args[0], key))
 					}
 				}
 				if len(start) < readAheadSize {
@@ -67,7 +67,7 @@ func (a *app) valueSource(args []string) io.Reader {
 // keyError names the key that an object lacks.
 func keyError(key string, err error) error {
 	if named, ok := errors.AsType[*fs.PathError](err); ok && errors.Is(err, fs.ErrNotExist) {
-		named.Err = fmt.Errorf("%w: %q; 'coffer keys' lists those there are", named.Err, key)
+		named.Err = fault.Errorf("%w: %q; 'coffer keys' lists those there are", named.Err, key)
 	}
 	return err
 }

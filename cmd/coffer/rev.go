@@ -2,13 +2,13 @@ package main
 
 import (
 	"fmt"
-	"io/fs"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/text/jsonl"
 	"github.com/cofferfs/coffer/internal/text/linediff"
 	"github.com/cofferfs/coffer/weave"
@@ -57,7 +57,7 @@ func (h history) fail(err error) error {
 	if err == nil {
 		return nil
 	}
-	return &fs.PathError{Op: "read the history of", Path: h.path, Err: err}
+	return fault.About("read the history of", h.path, err)
 }
 
 // A setFlag is a flag that takes a SET. An empty one is malformed, not absent.

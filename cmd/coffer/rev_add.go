@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/weave"
 )
 
@@ -34,7 +35,7 @@ change 1.`,
 				return err
 			}
 			if err := weave.CheckText(text); err != nil {
-				return &fs.PathError{Op: "add", Path: args[1], Err: err}
+				return fault.About("add", args[1], err)
 			}
 			var number int
 			if err := a.updateFile(args[0], func(o *coffer.Object, was coffer.Info) (err error) {
@@ -74,7 +75,7 @@ func (a *app) updateFile(path string, fn func(*coffer.Object, coffer.Info) error
 	if err := a.view(path, func(o *coffer.Object) error {
 		info, err := o.Info()
 		if err == nil && info.Mode.IsDir() && !info.HasData() {
-			err = &fs.PathError{Op: "write", Path: o.Path(), Err: errors.New("is a directory; name a file in it")}
+			err = fault.At("write", o.Path(), fault.Errorf("is a directory; name a file in it"))
 		}
 		return err
 	}); err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, coffer.ErrNotCoffer) {

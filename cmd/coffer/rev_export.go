@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/hostfile"
 	"github.com/cofferfs/coffer/weave"
 )
@@ -41,7 +42,7 @@ the lines alone, for 'coffer rev import' or the Go package.`,
 				return err
 			}
 			if _, err := dest.Stat(); err == nil {
-				return &fs.PathError{Op: "export to", Path: args[1], Err: errors.New("file exists; remove it first, or choose another name")}
+				return fault.At("export to", args[1], fault.Errorf("file exists; remove it first, or choose another name"))
 			}
 			if _, err := dest.Location(true); errors.Is(err, fs.ErrNotExist) { // no coffer could be made there
 				return createFile(dest.String(), e.stream.Bytes())

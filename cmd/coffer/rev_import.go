@@ -1,12 +1,10 @@
 package main
 
 import (
-	"fmt"
-	"io/fs"
-
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/weave"
 )
 
@@ -23,7 +21,7 @@ func newRevImportCommand(a *app) *cobra.Command {
 			}
 			w, err := weave.Open(weave.NewMemory(data))
 			if err != nil {
-				return &fs.PathError{Op: "import", Path: args[0], Err: fmt.Errorf("%w; 'coffer rev add' takes a text, and 'coffer rev import-git' a repository", err)}
+				return fault.At("import", args[0], fault.Errorf("%w; 'coffer rev add' takes a text, and 'coffer rev import-git' a repository", err))
 			}
 			if offset, torn := w.Dropped(); len(torn) > 0 {
 				a.notef("warning: %s ends in %s that a crash or damage left, from byte %d on; they are dropped, with any change after number %d",

@@ -2,7 +2,6 @@ package main
 
 import (
 	"fmt"
-	"io/fs"
 	"path"
 	"strconv"
 	"strings"
@@ -10,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/text/jsonl"
 	"github.com/cofferfs/coffer/internal/text/linediff"
 	"github.com/cofferfs/coffer/weave"
@@ -90,7 +90,7 @@ func newRevShowCommand(a *app) *cobra.Command {
 				}
 				if len(args) == 2 {
 					if number, err = strconv.Atoi(args[1]); err != nil {
-						return &fs.PathError{Op: "show", Path: h.path, Err: fmt.Errorf("%q is not a change's number; 'coffer rev diff' compares sets", args[1])}
+						return fault.At("show", h.path, fault.Errorf("%q is not a change's number; 'coffer rev diff' compares sets", args[1]))
 					}
 				}
 				change, err := h.weave.Summary(number)

@@ -1,8 +1,6 @@
 package main
 
-import (
-	"strings"
-)
+import "strings"
 
 // hideSecrets returns a replacer that drops from a text the user, the password
 // and the query of each URL among the arguments.

@@ -3,7 +3,6 @@ package main
 import (
 	"crypto/rand"
 	"errors"
-	"fmt"
 	"net"
 	"os"
 	"path/filepath"
@@ -13,6 +12,7 @@ import (
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/front/web"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 func init() { register(groupAccess, newServeCommand) }
@@ -95,7 +95,7 @@ func listenOn(address string) (net.Listener, error) {
 	}
 	listener, err := net.Listen("tcp", address)
 	if failed, ok := errors.AsType[*net.OpError](err); ok {
-		err = fmt.Errorf("cannot listen on %s: %w; choose another address with --listen", address, failed.Err)
+		err = fault.Errorf("cannot listen on %s: %w; choose another address with --listen", address, failed.Err)
 	}
 	return listener, err
 }

@@ -6,7 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
+
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 const readAheadSize = 1 << 20
@@ -62,7 +63,7 @@ func (a *app) readFile(path string, limit int) ([]byte, error) {
 		_, err = h.WriteTo(contextWriter{a.ctx, &buffer})
 	}
 	if errors.Is(err, bytes.ErrTooLarge) {
-		err = &fs.PathError{Op: "read", Path: path, Err: fmt.Errorf("larger than %d MiB; use snapshots for it", limit>>20)}
+		err = fault.At("read", path, fault.Errorf("larger than %d MiB; use snapshots for it", limit>>20))
 	}
 	if err != nil {
 		return nil, err

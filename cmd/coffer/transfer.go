@@ -3,12 +3,12 @@ package main
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io/fs"
 
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/namespace"
 	"github.com/cofferfs/coffer/vfn"
 )
@@ -46,7 +46,7 @@ func (s *skips) reporter(a *app) func(error) {
 // explain gives a command's error the cause that decides its advice, which has been shown.
 func (s *skips) explain(err error) error {
 	if errors.Is(err, namespace.ErrIncomplete) && (errors.Is(s.last, coffer.ErrDamaged) || errors.Is(s.last, fs.ErrPermission)) {
-		return fmt.Errorf("%w%.0w", err, s.last)
+		return fault.New(errors.Join(err, s.last), "%v", err)
 	}
 	return err
 }

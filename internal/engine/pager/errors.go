@@ -3,6 +3,8 @@ package pager
 import (
 	"errors"
 	"fmt"
+
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // The classes of error that callers tell apart. Package coffer documents them.
@@ -23,5 +25,5 @@ var ErrMendable = errors.New("mends this")
 
 // Mendable gives damage the class ErrMendable, and says to compact.
 func Mendable(damage error) error {
-	return fmt.Errorf("%w; the other copy is whole, and compacting %w", damage, ErrMendable)
+	return fault.Errorf("%w; the other copy is whole, and compacting %w", damage, ErrMendable)
 }

@@ -4,12 +4,12 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
-	"fmt"
 	"io"
 
 	"github.com/zeebo/xxh3"
 
 	"github.com/cofferfs/coffer/internal/engine/wire"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 const (
@@ -113,12 +113,12 @@ func decodeHeader(b []byte) (*Header, error) {
 		return nil, Damaged("the header fails its checksum")
 	}
 	if version := binary.LittleEndian.Uint32(b[len(magic):]); version > FormatVersion {
-		return nil, fmt.Errorf("%w: its format is version %d and this program reads up to %d; upgrade Coffer", ErrNewerFormat, version, FormatVersion)
+		return nil, fault.Errorf("%w: its format is version %d and this program reads up to %d; upgrade Coffer", ErrNewerFormat, version, FormatVersion)
 	}
 	r := wire.Reader{Rest: b[stampSize+8 : headerSize]}
 	h := &Header{Generation: binary.LittleEndian.Uint64(b[stampSize-8:])}
 	if features := r.String(); len(features) > 0 {
-		return nil, fmt.Errorf("%w: it requires the features %q; upgrade Coffer", ErrNewerFormat, features)
+		return nil, fault.Errorf("%w: it requires the features %q; upgrade Coffer", ErrNewerFormat, features)
 	}
 	copy(h.salt[:], r.Bytes(16))
 	h.Main, h.System, h.freeList = DecodePtr(r.Bytes(PtrSize)), DecodePtr(r.Bytes(PtrSize)), DecodePtr(r.Bytes(PtrSize))

@@ -3,10 +3,10 @@ package pager
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"time"
 
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/filelock"
 )
 
@@ -35,7 +35,7 @@ func (p *Pager) Pin(generation uint64) error {
 			return err
 		}
 		if attempt == 1000 {
-			return errors.New("another program has locked the whole file; try again when it has finished")
+			return fault.Errorf("another program has locked the whole file; try again when it has finished")
 		}
 		time.Sleep(time.Millisecond)
 	}
@@ -100,7 +100,7 @@ func (p *Pager) Lock(ctx context.Context) error {
 			locked, err = p.file.TryLock(writerByte, filelock.Exclusive)
 		}
 		if errors.Is(err, errors.ErrUnsupported) {
-			return fmt.Errorf("writing needs file locks, which this filesystem lacks; move the coffer to a local disk: %w", err)
+			return fault.Errorf("writing needs file locks, which this filesystem lacks; move the coffer to a local disk: %w", err)
 		}
 		if locked || err != nil {
 			return err

@@ -3,12 +3,12 @@ package pager
 import (
 	"crypto/rand"
 	"errors"
-	"fmt"
 	"io"
 	"sync"
 	"sync/atomic"
 
 	"github.com/cofferfs/coffer/internal/engine/storage"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // Counters total a handle's I/O.
@@ -184,7 +184,7 @@ func (p *Pager) CheckHeaders() (err error) {
 		}
 		for i, copyErr := range found.errs {
 			if copyErr != nil {
-				err = fmt.Errorf("%w; the other is whole, and opening the coffer for writing %w",
+				err = fault.Errorf("%w; the other is whole, and opening the coffer for writing %w",
 					Damaged("the header copy at offset %d is unreadable", i*headerSize), ErrMendable)
 			}
 		}
@@ -224,7 +224,7 @@ func (p *Pager) Flush() error {
 }
 
 func (p *Pager) fail(cause error) error {
-	p.failure = fmt.Errorf("%w (%w); this handle refuses further writes: reopen the coffer and see what it holds", ErrOutcomeUnknown, cause)
+	p.failure = fault.Errorf("%w (%w); this handle refuses further writes: reopen the coffer and see what it holds", ErrOutcomeUnknown, cause)
 	return p.failure
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"github.com/cofferfs/coffer/internal/engine/block"
 	"github.com/cofferfs/coffer/internal/engine/pager"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // maxBlamed bounds the snapshots that an error names.
@@ -41,9 +42,9 @@ func (tx *Tx) blame(damage error, lost lostPart) error {
 	case 0:
 		return damage
 	case 1:
-		return fmt.Errorf("%w; only snapshot %s needs that, so delete it or salvage the coffer", damage, numbers[0])
+		return fault.Errorf("%w; only snapshot %s needs that, so delete it or salvage the coffer", damage, numbers[0])
 	}
-	return fmt.Errorf("%w; only snapshots %s need that, so delete them or salvage the coffer", damage, strings.Join(numbers, ", "))
+	return fault.Errorf("%w; only snapshots %s need that, so delete them or salvage the coffer", damage, strings.Join(numbers, ", "))
 }
 
 type needSearch struct {

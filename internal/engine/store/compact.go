@@ -2,11 +2,11 @@ package store
 
 import (
 	"context"
-	"errors"
 	"maps"
 	"slices"
 
 	"github.com/cofferfs/coffer/internal/engine/pager"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // copyTo gives an empty store all that tx sees.
@@ -122,7 +122,7 @@ func (c *copier) copyHints() error {
 
 func (c *copier) copyDelta() error {
 	if !c.from.Main.delta.isPristine() {
-		return errors.New("the program has changed a key or value that it was only lent; open the coffer again")
+		return fault.Errorf("the program has changed a key or value that it was only lent; open the coffer again")
 	}
 	c.to.Main.reset(c.to.Main.root, frozenDelta{tree: c.from.Main.delta.Tree})
 	return nil

@@ -2,13 +2,13 @@ package dump
 
 import (
 	"errors"
-	"fmt"
 	"io/fs"
 	"maps"
 	"slices"
 	"time"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/weave"
 )
 
@@ -94,7 +94,7 @@ func (p *pendingHistory) store(h *coffer.History, current weave.Set) error {
 		return err
 	}
 	if offset, torn := w.Dropped(); len(torn) > 0 {
-		return fmt.Errorf("%w: the weave is cut short or garbled from byte %d on; dump the coffer again", weave.ErrDamaged, offset)
+		return fault.Errorf("%w: the weave is cut short or garbled from byte %d on; dump the coffer again", weave.ErrDamaged, offset)
 	}
 	if err = h.Import(w, p.notes, current); errors.Is(err, fs.ErrExist) {
 		return nil // the file keeps the history that it has, and the content is a change to it

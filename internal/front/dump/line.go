@@ -17,6 +17,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/posix"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 	"github.com/cofferfs/coffer/weave"
@@ -68,10 +69,10 @@ func either(text *string, exact []byte) []byte {
 
 func parse(text []byte) (ln line, _ error) {
 	if !utf8.Valid(text) {
-		return ln, errors.New("not UTF-8; save the file as UTF-8, or give such bytes in a _base64 field")
+		return ln, fault.Errorf("not UTF-8; save the file as UTF-8, or give such bytes in a _base64 field")
 	}
 	if !bytes.HasPrefix(text, []byte("{")) {
-		return ln, errors.New("not one JSON object of a dump; each line must be a whole {...}, as jq -c '.[]' makes of an array")
+		return ln, fault.Errorf("not one JSON object of a dump; each line must be a whole {...}, as jq -c '.[]' makes of an array")
 	}
 	err := json.Unmarshal(text, &ln)
 	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/text/textfile"
 	"github.com/cofferfs/coffer/weave"
 )
@@ -35,7 +36,7 @@ func Load(ctx context.Context, top *coffer.Object, r io.Reader) error {
 		}
 		if text := bytes.TrimSpace(lines.Bytes()); len(text) > 0 {
 			if err := l.load(text); err != nil {
-				return fmt.Errorf("line %d: %w; nothing was loaded", number, err)
+				return fault.Errorf("line %d: %w; nothing was loaded", number, err)
 			}
 		}
 	}
@@ -45,10 +46,10 @@ func Load(ctx context.Context, top *coffer.Object, r io.Reader) error {
 		return err
 	}
 	if l.history != nil {
-		return fmt.Errorf("%w; nothing was loaded", errHistoryUnfinished)
+		return fault.Errorf("%w; nothing was loaded", errHistoryUnfinished)
 	}
 	if l.value != nil {
-		return fmt.Errorf("%w; nothing was loaded", errValueUnfinished)
+		return fault.Errorf("%w; nothing was loaded", errValueUnfinished)
 	}
 	return l.setTimes()
 }

@@ -2,9 +2,9 @@ package dump
 
 import (
 	"errors"
-	"fmt"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // A pendingValue gathers the parts of a long attribute or element of the stack,
@@ -19,7 +19,7 @@ var errValueUnfinished = errors.New(`an attribute or push with "size" needs all 
 
 func newPendingValue(size int64, store func([]byte) error) (*pendingValue, error) {
 	if size > coffer.MaxReadSize {
-		return nil, fmt.Errorf("%w: an attribute or an element of the stack has at most %d bytes; make it a key's value", coffer.ErrTooLarge, coffer.MaxReadSize)
+		return nil, fault.Errorf("%w: an attribute or an element of the stack has at most %d bytes; make it a key's value", coffer.ErrTooLarge, coffer.MaxReadSize)
 	}
 	if size <= 0 {
 		return nil, errors.New(`the field "value" is missing`)

@@ -15,6 +15,7 @@ import (
 	"github.com/hanwen/go-fuse/v2/fuse"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // A fileSystem answers the kernel's requests. The session's lock guards all of it.
@@ -82,7 +83,7 @@ func (f *fileSystem) mountedDirectory(snapshot uint64) (*coffer.Object, error) {
 	}
 	info, err := o.Info()
 	if err == nil && !info.Mode.IsDir() {
-		err = &fs.PathError{Op: "mount", Path: f.options.Path, Err: syscall.ENOTDIR}
+		err = fault.About("mount", f.options.Path, syscall.ENOTDIR)
 	}
 	return o, err
 }

@@ -3,13 +3,13 @@
 package mount
 
 import (
-	"fmt"
 	"slices"
 	"syscall"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // The fewest bytes that an entry takes in a reply, without and with its attributes.
@@ -151,7 +151,7 @@ func (f *fileSystem) entries(dir *node, after string, limit int) (entries []entr
 				return err
 			}
 			if len(info.Name) > maxName {
-				f.options.Warn(fmt.Errorf("%.40q… is not listed, as FUSE takes no name over %d bytes; coffer cp can read it", info.Name, maxName))
+				f.options.Warn(fault.Errorf("%.40q… is not listed, as FUSE takes no name over %d bytes; coffer cp can read it", info.Name, maxName))
 				continue
 			}
 			e := fuse.DirEntry{Name: info.Name, Mode: hostMode(info.Mode), Ino: key{dir.snapshot, info.ID}.inode()}

@@ -22,6 +22,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // Serve mounts db on the host directory dir, and returns once it has been
@@ -97,13 +98,13 @@ func Check(dir string) error {
 	}
 	switch {
 	case errors.Is(err, syscall.ENOTCONN):
-		return fmt.Errorf("%s is left from a mount that was killed; clear it with: %s", dir, strings.Join(detachCommand(dir), " "))
+		return fault.Errorf("%s is left from a mount that was killed; clear it with: %s", dir, strings.Join(detachCommand(dir), " "))
 	case errors.Is(err, fs.ErrNotExist):
-		return fmt.Errorf("cannot mount on %s: no such directory; make it first", dir)
+		return fault.Errorf("cannot mount on %s: no such directory; make it first", dir)
 	case err != nil:
 		return err
 	case !info.IsDir():
-		return fmt.Errorf("cannot mount on %s: not a directory; name an empty one", dir)
+		return fault.Errorf("cannot mount on %s: not a directory; name an empty one", dir)
 	}
 	return nil
 }
@@ -121,7 +122,7 @@ func checkNotHidden(hostFile, dir string) error {
 	for err == nil && path != filepath.Dir(path) {
 		path = filepath.Dir(path)
 		if above, err := os.Stat(path); err == nil && os.SameFile(above, info) {
-			return fmt.Errorf("cannot mount on %s, as that would hide the coffer itself; choose another directory", dir)
+			return fault.Errorf("cannot mount on %s, as that would hide the coffer itself; choose another directory", dir)
 		}
 	}
 	return err
@@ -133,13 +134,13 @@ func explainFailure(dir, device string, err error) error {
 		return fmt.Errorf("cannot mount on %s (is macFUSE installed?): %w", dir, err)
 	}
 	if _, missing := errors.AsType[*exec.Error](err); missing {
-		return errors.New("mounting needs FUSE, and fusermount3 was not found; install the package fuse3 (apt install fuse3)")
+		return fault.Errorf("mounting needs FUSE, and fusermount3 was not found; install the package fuse3 (apt install fuse3)")
 	}
 	if _, err := os.Stat(device); err != nil {
-		return fmt.Errorf("mounting needs FUSE, and %s is missing; install the package fuse3 and run modprobe fuse, or give the container that device", device)
+		return fault.Errorf("mounting needs FUSE, and %s is missing; install the package fuse3 and run modprobe fuse, or give the container that device", device)
 	}
 	if errors.Is(unix.Access(dir, unix.W_OK), fs.ErrPermission) {
-		return fmt.Errorf("cannot mount on %s, as you may not write to it; choose a directory of your own", dir)
+		return fault.Errorf("cannot mount on %s, as you may not write to it; choose a directory of your own", dir)
 	}
 	return fmt.Errorf("cannot mount on %s: %s", dir, strings.TrimSpace(err.Error()))
 }

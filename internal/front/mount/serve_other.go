@@ -4,10 +4,10 @@ package mount
 
 import (
 	"context"
-	"fmt"
 	"runtime"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // Serve fails, as this host has no FUSE that we can use: go-fuse does not build for 32-bit Linux.
@@ -15,5 +15,5 @@ func Serve(_ context.Context, _ *coffer.DB, dir string, _ Options) error { retur
 
 // Check says why Serve fails.
 func Check(string) error {
-	return fmt.Errorf("mounting needs FUSE on 64-bit Linux or macOS, and this is %s/%s; use coffer unpack or coffer serve instead", runtime.GOOS, runtime.GOARCH)
+	return fault.Errorf("mounting needs FUSE on 64-bit Linux or macOS, and this is %s/%s; use coffer unpack or coffer serve instead", runtime.GOOS, runtime.GOARCH)
 }

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 const (
@@ -36,7 +37,7 @@ var (
 // unavailable marks a failure to begin a transaction.
 func unavailable(err error) error {
 	if errors.Is(err, fs.ErrNotExist) {
-		return fmt.Errorf("%w: %w; give it its name back, or mount it again", errUnavailable, err)
+		return fault.Errorf("%w: %w; give it its name back, or mount it again", errUnavailable, err)
 	}
 	return fmt.Errorf("%w: %w", errUnavailable, err)
 }
@@ -167,7 +168,7 @@ func (s *session) checkNotReplaced() error {
 	if err := s.refresh(); err != nil || !replaced() {
 		return err
 	}
-	return unavailable(fmt.Errorf("%s is another file now; mount it again", s.options.HostFile))
+	return unavailable(fault.Errorf("%s is another file now; mount it again", s.options.HostFile))
 }
 
 // poll commits a batch that is due, and looks for commits of others.

@@ -12,6 +12,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/nufx"
 )
 
@@ -174,7 +175,7 @@ func (a *adder) wanted(forks []hostFile, old *nufx.Record) (bool, error) {
 	}
 	answer, err := a.askReplace(old.Name, false)
 	if errors.Is(err, io.EOF) {
-		a.fail(fmt.Errorf("%s is already in the archive and was kept; the modifier u replaces older records", old.Name))
+		a.fail(fault.Errorf("%s is already in the archive and was kept; the modifier u replaces older records", old.Name))
 		return false, nil
 	}
 	return answer == answerYes, err

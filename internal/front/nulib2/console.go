@@ -9,6 +9,7 @@ import (
 	"strings"
 	"syscall"
 
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/text/linediff"
 	"github.com/cofferfs/coffer/nufx"
 )
@@ -44,10 +45,10 @@ func (c *console) fail(err error) {
 	c.warn("%s", strings.TrimPrefix(err.Error(), "nufx: ")+wayOut(err))
 }
 
-// wayOut is the advice for an error that has none of its own after a semicolon.
+// wayOut is the advice for an error that has none of its own.
 func wayOut(err error) string {
 	switch {
-	case strings.Contains(err.Error(), "; "):
+	case fault.Advice(err) != "":
 		return ""
 	case errors.Is(err, nufx.ErrFormat):
 		return "; check the path, or for zip and tar use 'coffer ls' and 'coffer unpack'"

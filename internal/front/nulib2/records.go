@@ -6,6 +6,7 @@ import (
 	"io"
 	"os"
 
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/nufx"
 )
 
@@ -20,7 +21,7 @@ func (s *session) open() (*reader, error) {
 	r, err := s.openAny()
 	if err == nil && s.has('b') && !r.BinaryII {
 		_ = r.close()
-		return nil, fmt.Errorf("%s has no Binary II header; leave out the modifier b", s.archive)
+		return nil, fault.Errorf("%s has no Binary II header; leave out the modifier b", s.archive)
 	}
 	return r, s.nameArchive(err)
 }
@@ -117,7 +118,7 @@ func (s *session) each(next func() (*nufx.Record, error), visit func(*nufx.Recor
 	}
 	for _, name := range s.names {
 		if !matched[nufx.FoldPath(name)] {
-			s.fail(fmt.Errorf("no record matches %s; -t lists the names", name))
+			s.fail(fault.Errorf("no record matches %s; -t lists the names", name))
 		}
 	}
 	return nil

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/nufx"
 )
 
@@ -56,7 +57,7 @@ func (x *extractor) choose(r *nufx.Record, forks []*fork) ([]*fork, error) {
 	}
 	switch {
 	case errors.Is(err, io.EOF):
-		return nil, fmt.Errorf("%s exists and was kept; the modifier s overwrites", forks[taken].name)
+		return nil, fault.Errorf("%s exists and was kept; the modifier s overwrites", forks[taken].name)
 	case err != nil || answer == answerNo:
 		return nil, err
 	case answer == answerRename:
@@ -78,7 +79,7 @@ func (x *extractor) findOld(f *fork) (err error) {
 	case err != nil:
 		return fmt.Errorf("cannot create %s: %w", f.name, errors.Unwrap(err))
 	case f.old.IsDir():
-		return fmt.Errorf("%s is a directory; move it away to extract the file of that name", f.name)
+		return fault.Errorf("%s is a directory; move it away to extract the file of that name", f.name)
 	}
 	return nil
 }

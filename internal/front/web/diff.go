@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"strings"
 
+	"github.com/cofferfs/coffer/internal/sys/posix"
 	"github.com/cofferfs/coffer/internal/text/linediff"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
@@ -80,7 +81,7 @@ func diffTrees(q *request) (any, error) {
 		if skip--; skip < 0 {
 			whole := q.path
 			if path != "." {
-				whole = vfs.Join(cmp.Or(q.path, "."), path)
+				whole = posix.Join(cmp.Or(q.path, "."), path)
 			}
 			result.Rows = append(result.Rows, difference{Path: escape(whole), Aspects: aspects.Names(), Before: summaryOf(before), After: summaryOf(after)})
 		}

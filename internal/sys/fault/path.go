@@ -1,9 +1,16 @@
 package fault
 
 import (
+	"errors"
 	"io/fs"
 	"os"
 	"strings"
+)
+
+// The classes of a path that leads to the wrong kind of thing, on any host.
+var (
+	ErrIsDir  = errors.New("is a directory")
+	ErrNotDir = errors.New("not a directory")
 )
 
 // At gives err an operation and a path, in place of any that it has. It returns

@@ -2,12 +2,13 @@ package hostfile
 
 import (
 	"errors"
-	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
 
 	"golang.org/x/sys/windows"
+
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // Open is [os.OpenFile] for a file that may be replaced while it is open. It
@@ -57,7 +58,7 @@ func guard(temp, old string) error {
 			return nil
 		}
 	}
-	return fmt.Errorf("its access list cannot be carried over; do this as its owner: %w", err)
+	return fault.Errorf("its access list cannot be carried over; do this as its owner: %w", err)
 }
 
 func setAccessList(path string, from *windows.SECURITY_DESCRIPTOR) error {

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"math"
 	"slices"
 	"time"
@@ -15,6 +14,7 @@ import (
 	"golang.org/x/text/encoding"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/hostfile"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
@@ -61,7 +61,7 @@ func Open(ctx context.Context, path string, codePage encoding.Encoding) (*Archiv
 	}
 	if err != nil {
 		a.Close()
-		return nil, &fs.PathError{Op: "open", Path: path, Err: err}
+		return nil, fault.About("open", path, err)
 	}
 	return a, nil
 }
@@ -80,7 +80,7 @@ const (
 	entryCost      = 48  // likewise an attribute or an extent
 )
 
-var errIndexTooLarge = fmt.Errorf("%w: its list of members takes more than %d MiB and %d times the file's size; decompress it first, or extract it with another program",
+var errIndexTooLarge = fault.Errorf("%w: its list of members takes more than %d MiB and %d times the file's size; decompress it first, or extract it with another program",
 	coffer.ErrTooLarge, indexAllowance>>20, indexPerByte)
 
 func (a *Archive) spend(bytes int) { a.room -= int64(bytes) }

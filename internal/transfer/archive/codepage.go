@@ -10,6 +10,8 @@ import (
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/htmlindex"
+
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // CodePage returns the encoding with a name or a Windows number, or nil for "".
@@ -22,7 +24,7 @@ func CodePage(name string) (encoding.Encoding, error) {
 			return e, nil
 		}
 	}
-	return nil, fmt.Errorf("%w: unknown code page %q; try cp437, cp850, cp866, cp1252, gbk, big5, shift_jis, euc-kr or utf-8", fs.ErrInvalid, name)
+	return nil, fault.Errorf("%w: unknown code page %q; try cp437, cp850, cp866, cp1252, gbk, big5, shift_jis, euc-kr or utf-8", fs.ErrInvalid, name)
 }
 
 // findCodePage prefers a single-byte page's own name to the labels of the web,

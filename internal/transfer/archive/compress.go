@@ -5,7 +5,6 @@ import (
 	"compress/bzip2"
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"strings"
 
@@ -16,6 +15,7 @@ import (
 	"github.com/ulikunitz/xz/lzma"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // maxZstdWindow is what the zstd command accepts by default.
@@ -31,7 +31,7 @@ type zstdReader struct{ io.ReadCloser }
 func (z zstdReader) Read(p []byte) (int, error) {
 	n, err := z.ReadCloser.Read(p)
 	if errors.Is(err, zstd.ErrWindowSizeExceeded) || errors.Is(err, zstd.ErrDecoderSizeExceeded) {
-		err = fmt.Errorf("%w: its zstd window is past the limit of %d MiB; expand it first, as with zstd -d --long=31", coffer.ErrTooLarge, maxZstdWindow>>20)
+		err = fault.Errorf("%w: its zstd window is past the limit of %d MiB; expand it first, as with zstd -d --long=31", coffer.ErrTooLarge, maxZstdWindow>>20)
 	}
 	return n, err
 }
@@ -73,11 +73,11 @@ func (x xzReader) Read(p []byte) (int, error) {
 	switch _, tooLarge := errors.AsType[*lzma.ErrDictSize](err); {
 	case err == nil:
 	case tooLarge:
-		err = fmt.Errorf("%w: its xz dictionary is past the limit of %d MiB; expand it first with xz -d", coffer.ErrTooLarge, maxXzDictionary>>20)
+		err = fault.Errorf("%w: its xz dictionary is past the limit of %d MiB; expand it first with xz -d", coffer.ErrTooLarge, maxXzDictionary>>20)
 	case errors.Is(err, io.EOF) && !x.whole: // the library overlooks a cut between blocks
 		err = io.ErrUnexpectedEOF
 	case strings.Contains(err.Error(), "invalid filter id"), strings.Contains(err.Error(), "unsupported filter"): // it exports no values for these
-		err = fmt.Errorf("%w: it uses a filter of xz other than LZMA2; expand it first with xz -d", errors.ErrUnsupported)
+		err = fault.Errorf("%w: it uses a filter of xz other than LZMA2; expand it first with xz -d", errors.ErrUnsupported)
 	case strings.Contains(err.Error(), "header magic"):
 		err = errTrailing
 	}

@@ -14,6 +14,7 @@ import (
 
 	"golang.org/x/text/encoding"
 
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/hostfile"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 	"github.com/cofferfs/coffer/nufx"
@@ -61,17 +62,17 @@ func Edit(ctx context.Context, path string, options WriteOptions) (*Draft, error
 	}
 	switch {
 	case len(d.damage) > 0:
-		err = fmt.Errorf("%w; it is left alone, so copy what is readable into a new archive", d.damage[0])
+		err = fault.Errorf("%w; it is left alone, so copy what is readable into a new archive", d.damage[0])
 	case d.was != nil && d.was.Mode()&0o222 == 0:
 		err = fs.ErrPermission
 	case d.format == nufxFormat:
 		err = d.editNuFX()
 	case d.add == nil:
-		err = errors.New("the file holds more than the archive, which a change would lose; copy its members into a new one")
+		err = fault.Errorf("the file holds more than the archive, which a change would lose; copy its members into a new one")
 	}
 	if err != nil {
 		d.Close()
-		return nil, &fs.PathError{Op: "write", Path: path, Err: err}
+		return nil, fault.About("write", path, err)
 	}
 	return d, nil
 }
@@ -81,7 +82,7 @@ func blank(path string) (*Archive, error) {
 	a.root = a.newDirectory(nil, "")
 	switch _, a.format = byExtension(path); {
 	case a.format == unknown:
-		return nil, &fs.PathError{Op: "create", Path: path, Err: errors.New("archives of this kind cannot be made; use .zip, .tar, .tar.gz, .tar.zst, .tar.bz2, .tar.xz or .shk")}
+		return nil, fault.At("create", path, fault.Errorf("archives of this kind cannot be made; use .zip, .tar, .tar.gz, .tar.zst, .tar.bz2, .tar.xz or .shk"))
 	case a.format == zipFormat:
 		a.add = func(w *writer, out io.Writer) error { return w.writeZip(out, nil, nil) }
 	case a.format.isTar():
@@ -137,7 +138,7 @@ func (d *Draft) spelling(inner string) (string, error) {
 	dir, name := path.Split(inner)
 	dir = strings.TrimSuffix(dir, "/")
 	if n, err := d.find(dir, true); err == nil && !n.isDir() {
-		return "", d.fail("write", dir, errors.New("not a directory"))
+		return "", d.fail("write", dir, fault.ErrNotDir)
 	} else if _, linkErr := d.find(dir, false); err != nil && linkErr == nil {
 		return "", err
 	}
@@ -177,7 +178,7 @@ func (d *Draft) collect(w *writer, inner string, src vfs.Node) error {
 
 // replace puts what write produces in the file's place, or changes nothing.
 func (d *Draft) replace(ctx context.Context, write func(io.Writer) error) error {
-	fail := func(err error) error { return &fs.PathError{Op: "write", Path: d.name, Err: err} }
+	fail := func(err error) error { return fault.About("write", d.name, err) }
 	target, err := hostfile.Resolve(d.name)
 	if err != nil {
 		return fail(cmp.Or(errors.Unwrap(err), err))
@@ -199,7 +200,7 @@ func (d *Draft) replace(ctx context.Context, write func(io.Writer) error) error 
 		return err
 	}
 	if now, _ := os.Stat(target); !hostfile.Unchanged(d.was, now) {
-		return fail(errors.New("another program has changed it meanwhile; try again"))
+		return fail(fault.Errorf("another program has changed it meanwhile; try again"))
 	}
 	if err := staged.Publish(); err != nil {
 		return fail(err)

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/nufx"
 )
 
@@ -46,11 +47,11 @@ func (n *node) records(each func(*node) error) error {
 // removable returns the node at a path, if it may be removed or renamed.
 func (d *Draft) removable(op, inner string) (*node, error) {
 	if d.nufx == nil {
-		return nil, d.fail(op, inner, fmt.Errorf("%w: only NuFX archives give up members; copy what you want to keep into a new archive", errors.ErrUnsupported))
+		return nil, d.fail(op, inner, fault.Errorf("%w: only NuFX archives give up members; copy what you want to keep into a new archive", errors.ErrUnsupported))
 	}
 	n, err := d.find(inner, false)
 	if n == d.root {
-		return nil, d.fail(op, inner, errors.New("that is a whole archive; name what is in it, or leave out the slash for its file"))
+		return nil, d.fail(op, inner, fault.Errorf("that is a whole archive; name what is in it, or leave out the slash for its file"))
 	}
 	return n, err
 }
@@ -70,7 +71,7 @@ func (n *node) checkCopiesWhole() error {
 	if problem == "" {
 		return nil
 	}
-	return n.archive.fail("move", n.inner(), fmt.Errorf("it has %s, which could be lost; copy it, and then remove it", problem))
+	return n.archive.fail("move", n.inner(), fault.Errorf("it has %s, which could be lost; copy it, and then remove it", problem))
 }
 
 // Remove deletes members of a NuFX archive: all of them, or none. A move sets

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 	"github.com/cofferfs/coffer/nufx"
 )
@@ -42,7 +43,7 @@ const (
 // WithWayOut adds advice to a host's warning that it has refused a resource fork.
 func WithWayOut(warning error) error {
 	if strings.Contains(warning.Error(), strconv.Quote(attrResource)) {
-		return fmt.Errorf("%w; 'coffer nulib2 -xe' extracts resource forks as files of their own", warning)
+		return fault.Errorf("%w; 'coffer nulib2 -xe' extracts resource forks as files of their own", warning)
 	}
 	return warning
 }
@@ -101,7 +102,7 @@ func plainAttributes(meta coffer.Meta) nufx.Attributes {
 
 func readThread(t *nufx.Thread) ([]byte, error) {
 	if t.Size() > maxResourceFork {
-		return nil, fmt.Errorf("%w: its %v is past the limit of %d MiB; 'coffer nulib2 -xe' extracts it", coffer.ErrTooLarge, t.Kind, maxResourceFork>>20)
+		return nil, fault.Errorf("%w: its %v is past the limit of %d MiB; 'coffer nulib2 -xe' extracts it", coffer.ErrTooLarge, t.Kind, maxResourceFork>>20)
 	}
 	r, err := t.Open()
 	if err != nil {
@@ -193,7 +194,7 @@ func planRecord(meta coffer.Meta, attrs []vfs.Attr) (p recordPlan, err error) {
 			p.foreign = true
 		}
 		if err != nil {
-			return p, fmt.Errorf("its attribute %s is %.20q, which is not the hexadecimal that NuFX needs; correct or remove it", attr.Name, text)
+			return p, fault.Errorf("its attribute %s is %.20q, which is not the hexadecimal that NuFX needs; correct or remove it", attr.Name, text)
 		}
 	}
 	return p, nil

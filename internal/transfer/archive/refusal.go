@@ -1,10 +1,11 @@
 package archive
 
 import (
-	"fmt"
 	"io"
 	"os"
 	"strings"
+
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // otherFormats are known by their first bytes, though what they hold is not read.
@@ -53,13 +54,8 @@ func refusal(file io.ReaderAt) error {
 	n, _ := file.ReadAt(head[:], 0) // what cannot be read is not recognised
 	for _, other := range otherFormats {
 		if strings.HasPrefix(string(head[:n]), other.magic) {
-			return otherFormatError(fmt.Sprintf("it is %s, which Coffer does not read; %s", other.what, other.wayOut))
+			return fault.New(ErrFormat, "it is %s, which Coffer does not read; %s", other.what, other.wayOut)
 		}
 	}
 	return ErrFormat
 }
-
-type otherFormatError string
-
-func (e otherFormatError) Error() string      { return string(e) }
-func (otherFormatError) Is(target error) bool { return target == ErrFormat }

@@ -1,11 +1,11 @@
 package archive
 
 import (
-	"fmt"
 	"io"
 	"os"
 	"sync"
 
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/hostfile"
 )
 
@@ -35,7 +35,7 @@ func (s *spool) Write(p []byte) (n int, err error) {
 	}
 	if s.size += int64(n); err != nil {
 		// Not wrapped: a full disk here is not the destination's.
-		return n, fmt.Errorf("a compressed tar is expanded into a temporary file; set TMPDIR to a place with room: %s", err.Error())
+		return n, fault.Errorf("a compressed tar is expanded into a temporary file; set TMPDIR to a place with room: %s", err.Error())
 	}
 	return n, nil
 }

@@ -13,6 +13,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
 
@@ -71,7 +72,7 @@ func (a *Archive) loadTar(ctx context.Context, file *io.SectionReader) error {
 	case errors.Is(s.err, coffer.ErrTooLarge), errors.Is(s.err, errors.ErrUnsupported):
 		return s.err
 	case s.err != nil:
-		return fmt.Errorf("damaged (%w), and there is no telling which members are sound; tar itself extracts them unchecked", s.err)
+		return fault.Errorf("damaged (%w), and there is no telling which members are sound; tar itself extracts them unchecked", s.err)
 	case more && len(a.members)+len(a.damage) == 0:
 		return ErrFormat
 	}

@@ -12,6 +12,7 @@ import (
 	"sync"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 	"github.com/cofferfs/coffer/nufx"
 )
@@ -230,7 +231,7 @@ func (n *node) inner() string {
 }
 
 func (a *Archive) fail(op, inner string, err error) error {
-	return &fs.PathError{Op: op, Path: a.name + "/" + inner, Err: err}
+	return fault.About(op, a.name+"/"+inner, err)
 }
 
 func (a *Archive) damageError() (all error) {

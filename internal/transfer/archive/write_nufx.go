@@ -3,7 +3,6 @@ package archive
 import (
 	"bytes"
 	"errors"
-	"fmt"
 	"io"
 	"io/fs"
 	"strings"
@@ -11,6 +10,7 @@ import (
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 	"github.com/cofferfs/coffer/nufx"
 )
@@ -69,7 +69,7 @@ func (d *Draft) addToNuFX(w *writer) error {
 		return nufx.Skip
 	}})
 	if err == nil && len(d.members)+len(added) == skipped {
-		err = &fs.PathError{Op: "create", Path: d.name, Err: errors.New("there is nothing to store, and a NuFX archive cannot be empty")}
+		err = fault.At("create", d.name, errors.New("there is nothing to store, and a NuFX archive cannot be empty"))
 	}
 	return err
 }
@@ -145,7 +145,7 @@ func (w *writer) opener(n vfs.Node) func() (io.ReadCloser, error) {
 	uncounted := size
 	return func() (io.ReadCloser, error) {
 		if size >= 1<<32 {
-			return nil, fmt.Errorf("%w: NuFX holds less than 4 GiB; use zip or tar", coffer.ErrTooLarge)
+			return nil, fault.Errorf("%w: NuFX holds less than 4 GiB; use zip or tar", coffer.ErrTooLarge)
 		}
 		content, size, err := vfs.OpenSteady(w.ctx, n, w.Warn)
 		if err != nil {

@@ -16,6 +16,7 @@ import (
 	"github.com/klauspost/compress/flate"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
 
@@ -109,7 +110,7 @@ func (w *writer) addToZip(zw *zip.Writer, it item) (stored bool, _ error) {
 	info := it.Info()
 	attrs, err := it.Attrs()
 	if err == nil && info.Mode.Type()&^(fs.ModeDir|fs.ModeSymlink) != 0 {
-		err = errors.New("zip cannot hold a " + vfs.Kind(info.Mode) + "; tar can")
+		err = fault.Errorf("zip cannot hold a %s; tar can", vfs.Kind(info.Mode))
 	}
 	if err != nil {
 		w.skip(it, err)

@@ -8,6 +8,7 @@ import (
 	"io/fs"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/posix"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
@@ -58,7 +59,7 @@ func (w *writer) warnOnce(what string, n vfs.Node) {
 
 func (w *writer) skip(it item, err error) {
 	if _, named := errors.AsType[*fs.PathError](err); !named {
-		err = &fs.PathError{Op: "archive", Path: it.Path(), Err: err}
+		err = fault.About("archive", it.Path(), err)
 	}
 	w.Skip(err)
 }

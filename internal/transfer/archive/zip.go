@@ -6,7 +6,6 @@ import (
 	"context"
 	"encoding/binary"
 	"errors"
-	"fmt"
 	"hash/crc32"
 	"io"
 	"io/fs"
@@ -19,6 +18,7 @@ import (
 	"github.com/klauspost/compress/zstd"
 	"golang.org/x/text/encoding/charmap"
 
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
 
@@ -54,7 +54,7 @@ var le = binary.LittleEndian
 func (a *Archive) loadZip(ctx context.Context, file *io.SectionReader) error {
 	r, err := zip.NewReader(file, file.Size())
 	if err != nil && !errors.Is(err, zip.ErrInsecurePath) {
-		return fmt.Errorf("damaged or cut short (%w); 'zip -FF' may rebuild its directory", err)
+		return fault.Errorf("damaged or cut short (%w); 'zip -FF' may rebuild its directory", err)
 	}
 	r.RegisterDecompressor(methodBzip2, func(r io.Reader) io.ReadCloser { return io.NopCloser(bzip2.NewReader(r)) })
 	r.RegisterDecompressor(zstd.ZipMethodWinZip, newZstdReader)
@@ -204,9 +204,9 @@ func zipInode(f *zip.File, isDir bool) *inode {
 	in.open = func() (vfs.Content, error) { return openSequential(f.Open, in.size) }
 	switch m := f.Method; {
 	case f.Flags&flagEncrypted != 0:
-		in.broken = fmt.Errorf("it is encrypted; extract it with unzip: %w", errors.ErrUnsupported)
+		in.broken = fault.Errorf("it is encrypted; extract it with unzip: %w", errors.ErrUnsupported)
 	case m != zip.Store && m != zip.Deflate && m != methodBzip2 && m != zstd.ZipMethodWinZip:
-		in.broken = fmt.Errorf("it is compressed with method %d; extract it with 7-Zip: %w", m, errors.ErrUnsupported)
+		in.broken = fault.Errorf("it is compressed with method %d; extract it with 7-Zip: %w", m, errors.ErrUnsupported)
 	case in.size == 0 && f.CRC32 != 0:
 		in.broken = zip.ErrChecksum
 	}

@@ -3,11 +3,12 @@ package githistory
 import (
 	"context"
 	"errors"
-	"fmt"
 	"path"
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // list returns the versions without their data. The flags pin down everything
@@ -35,7 +36,7 @@ func list(ctx context.Context, dir, file string, follow bool) ([]Version, error)
 	}
 	versions := parseLog(string(out), path.Join(prefix, file), shallow == "true")
 	if !slices.ContainsFunc(versions, func(v Version) bool { return v.blob != "" }) {
-		return nil, fmt.Errorf("no commit of %s has such a file; give its path from the repository's directory", tip)
+		return nil, fault.Errorf("no commit of %s has such a file; give its path from the repository's directory", tip)
 	}
 	slices.Reverse(versions)
 	return versions, nil
@@ -61,7 +62,7 @@ func findTip(ctx context.Context, dir string) (string, error) {
 	case 1:
 		return refs[0], nil
 	}
-	return "", fmt.Errorf("it has no HEAD to choose among %.200s; check one out with 'git clone --branch', and import from the clone", strings.Join(refs, ", "))
+	return "", fault.Errorf("it has no HEAD to choose among %.200s; check one out with 'git clone --branch', and import from the clone", strings.Join(refs, ", "))
 }
 
 // parseLog picks out the versions of the file that now has name, newest first.

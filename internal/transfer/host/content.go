@@ -3,7 +3,6 @@ package host
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"io/fs"
 	"iter"
@@ -13,6 +12,7 @@ import (
 	"time"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/stdio"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
@@ -103,7 +103,7 @@ func (c *content) readUnsized(ctx context.Context) error {
 	c.spool = new(vfs.Spool)
 	err := c.spool.Fill(ctx, io.LimitReader(c.file, maxUnsized+1))
 	if c.spool.Size() > maxUnsized {
-		err = fmt.Errorf("%w: its size is untrue, and it goes on past 1 GiB; pipe it into `coffer cp -`", coffer.ErrTooLarge)
+		err = fault.Errorf("%w: its size is untrue, and it goes on past 1 GiB; pipe it into `coffer cp -`", coffer.ErrTooLarge)
 	}
 	c.node.holds(c.spool)
 	return c.node.wrap("read", err)

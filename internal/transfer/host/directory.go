@@ -7,6 +7,8 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"github.com/cofferfs/coffer/internal/sys/fault"
+	"github.com/cofferfs/coffer/internal/sys/posix"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 	"github.com/cofferfs/coffer/vfn"
 )
@@ -130,7 +132,7 @@ func (x *extraction) dispatch(dir *directory, items []item) {
 }
 
 func (x *extraction) subdirectory(parent *directory, it item) error {
-	hostPath := vfs.Join(parent.hostPath, it.name)
+	hostPath := posix.Join(parent.hostPath, it.name)
 	made, err := x.makeDirectory(parent, it)
 	var dir *directory
 	if err == nil {
@@ -152,7 +154,7 @@ func (x *extraction) subdirectory(parent *directory, it item) error {
 	if err == nil {
 		err = x.children(dir, it.node, existing)
 	}
-	return vfs.PathError("write to", hostJoin(x.path, hostPath), err)
+	return fault.At("write to", hostJoin(x.path, hostPath), err)
 }
 
 // makeDirectory leaves the directory writable. It gets its own mode last.
@@ -166,7 +168,7 @@ func (x *extraction) makeDirectory(parent *directory, it item) (made bool, _ err
 			return false, errIsSource
 		case info.IsDir() && x.Overwrite && info.Mode()&0o700 != 0o700:
 			if vfs.IsImplied(it.node) {
-				x.later.addKept(vfs.Join(parent.hostPath, it.name), info.Mode(), it.node)
+				x.later.addKept(posix.Join(parent.hostPath, it.name), info.Mode(), it.node)
 			}
 			return false, parent.root.Chmod(it.name, info.Mode()|0o700)
 		case info.IsDir():

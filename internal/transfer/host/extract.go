@@ -13,6 +13,7 @@ import (
 	"sync/atomic"
 
 	"github.com/cofferfs/coffer/internal/engine/storage"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 	"github.com/cofferfs/coffer/vfn"
 )
@@ -160,7 +161,7 @@ func extract(ctx context.Context, path string, options Options, start func(*extr
 		})
 	}
 	if err := start(x, top); err != nil {
-		x.cancel(vfs.PathError("write to", path, err))
+		x.cancel(fault.At("write to", path, err))
 	}
 	close(x.work)
 	workers.Wait()
@@ -186,7 +187,7 @@ func (x *extraction) warnOnce(what, path string, err error) {
 		return
 	}
 	if _, repeated := x.warned.LoadOrStore(what, true); !repeated {
-		x.Warn(fmt.Errorf("the host does not keep %s: %w (later cases are not listed)", what, vfs.PathError("first at", path, err)))
+		x.Warn(fmt.Errorf("the host does not keep %s: %w (later cases are not listed)", what, fault.At("first at", path, err)))
 	}
 }
 

@@ -12,6 +12,8 @@ import (
 	"sync"
 	"syscall"
 
+	"github.com/cofferfs/coffer/internal/sys/fault"
+	"github.com/cofferfs/coffer/internal/sys/posix"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 	"github.com/cofferfs/coffer/vfn"
 )
@@ -62,7 +64,7 @@ func (d *deferred) addLink(dir *directory, it item) bool {
 	if info.Links <= 1 && info.Mode.Type() != fs.ModeSymlink {
 		return false
 	}
-	hostPath := vfs.Join(dir.hostPath, it.name)
+	hostPath := posix.Join(dir.hostPath, it.name)
 	if info.Links > 1 {
 		if _, seen := d.first[info.ID]; seen {
 			d.hardLinks = append(d.hardLinks, pending{item: it, hostPath: hostPath})
@@ -141,7 +143,7 @@ func (w *worker) hardLink(dir *directory, p pending, target string) error {
 	if _, ok := w.later.written.Load(info.ID); ok {
 		var linkErr error
 		err := w.create(dir, p.item, func(e entry) error {
-			linkErr = w.root.Link(filepath.FromSlash(w.later.first[info.ID]), filepath.FromSlash(vfs.Join(dir.hostPath, e.name)))
+			linkErr = w.root.Link(filepath.FromSlash(w.later.first[info.ID]), filepath.FromSlash(posix.Join(dir.hostPath, e.name)))
 			return linkErr
 		})
 		if linkErr == nil || errors.Is(linkErr, fs.ErrExist) {
@@ -161,7 +163,7 @@ func (w *worker) hardLink(dir *directory, p pending, target string) error {
 func (x *extraction) closeDirectory(parent *directory, p pending) (err error) {
 	e := x.entry(parent, p.name)
 	if e.file, err = parent.root.OpenFile(p.name, openFlags, 0); err != nil {
-		return vfs.PathError("open", e.path, err)
+		return fault.At("open", e.path, err)
 	}
 	defer e.file.Close()
 	if p.keepsOwn {

@@ -13,7 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/transfer/vfs"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // A tree is read through bare descriptors. Package os would make two more system
@@ -47,7 +47,7 @@ func statPath(path string, follow bool) (stat unix.Stat_t, _ error) {
 		op, call = "stat", unix.Stat
 	}
 	err := uninterrupted(func() error { return call(path, &stat) })
-	return stat, vfs.PathError(op, path, err)
+	return stat, fault.At(op, path, err)
 }
 
 // A dirHandle is an open directory, and is safe for concurrent use. Once it is

@@ -14,6 +14,8 @@ import (
 	"time"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
+	"github.com/cofferfs/coffer/internal/sys/posix"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 	"github.com/cofferfs/coffer/vfn"
 )
@@ -113,7 +115,7 @@ func (n *Node) hostPath() string {
 	if n.in == nil {
 		return "."
 	}
-	return vfs.Join(n.in.hostPath, n.hostName)
+	return posix.Join(n.in.hostPath, n.hostName)
 }
 
 // hostJoin leaves top as it is, since cleaning a ".." after a link changes its meaning.
@@ -159,7 +161,7 @@ func (n *Node) wrap(op string, err error) error {
 	if err == nil {
 		return nil
 	}
-	return vfs.PathError(op, n.Path(), err)
+	return fault.At(op, n.Path(), err)
 }
 
 // Is reports whether n is the host file that info describes.

@@ -4,6 +4,7 @@ import (
 	"runtime"
 	"sync"
 
+	"github.com/cofferfs/coffer/internal/sys/posix"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
 
@@ -138,7 +139,7 @@ func (s *scan) load(b *batch) {
 	var found []*batch
 	for _, child := range b.load().children {
 		if n := child.node; n != nil && n.info.Mode.IsDir() {
-			if path := vfs.Join(b.path, n.info.Name); s.exclude == nil || !s.exclude(path, n) {
+			if path := posix.Join(b.path, n.info.Name); s.exclude == nil || !s.exclude(path, n) {
 				n.ahead = n.newListing(path)
 				found = append(found, n.ahead)
 			}

@@ -3,10 +3,11 @@ package host
 import (
 	"crypto/rand"
 	"errors"
-	"fmt"
 	"io/fs"
 	"os"
 
+	"github.com/cofferfs/coffer/internal/sys/fault"
+	"github.com/cofferfs/coffer/internal/sys/posix"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
 
@@ -26,7 +27,7 @@ type entry struct {
 }
 
 func (x *extraction) entry(dir *directory, name string) entry {
-	return entry{dir: dir, name: name, path: hostJoin(x.path, vfs.Join(dir.hostPath, name))}
+	return entry{dir: dir, name: name, path: hostJoin(x.path, posix.Join(dir.hostPath, name))}
 }
 
 // create makes an item exclusively. One that replaces another is made under a
@@ -35,7 +36,7 @@ func (x *extraction) create(dir *directory, it item, make func(entry) error) err
 	if err := x.ctx.Err(); err != nil {
 		return err
 	}
-	hostPath := vfs.Join(dir.hostPath, it.name)
+	hostPath := posix.Join(dir.hostPath, it.name)
 	if !it.exists {
 		return x.blame(hostPath, make(x.entry(dir, it.name)))
 	}
@@ -176,18 +177,13 @@ func (w *worker) copyContent(f *os.File, src vfs.Node) error {
 	return err
 }
 
-var errIsSource = errors.New("it is what is being read, and is left alone; write to another directory")
+var errIsSource = fault.Errorf("it is what is being read, and is left alone; write to another directory")
 
-type existsError struct{}
-
-var errExists error = existsError{}
-
-func (existsError) Error() string { return "it exists and is left alone; --overwrite replaces it" }
-func (existsError) Unwrap() error { return fs.ErrExist }
+var errExists = fault.New(fs.ErrExist, "it exists and is left alone; --overwrite replaces it")
 
 func (x *extraction) creationError(hostPath string, err error) error {
 	if errors.Is(err, fs.ErrExist) && !errors.Is(err, errExists) {
-		err = fmt.Errorf("%w under this or an equivalent name; if the host ignores case or accents, use --host auto", fs.ErrExist)
+		err = fault.Errorf("%w under this or an equivalent name; if the host ignores case or accents, use --host auto", fs.ErrExist)
 	}
-	return vfs.PathError("create", hostJoin(x.path, hostPath), err)
+	return fault.At("create", hostJoin(x.path, hostPath), err)
 }

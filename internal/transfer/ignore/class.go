@@ -6,6 +6,8 @@ import (
 	"regexp"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // namedClasses holds pairs of a first and a last character.
@@ -46,7 +48,7 @@ func translateClass(glob string) (expr, rest string, _ error) {
 		if name := named.FindStringSubmatch(rest); name != nil {
 			pairs, ok := namedClasses[name[1]]
 			if !ok {
-				return "", "", fmt.Errorf("there is no class %s; list the characters instead", name[0])
+				return "", "", fault.Errorf("there is no class %s; list the characters instead", name[0])
 			}
 			for rest = rest[len(name[0]):]; pairs != ""; pairs = pairs[2:] {
 				add(rune(pairs[0]), rune(pairs[1]))

@@ -3,16 +3,16 @@ package ingest
 import (
 	"crypto/rand"
 	"errors"
-	"io/fs"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
 
 // This file sees to it that no history is dropped in silence.
 
 var (
-	errHistoryInTheWay = errors.New("it has a history that would be lost; remove it first")
+	errHistoryInTheWay = fault.Errorf("it has a history that would be lost; remove it first")
 	errHistoryEnds     = errors.New("the source has no such file now, so its history is only in earlier snapshots")
 	errTwoHistories    = errors.New("it has a history of its own, so it is not made a hard link")
 	errNotCarried      = errors.New("it keeps its own history, and does not get the source's")
@@ -20,7 +20,7 @@ var (
 )
 
 func (in *ingest) warn(o *coffer.Object, err error) {
-	in.Warn(&fs.PathError{Op: "write", Path: o.Path(), Err: err})
+	in.Warn(fault.About("write", o.Path(), err))
 }
 
 // remove removes a child, and warns of the histories that go with it.

@@ -8,6 +8,8 @@ import (
 	"slices"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
+	"github.com/cofferfs/coffer/internal/sys/posix"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
 
@@ -83,11 +85,11 @@ func (in *ingest) child(path string, dir *coffer.Object, name string, src vfs.No
 		}
 	}
 	if old != nil && !in.Mirror && was.Mode.IsDir() != info.Mode.IsDir() && (!was.HasData() || !info.HasData() || was.Children > 0) {
-		return &fs.PathError{Op: "copy to", Path: old.Path(), Err: errors.New("a file and a directory cannot replace each other; remove it first")}
+		return fault.At("copy to", old.Path(), fault.Errorf("a file and a directory cannot replace each other; remove it first"))
 	}
 	keepsHistory := was.Changes > 0 && was.Mode.IsRegular() && info.Mode.IsRegular()
 	if was.Changes > 0 && !in.Mirror && was.Mode.Type() != info.Mode.Type() {
-		return &fs.PathError{Op: "copy to", Path: old.Path(), Err: errHistoryInTheWay}
+		return fault.At("copy to", old.Path(), errHistoryInTheWay)
 	}
 	if id, seen := in.linked[info.ID]; seen && info.Links > 1 {
 		if err := in.relink(dir, name, old, was.ID, id, keepsHistory); !keepsHistory || !errors.Is(err, fs.ErrExist) {
@@ -197,7 +199,7 @@ func (in *ingest) storeChildren(path string, dir *coffer.Object, had int64, src 
 			return nil // what was not listed must not be taken for deleted
 		} else {
 			name = child.Info().Name
-			below := vfs.Join(path, name)
+			below := posix.Join(path, name)
 			if in.Exclude != nil && in.Exclude(below, child) {
 				continue
 			}

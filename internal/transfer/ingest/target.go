@@ -2,10 +2,10 @@ package ingest
 
 import (
 	"errors"
-	"fmt"
 	"io/fs"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
 
@@ -66,7 +66,7 @@ func checkDepth(dir *coffer.Object, name string, src vfs.Node) error {
 	if len(path) > 300 {
 		path = path[:150] + "..." + path[len(path)-150:]
 	}
-	return vfs.PathError("store", path, fmt.Errorf("%w: its path would be longer than %d bytes; pack that directory by itself", coffer.ErrTooLarge, coffer.MaxPathSize))
+	return fault.At("store", path, fault.Errorf("%w: its path would be longer than %d bytes; pack that directory by itself", coffer.ErrTooLarge, coffer.MaxPathSize))
 }
 
 // reusable reports whether an object can be updated rather than replaced. That

@@ -4,12 +4,13 @@ import (
 	"errors"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
 
 var (
-	errRotted = errors.New("its stored copy was damaged, so it is stored afresh; earlier snapshots keep the damage, which `coffer check` lists")
-	errStale  = errors.New("it differed from its source though it looked unchanged, so it is stored afresh; earlier snapshots have the other content")
+	errRotted = fault.Errorf("its stored copy was damaged, so it is stored afresh; earlier snapshots keep the damage, which `coffer check` lists")
+	errStale  = fault.Errorf("it differed from its source though it looked unchanged, so it is stored afresh; earlier snapshots have the other content")
 )
 
 // confirm reports whether the target already holds the content of src, by reading

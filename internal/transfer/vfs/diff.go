@@ -7,6 +7,8 @@ import (
 	"iter"
 	"slices"
 	"strings"
+
+	"github.com/cofferfs/coffer/internal/sys/posix"
 )
 
 // Aspects are the ways in which two nodes differ.
@@ -119,11 +121,11 @@ func (d *differ) diffChildren(path string, a, b Node) (err error) {
 		switch {
 		case order < 0 && unread[a.Info().Name], order > 0 && unread[b.Info().Name]:
 		case order < 0:
-			err = d.diff(Join(path, a.Info().Name), a, nil)
+			err = d.diff(posix.Join(path, a.Info().Name), a, nil)
 		case order > 0:
-			err = d.diff(Join(path, b.Info().Name), nil, b)
+			err = d.diff(posix.Join(path, b.Info().Name), nil, b)
 		default:
-			err = d.diff(Join(path, a.Info().Name), a, b)
+			err = d.diff(posix.Join(path, a.Info().Name), a, b)
 		}
 		if err != nil {
 			return err

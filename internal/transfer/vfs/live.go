@@ -5,8 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"time"
+
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // maxReadings is how often a file that keeps changing is read.
@@ -44,7 +45,7 @@ func Open(ctx context.Context, n Node) (Content, error) {
 }
 
 func changedError(n Node) error {
-	return &fs.PathError{Op: "read", Path: n.Path(), Err: errors.New("it changed while it was read, so its copy may mix two states; copy it again when nothing writes to it")}
+	return fault.At("read", n.Path(), fault.Errorf("it changed while it was read, so its copy may mix two states; copy it again when nothing writes to it"))
 }
 
 // Reread is the one way to take a file that is open. It calls read, which starts
@@ -69,7 +70,7 @@ func Reread(n Node, r Reporter, read func(size int64, progress func(int64)) (int
 		case found == size && (!isLive || !live.Changed()):
 			return true, nil
 		case !isLive:
-			return false, FromSource(PathError("read", n.Path(), io.ErrUnexpectedEOF))
+			return false, FromSource(fault.At("read", n.Path(), io.ErrUnexpectedEOF))
 		case reading == maxReadings:
 			r.Warn(changedError(n))
 			return false, nil

@@ -1,6 +1,7 @@
 package vfs
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -9,6 +10,7 @@ import (
 	"path"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // An ObjectNode is an object of a coffer.
@@ -22,7 +24,7 @@ type ObjectNode struct {
 func FromObject(cofferName string, o *coffer.Object) (*ObjectNode, error) {
 	info, err := o.Info()
 	if err != nil {
-		return nil, Qualify(cofferName, err)
+		return nil, fault.Within(cofferName, err)
 	}
 	return &ObjectNode{o, info, cofferName}, nil
 }
@@ -31,7 +33,13 @@ func FromObject(cofferName string, o *coffer.Object) (*ObjectNode, error) {
 func (n *ObjectNode) Info() coffer.Info { return n.info }
 
 // Path implements [Node].
-func (n *ObjectNode) Path() string { return qualified(n.coffer, n.Object.Path()) }
+func (n *ObjectNode) Path() string {
+	inner := n.Object.Path()
+	if inner == "." || inner == "" || n.coffer == "" {
+		return cmp.Or(n.coffer, inner)
+	}
+	return n.coffer + "/" + inner
+}
 
 // Children implements [Node].
 func (n *ObjectNode) Children() iter.Seq2[Node, error] {
@@ -39,11 +47,11 @@ func (n *ObjectNode) Children() iter.Seq2[Node, error] {
 		for o, err := range n.Object.Children("") {
 			var child Node
 			if named, ok := errors.AsType[*fs.PathError](err); ok && named.Path != n.Object.Path() {
-				err = &ChildError{path.Base(named.Path), Qualify(n.coffer, err)}
+				err = &ChildError{path.Base(named.Path), fault.Within(n.coffer, err)}
 			} else if err == nil {
 				child, err = FromObject(n.coffer, o)
 			}
-			if !yield(child, Qualify(n.coffer, err)) {
+			if !yield(child, fault.Within(n.coffer, err)) {
 				return
 			}
 		}
@@ -68,7 +76,7 @@ func (n *ObjectNode) Attrs() (attrs []Attr, _ error) {
 		}
 		if total += min(e.Size(), maxAttrs) + int64(len(e.Key)); total >= maxAttrs {
 			err = fmt.Errorf("its attributes are %w: over %d MiB in all", coffer.ErrTooLarge, maxAttrs>>20)
-			return nil, Qualify(n.coffer, &fs.PathError{Op: "read", Path: n.Object.Path(), Err: err})
+			return nil, fault.Within(n.coffer, fault.About("read", n.Object.Path(), err))
 		}
 	}
 	for e, err := range n.Object.Attrs() {
@@ -77,7 +85,7 @@ func (n *ObjectNode) Attrs() (attrs []Attr, _ error) {
 			value, err = e.Value()
 		}
 		if err != nil {
-			return nil, Qualify(n.coffer, err)
+			return nil, fault.Within(n.coffer, err)
 		}
 		attrs = append(attrs, Attr{string(e.Key), value})
 	}
@@ -91,13 +99,13 @@ type objectContent struct {
 
 func (c objectContent) ReadAt(p []byte, off int64) (int, error) {
 	n, err := c.File.ReadAt(p, off)
-	return n, Qualify(c.coffer, err)
+	return n, fault.Within(c.coffer, err)
 }
 
 func (c objectContent) WriteTo(w io.Writer) (int64, error) {
 	n, err := c.File.WriteTo(w)
 	if errors.Is(err, coffer.ErrDamaged) {
-		err = Qualify(c.coffer, err)
+		err = fault.Within(c.coffer, err)
 	}
 	return n, err
 }

@@ -10,13 +10,14 @@ import (
 	"sync"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/hostfile"
 )
 
 // spoolMemory is the most that a spool holds without a temporary file.
 const spoolMemory = 1 << 20
 
-var errNoRoom = errors.New("it must pass through a temporary file; set TMPDIR to a place with room")
+var errNoRoom = fault.Errorf("it must pass through a temporary file; set TMPDIR to a place with room")
 
 var spoolBuffers = sync.Pool{New: func() any { return new([spoolMemory + 1]byte) }}
 

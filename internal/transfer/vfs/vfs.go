@@ -10,6 +10,7 @@ import (
 	"iter"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/posix"
 )
 
@@ -90,9 +91,9 @@ func WriteTo(w io.Writer, n Node) (int64, error) {
 	if info := n.Info(); !HasContent(info) {
 		err := errors.New("not a regular file")
 		if info.Mode.IsDir() {
-			err = errors.New("is a directory")
+			err = fault.ErrIsDir
 		}
-		return 0, &fs.PathError{Op: "read", Path: n.Path(), Err: err}
+		return 0, fault.About("read", n.Path(), err)
 	}
 	c, err := n.Open()
 	if err != nil {
@@ -104,13 +105,10 @@ func WriteTo(w io.Writer, n Node) (int64, error) {
 	}
 	written, err := io.Copy(w, io.NewSectionReader(c, 0, n.Info().Size))
 	if err == nil && written < n.Info().Size {
-		err = PathError("read", n.Path(), io.ErrUnexpectedEOF)
+		err = fault.At("read", n.Path(), io.ErrUnexpectedEOF)
 	}
 	return written, err
 }
-
-// Join returns the path of a child, given that of its directory relative to a top, which is ".".
-func Join(dir, name string) string { return posix.Join(dir, name) }
 
 // Walk calls visit for top, under the path ".", and then for all below it in
 // order. Returning fs.SkipDir skips a directory's children. What cannot be
@@ -128,7 +126,7 @@ func walk(path string, n Node, visit func(string, Node, error) error) error {
 	}
 	for child, err := range n.Children() {
 		if err == nil {
-			err = walk(Join(path, child.Info().Name), child, visit)
+			err = walk(posix.Join(path, child.Info().Name), child, visit)
 		} else {
 			err = visit(path, nil, err)
 		}
@@ -151,7 +149,7 @@ type Reporter struct {
 }
 
 // ErrPartial is the warning about a node that is [coffer.Info.Partial].
-var ErrPartial = errors.New("it was salvaged in part, and has zeros in place of what was lost; replace it from a backup")
+var ErrPartial = fault.Errorf("it was salvaged in part, and has zeros in place of what was lost; replace it from a backup")
 
 // WarnIfPartial is for a node that is leaving its coffer, and its mark with it.
 func (r Reporter) WarnIfPartial(n Node) {
