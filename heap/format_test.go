@@ -7,6 +7,7 @@ import (
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/heap"
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 // A heap in format 1, spelled out from docs/reference/heap.md: a page whose second slot
@@ -26,8 +27,8 @@ func openSample(t *testing.T, head, record, page, root string) (*heap.Heap, erro
 	if binary.NativeEndian.Uint16([]byte{1, 0}) != 1 {
 		t.Skip("the sample is little-endian")
 	}
-	db := got(coffer.OpenMemory(nil))
-	t.Cleanup(func() { must(t, db.Close()) })
+	db := testkit.Got(coffer.OpenMemory(nil))
+	t.Cleanup(func() { testkit.Must(t, db.Close()) })
 	edit(t, db, "PERMCAT", func(o *coffer.Object) error {
 		for key, value := range map[string]string{
 			"heap/head":               head,
@@ -37,7 +38,7 @@ func openSample(t *testing.T, head, record, page, root string) (*heap.Heap, erro
 			"heap/page/000001/000000": "",
 			"heap/page/000001/000001": "z",
 		} {
-			must(t, o.Put([]byte(key), []byte(value)))
+			testkit.Must(t, o.Put([]byte(key), []byte(value)))
 		}
 		return nil
 	})
@@ -46,19 +47,19 @@ func openSample(t *testing.T, head, record, page, root string) (*heap.Heap, erro
 }
 
 func TestFormat1(t *testing.T) {
-	h := got(openSample(t, sampleHead, sampleRecord, samplePage, sampleRoot))
-	p := got(heap.Root[struct{ N uint64 }](h, "main"))
-	if p.Ref() != smallRef || got(p.Get(h)).N != 42 {
+	h := testkit.Got(openSample(t, sampleHead, sampleRecord, samplePage, sampleRoot))
+	p := testkit.Got(heap.Root[struct{ N uint64 }](h, "main"))
+	if p.Ref() != smallRef || testkit.Got(p.Get(h)).N != 42 {
 		t.Errorf("the root is %#x", p.Ref())
 	}
 	wantBad(t, h, freedRef)
-	if ref := got(h.Alloc(-1, 8)); ref != freedRef+1<<38 {
+	if ref := testkit.Got(h.Alloc(-1, 8)); ref != freedRef+1<<38 {
 		t.Errorf("the free slot came back as %#x", ref)
 	}
-	if data := got(h.Load(largeRef)); string(data) != string(make([]byte, 64<<10))+"z" || h.Usage(-2).Bytes != int64(len(data)) {
+	if data := testkit.Got(h.Load(largeRef)); string(data) != string(make([]byte, 64<<10))+"z" || h.Usage(-2).Bytes != int64(len(data)) {
 		t.Errorf("the large allocation differs")
 	}
-	must(t, h.Close())
+	testkit.Must(t, h.Close())
 }
 
 // FuzzStored changes values within a whole coffer, so all checksums are valid.
@@ -79,12 +80,12 @@ func FuzzStored(f *testing.F) {
 		for _, ref := range []heap.Ref{main, smallRef, freedRef} {
 			if data, err := h.Load(ref); err == nil {
 				clear(data)
-				must(t, h.Free(got(h.Realloc(ref, len(data)/2))))
+				testkit.Must(t, h.Free(testkit.Got(h.Realloc(ref, len(data)/2))))
 			}
 			if ref, err := h.Alloc(-1, 8); err == nil && string(h.Bytes(ref)) != string(make([]byte, 8)) {
 				t.Fatal("an allocation is not zero")
 			}
 		}
-		must(t, h.Close())
+		testkit.Must(t, h.Close())
 	})
 }

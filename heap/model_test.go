@@ -13,6 +13,7 @@ import (
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/heap"
 	"github.com/cofferfs/coffer/internal/engine/storage/crash"
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 type allocation struct {
@@ -74,20 +75,20 @@ type simulation struct {
 
 func TestModel(t *testing.T) {
 	crashes := 0
-	for seed := range uint64(rounds(12, 600)) {
+	for seed := range uint64(testkit.Rounds(12, 600)) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			s := &simulation{t: t, rng: rand.New(rand.NewPCG(seed, 7)), saved: model{roots: map[string]heap.Ref{}}}
 			s.boot(nil)
 			for range 1200 {
 				s.step()
 			}
-			must(t, s.now.differs(s.h))
-			must(t, s.h.Close())
+			testkit.Must(t, s.now.differs(s.h))
+			testkit.Must(t, s.h.Close())
 			s.saved = s.now.permanent()
 			s.open()
-			must(t, s.now.differs(s.h))
+			testkit.Must(t, s.now.differs(s.h))
 			s.freeAll()
-			must(t, s.db.Close())
+			testkit.Must(t, s.db.Close())
 			crashes += s.crashes
 		})
 	}
@@ -102,21 +103,21 @@ func (s *simulation) boot(image []byte) {
 
 // open leaves the heap unread, so that later steps meet unloaded pages.
 func (s *simulation) open() {
-	s.h, s.now, s.dead = got(heap.Open(s.db, "app")), s.saved.permanent(), nil
+	s.h, s.now, s.dead = testkit.Got(heap.Open(s.db, "app")), s.saved.permanent(), nil
 }
 
 // freeAll checks that no save has left a key behind.
 func (s *simulation) freeAll() {
 	store(s.h, -1, nil)
 	for _, category := range s.h.Categories() {
-		must(s.t, s.h.FreeCategory(category))
+		testkit.Must(s.t, s.h.FreeCategory(category))
 	}
-	must(s.t, s.h.SetRoot("last", store(s.h, -1, nil)))
-	must(s.t, s.h.Close())
+	testkit.Must(s.t, s.h.SetRoot("last", store(s.h, -1, nil)))
+	testkit.Must(s.t, s.h.Close())
 	if cat, info := keysOf(s.t, s.db, "PERMCAT"), keysOf(s.t, s.db, "PERMINFO"); len(cat) != 3 || len(info) != 1 {
 		s.t.Fatalf("one allocation has the keys %q and %q", slices.Collect(maps.Keys(cat)), slices.Collect(maps.Keys(info)))
 	}
-	if problems := got(s.db.Check(context.Background(), nil)); len(problems) > 0 {
+	if problems := testkit.Got(s.db.Check(context.Background(), nil)); len(problems) > 0 {
 		s.t.Fatal(problems)
 	}
 }
@@ -134,7 +135,7 @@ func (s *simulation) step() {
 	choice := s.rng.IntN(1000)
 	if choice < 400 || len(s.now.live) == 0 {
 		size := s.size()
-		s.now.live = append(s.now.live, allocation{got(s.h.Alloc(category, size)), category, make([]byte, size)})
+		s.now.live = append(s.now.live, allocation{testkit.Got(s.h.Alloc(category, size)), category, make([]byte, size)})
 		s.write(&s.now.live[len(s.now.live)-1])
 		return
 	}
@@ -145,37 +146,37 @@ func (s *simulation) step() {
 		s.write(a)
 	case choice < 750:
 		ref := a.ref
-		must(s.t, s.h.Free(ref))
+		testkit.Must(s.t, s.h.Free(ref))
 		s.drop(func(a allocation) bool { return a.ref == ref })
 	case choice < 850:
 		s.realloc(a)
 	case choice < 890 && a.category < 0:
-		must(s.t, s.h.SetRoot(name, a.ref))
+		testkit.Must(s.t, s.h.SetRoot(name, a.ref))
 		s.now.roots[name] = a.ref
 	case choice < 900 && s.now.roots[name] != 0:
-		must(s.t, s.h.DeleteRoot(name))
+		testkit.Must(s.t, s.h.DeleteRoot(name))
 		delete(s.now.roots, name)
 	case choice < 950:
 		s.misuse()
 	case choice < 956:
-		must(s.t, s.h.FreeCategory(category))
+		testkit.Must(s.t, s.h.FreeCategory(category))
 		s.drop(func(a allocation) bool { return a.category == category })
 	case choice < 972:
-		must(s.t, s.h.Save())
+		testkit.Must(s.t, s.h.Save())
 		s.saved = s.now.permanent()
 	case choice < 980:
 		s.failSave()
 	case choice < 986:
 		s.crashSave()
 	case choice < 995:
-		must(s.t, s.h.Close())
+		testkit.Must(s.t, s.h.Close())
 		s.saved = s.now.permanent()
 		s.open()
 	case choice < 997:
-		must(s.t, s.h.Discard())
+		testkit.Must(s.t, s.h.Discard())
 		s.open()
 	default:
-		must(s.t, s.now.differs(s.h))
+		testkit.Must(s.t, s.now.differs(s.h))
 	}
 }
 
@@ -189,7 +190,7 @@ func (s *simulation) write(a *allocation) {
 	if s.rng.IntN(5) == 0 {
 		clear(part)
 	} else {
-		copy(part, noise(s.rng.Uint64(), min(len(part), 2000)))
+		copy(part, testkit.Noise(s.rng.Uint64(), min(len(part), 2000)))
 	}
 	a.data = bytes.Clone(data)
 }
@@ -201,7 +202,7 @@ func (s *simulation) realloc(a *allocation) {
 	}
 	data := make([]byte, size)
 	copy(data, a.data)
-	if a.ref, a.data = got(s.h.Realloc(old, size)), data; a.ref != old {
+	if a.ref, a.data = testkit.Got(s.h.Realloc(old, size)), data; a.ref != old {
 		s.dead = append(s.dead, old)
 	}
 	for name, ref := range s.now.roots {
@@ -248,9 +249,9 @@ func (s *simulation) failSave() {
 	case errors.Is(err, coffer.ErrOutcomeUnknown):
 		s.recover([][]byte{s.disk.Image(s.rng)}, s.saved, s.now.permanent())
 	default:
-		wantErr(s.t, err, injected)
+		testkit.WantErr(s.t, err, injected)
 		s.write(&s.now.live[s.rng.IntN(len(s.now.live))])
-		must(s.t, s.h.Save())
+		testkit.Must(s.t, s.h.Save())
 		s.saved = s.now.permanent()
 	}
 }
@@ -264,7 +265,7 @@ func (s *simulation) crashSave() {
 		}
 		return nil
 	}
-	must(s.t, s.h.Save())
+	testkit.Must(s.t, s.h.Save())
 	s.disk.Before = nil
 	after := s.now.permanent()
 	last := s.disk.Image(s.rng)
@@ -274,7 +275,7 @@ func (s *simulation) crashSave() {
 
 // recover checks each image, and goes on from one.
 func (s *simulation) recover(images [][]byte, allowed ...model) {
-	must(s.t, s.h.Discard())
+	testkit.Must(s.t, s.h.Discard())
 	_ = s.db.Close() // it may have failed
 	chosen := s.rng.IntN(len(images))
 	for i, image := range images {
@@ -289,7 +290,7 @@ func (s *simulation) stateOf(image []byte, allowed ...model) model {
 	s.crashes++
 	db := openDisk(crash.New(bytes.Clone(image)))
 	defer db.Close()
-	h := got(heap.Open(db, "app"))
+	h := testkit.Got(heap.Open(db, "app"))
 	defer h.Close()
 	var differences error
 	for _, m := range allowed {

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/cofferfs/coffer/heap"
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 const rivalVariable = "HEAP_TEST_RIVAL"
@@ -18,9 +19,9 @@ const rivalVariable = "HEAP_TEST_RIVAL"
 // rival opens the heap, writes its process id into it, and saves once its input ends.
 func rival(t *testing.T, path string) {
 	h := openHeap(t, openDB(t, path, nil))
-	must(t, h.SetRoot("winner", store(h, -2, fmt.Append(nil, os.Getpid()))))
+	testkit.Must(t, h.SetRoot("winner", store(h, -2, fmt.Append(nil, os.Getpid()))))
 	fmt.Println("ready")
-	got(io.ReadAll(os.Stdin))
+	testkit.Got(io.ReadAll(os.Stdin))
 	if err := h.Save(); errors.Is(err, heap.ErrConflict) {
 		fmt.Println("conflict")
 	} else {
@@ -47,32 +48,32 @@ func TestOfRacingProcessesOneSaves(t *testing.T) {
 	for range 3 {
 		cmd := exec.CommandContext(t.Context(), os.Args[0], "-test.run=^"+t.Name()+"$")
 		cmd.Env = append(os.Environ(), rivalVariable+"="+path)
-		p := process{cmd, got(cmd.StdinPipe()), bufio.NewReader(got(cmd.StdoutPipe()))}
-		must(t, p.Start())
-		if line := got(p.out.ReadString('\n')); line != "ready\n" {
+		p := process{cmd, testkit.Got(cmd.StdinPipe()), bufio.NewReader(testkit.Got(cmd.StdoutPipe()))}
+		testkit.Must(t, p.Start())
+		if line := testkit.Got(p.out.ReadString('\n')); line != "ready\n" {
 			t.Fatalf("a rival says %q", line)
 		}
 		rivals = append(rivals, p)
 	}
 	for _, p := range rivals {
-		must(t, p.in.Close())
+		testkit.Must(t, p.in.Close())
 	}
 	var winners []string
 	for _, p := range rivals {
-		if line := got(p.out.ReadString('\n')); line == "<nil>\n" {
+		if line := testkit.Got(p.out.ReadString('\n')); line == "<nil>\n" {
 			winners = append(winners, fmt.Sprint(p.Process.Pid))
 		} else if line != "conflict\n" {
 			t.Errorf("a rival says %q", line)
 		}
-		got(io.ReadAll(p.out))
-		must(t, p.Wait())
+		testkit.Got(io.ReadAll(p.out))
+		testkit.Must(t, p.Wait())
 	}
 
-	if !slices.Equal(stale.Bytes(refs[3]), noise(4, 20_000)) {
+	if !slices.Equal(stale.Bytes(refs[3]), testkit.Noise(4, 20_000)) {
 		t.Error("the heap that was open meanwhile has lost its state")
 	}
 	store(stale, -1, []byte("late"))
-	wantErr(t, stale.Save(), heap.ErrConflict)
+	testkit.WantErr(t, stale.Save(), heap.ErrConflict)
 
 	h := openHeap(t, db)
 	ref, _ := h.Root("winner")

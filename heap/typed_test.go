@@ -11,14 +11,15 @@ import (
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/heap"
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 func wantPointers[T any](t *testing.T, h *heap.Heap, culprit string) {
 	t.Helper()
 	for _, err := range []error{
-		errOf2(heap.Alloc[T](h, 1)), errOf2(heap.AllocSlice[T](h, 1, 1)), errOf(heap.Cast[T](1)), errOf(heap.Root[T](h, "main")),
+		testkit.ErrOf2(heap.Alloc[T](h, 1)), testkit.ErrOf2(heap.AllocSlice[T](h, 1, 1)), testkit.ErrOf(heap.Cast[T](1)), testkit.ErrOf(heap.Root[T](h, "main")),
 	} {
-		if wantErr(t, err, heap.ErrPointers); !strings.Contains(err.Error(), culprit) {
+		if testkit.WantErr(t, err, heap.ErrPointers); !strings.Contains(err.Error(), culprit) {
 			t.Errorf("%q does not name %q", err, culprit)
 		}
 	}
@@ -45,8 +46,8 @@ func TestTypesThatAreCycles(t *testing.T) {
 	type link heap.Ptr[link]
 	type fork [2]heap.Ptr[fork]
 	h := newHeap(t)
-	must(t, errOf2(heap.Alloc[link](h, 1)))
-	must(t, errOf2(heap.Alloc[fork](h, 1)))
+	testkit.Must(t, testkit.ErrOf2(heap.Alloc[link](h, 1)))
+	testkit.Must(t, testkit.ErrOf2(heap.Alloc[fork](h, 1)))
 	if u := h.Usage(1); u.Bytes != 24 {
 		t.Errorf("three references take %d bytes", u.Bytes)
 	}
@@ -63,11 +64,11 @@ func TestRootLayouts(t *testing.T) {
 	db := openDB(t, tempPath(t), nil)
 	h := openHeap(t, db)
 	p, value, err := heap.Alloc[leafOf[point]](h, -1)
-	must(t, err)
+	testkit.Must(t, err)
 	value.Key, value.Next = 7, p
-	must(t, heap.SetRoot(h, "main", p))
-	must(t, h.SetRoot("plain", p.Ref()))
-	must(t, h.Close())
+	testkit.Must(t, heap.SetRoot(h, "main", p))
+	testkit.Must(t, h.SetRoot("plain", p.Ref()))
+	testkit.Must(t, h.Close())
 	const stored = "struct(24){Key@0 int32; Next@8 ptr #0; Data@16 slice struct(8){X@0 int32; Y@4 int32}}"
 	if have := keysOf(t, db, "PERMINFO")["heap/root/main"][8:]; string(have) != stored && unsafe.Alignof(int64(0)) == 8 {
 		t.Errorf("the stored layout is %q", have)
@@ -75,27 +76,27 @@ func TestRootLayouts(t *testing.T) {
 
 	h = openHeap(t, db)
 	type renamed struct{ X, Y int32 }
-	same := got(heap.Root[leafOf[renamed]](h, "main"))
-	if v := got(same.Get(h)); v.Key != 7 || v.Next != same || !v.Data.IsNil() {
+	same := testkit.Got(heap.Root[leafOf[renamed]](h, "main"))
+	if v := testkit.Got(same.Get(h)); v.Key != 7 || v.Next != same || !v.Data.IsNil() {
 		t.Errorf("the root is %+v", v)
 	}
 	for _, err := range []error{
-		errOf(heap.Root[leafOf[struct{ Y, X int32 }]](h, "main")),
-		errOf(heap.Root[leafOf[struct{ X, Y float32 }]](h, "main")),
-		errOf(heap.Root[leafOf[struct{ X, Y, Z int32 }]](h, "main")),
-		errOf(heap.Root[[3]uint64](h, "main")),
-		errOf(heap.Root[leafOf[point]](h, "plain")),
+		testkit.ErrOf(heap.Root[leafOf[struct{ Y, X int32 }]](h, "main")),
+		testkit.ErrOf(heap.Root[leafOf[struct{ X, Y float32 }]](h, "main")),
+		testkit.ErrOf(heap.Root[leafOf[struct{ X, Y, Z int32 }]](h, "main")),
+		testkit.ErrOf(heap.Root[[3]uint64](h, "main")),
+		testkit.ErrOf(heap.Root[leafOf[point]](h, "plain")),
 	} {
-		wantErr(t, err, heap.ErrLayout)
+		testkit.WantErr(t, err, heap.ErrLayout)
 	}
-	wantErr(t, errOf(heap.Root[point](h, "missing")), fs.ErrNotExist)
-	wantErr(t, heap.SetRoot(h, "nil", heap.Ptr[point]{}), heap.ErrBadRef)
+	testkit.WantErr(t, testkit.ErrOf(heap.Root[point](h, "missing")), fs.ErrNotExist)
+	testkit.WantErr(t, heap.SetRoot(h, "nil", heap.Ptr[point]{}), heap.ErrBadRef)
 }
 
 func TestSlices(t *testing.T) {
 	h := newHeap(t)
 	s, values, err := heap.AllocSlice[uint32](h, 1, 0)
-	must(t, err)
+	testkit.Must(t, err)
 	var want []uint32
 	moves := 0
 	for i := range uint32(100_000) {
@@ -108,21 +109,21 @@ func TestSlices(t *testing.T) {
 		}
 		values[i], want = i, append(want, i)
 	}
-	if !slices.Equal(got(s.Get(h)), want) || moves > 100 || h.Usage(1).Allocations != 1 {
+	if !slices.Equal(testkit.Got(s.Get(h)), want) || moves > 100 || h.Usage(1).Allocations != 1 {
 		t.Errorf("growing moved the slice %d times, to %+v", moves, h.Usage(1))
 	}
-	wantErr(t, errOf2(s.Resize(h, math.MaxInt/2)), coffer.ErrTooLarge)
-	wantErr(t, errOf2(s.Resize(h, -1)), fs.ErrInvalid)
-	wantErr(t, errOf2(heap.AllocSlice[struct{}](h, 1, 3)), fs.ErrInvalid)
-	must(t, h.Free(s.Ref()))
-	wantErr(t, errOf(s.Get(h)), heap.ErrBadRef)
+	testkit.WantErr(t, testkit.ErrOf2(s.Resize(h, math.MaxInt/2)), coffer.ErrTooLarge)
+	testkit.WantErr(t, testkit.ErrOf2(s.Resize(h, -1)), fs.ErrInvalid)
+	testkit.WantErr(t, testkit.ErrOf2(heap.AllocSlice[struct{}](h, 1, 3)), fs.ErrInvalid)
+	testkit.Must(t, h.Free(s.Ref()))
+	testkit.WantErr(t, testkit.ErrOf(s.Get(h)), heap.ErrBadRef)
 }
 
 func TestCastChecksTheSize(t *testing.T) {
 	h := newHeap(t)
 	ref := store(h, 1, []byte("abcd"))
-	if value := got(got(heap.Cast[[4]byte](ref)).Get(h)); string(value[:]) != "abcd" {
+	if value := testkit.Got(testkit.Got(heap.Cast[[4]byte](ref)).Get(h)); string(value[:]) != "abcd" {
 		t.Errorf("got %q", value)
 	}
-	wantErr(t, errOf(got(heap.Cast[uint64](ref)).Get(h)), heap.ErrLayout)
+	testkit.WantErr(t, testkit.ErrOf(testkit.Got(heap.Cast[uint64](ref)).Get(h)), heap.ErrLayout)
 }

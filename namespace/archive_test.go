@@ -5,11 +5,11 @@ import (
 	"fmt"
 	"io"
 	"maps"
-	"os"
 	"path/filepath"
 	"testing"
 	"time"
 
+	"github.com/cofferfs/coffer/internal/testkit"
 	"github.com/cofferfs/coffer/namespace"
 	"github.com/cofferfs/coffer/nufx"
 )
@@ -96,10 +96,7 @@ func TestNuFXRoundTrip(t *testing.T) {
 }
 
 func TestRealNuFXRoundTrip(t *testing.T) {
-	if os.Getenv("COFFER_TESTDATA") == "" {
-		t.Skip("needs the archives in $COFFER_TESTDATA/nufx")
-	}
-	paths, _ := filepath.Glob(filepath.Join(os.Getenv("COFFER_TESTDATA"), "nufx", "*"))
+	paths, _ := filepath.Glob(filepath.Join(testkit.Data(t, "nufx"), "*"))
 	for _, path := range paths {
 		if filepath.Ext(path) != ".tsv" {
 			t.Run(filepath.Base(path), func(t *testing.T) { checkNuFXRoundTrip(t, path) })

@@ -17,6 +17,7 @@ import (
 	"testing"
 	"testing/iotest"
 
+	"github.com/cofferfs/coffer/internal/testkit"
 	"github.com/cofferfs/coffer/nufx/internal/sample"
 )
 
@@ -67,7 +68,7 @@ func (f *spyFile) Truncate(size int64) error { return errors.Join(f.file.Truncat
 
 func spy(t *testing.T, a *Archive, countdown int) *spyFile {
 	f := &spyFile{file: a.file, countdown: countdown}
-	ok(t, a.attach(f))
+	testkit.Must(t, a.attach(f))
 	return f
 }
 
@@ -75,71 +76,71 @@ func TestFlushFailAndFlushAgainWithNoRescan(t *testing.T) {
 	a := abc(t)
 	r := a.Lookup("c")
 	fork := r.Thread(DataFork)
-	ok(t, a.Delete(a.Lookup("a")))
+	testkit.Must(t, a.Delete(a.Lookup("a")))
 	flush(t, a, nil)
 
 	before := onDisk(a)
-	ok(t, a.Delete(a.Lookup("b")))
-	must(a.AddFile("bad", Attributes{}, DataFork, failing(1)))
+	testkit.Must(t, a.Delete(a.Lookup("b")))
+	testkit.Got(a.AddFile("bad", Attributes{}, DataFork, failing(1)))
 	f := spy(t, a, 0)
 	is(t, a.Flush(t.Context(), nil), errInjected)
-	equal(t, int64(f.read), r.size) // the one record that it copied
-	equal(t, onDisk(a), before)
+	testkit.Equal(t, int64(f.read), r.size) // the one record that it copied
+	testkit.Equal(t, onDisk(a), before)
 	matchesFile(t, a)
 
-	ok(t, a.Rename(r, "a name that no longer fits in thirty-two bytes"))
+	testkit.Must(t, a.Rename(r, "a name that no longer fits in thirty-two bytes"))
 	flush(t, a, nil)
-	equal(t, summary(a.Lookup("b"), r), "b=2 a name that no longer fits in thirty-two bytes=3")
-	equal(t, fork == r.Thread(DataFork), true)
+	testkit.Equal(t, summary(a.Lookup("b"), r), "b=2 a name that no longer fits in thirty-two bytes=3")
+	testkit.Equal(t, fork == r.Thread(DataFork), true)
 }
 
 func TestSkipRollsBackThatRecordAlone(t *testing.T) {
 	a := abc(t)
 	b := a.Lookup("b")
-	ok(t, a.Rename(a.Lookup("a"), "x"))
-	ok(t, a.Rename(b, "y"))
-	ok(t, a.SetAttributes(b, Attributes{FileType: 4}))
-	ok(t, a.AddThread(b, ResourceFork, failing(1)))
-	must(a.AddFile("bad", Attributes{}, DataFork, failing(1)))
-	must(a.AddFile("good", Attributes{}, DataFork, text("4")))
+	testkit.Must(t, a.Rename(a.Lookup("a"), "x"))
+	testkit.Must(t, a.Rename(b, "y"))
+	testkit.Must(t, a.SetAttributes(b, Attributes{FileType: 4}))
+	testkit.Must(t, a.AddThread(b, ResourceFork, failing(1)))
+	testkit.Got(a.AddFile("bad", Attributes{}, DataFork, failing(1)))
+	testkit.Got(a.AddFile("good", Attributes{}, DataFork, text("4")))
 	var asked []string
 	flush(t, a, &FlushOptions{OnError: func(r *Record, err error) Action {
 		is(t, err, errInjected)
 		asked = append(asked, r.Path)
 		return Skip
 	}})
-	equal(t, asked, []string{"b", "bad"})
-	equal(t, summary(a.Records()...), "x=1 b=2 c=3 good=4")
-	equal(t, bytes.Contains(onDisk(a), plain("b", "2")), true)
+	testkit.Equal(t, asked, []string{"b", "bad"})
+	testkit.Equal(t, summary(a.Records()...), "x=1 b=2 c=3 good=4")
+	testkit.Equal(t, bytes.Contains(onDisk(a), plain("b", "2")), true)
 }
 
 func TestSkippedReplacementKeepsTheOldRecord(t *testing.T) {
 	a := abc(t)
-	ok(t, a.Delete(a.Lookup("a")))
-	must(a.AddFile("A", Attributes{}, DataFork, failing(1)))
+	testkit.Must(t, a.Delete(a.Lookup("a")))
+	testkit.Got(a.AddFile("A", Attributes{}, DataFork, failing(1)))
 	flush(t, a, answering(Skip))
-	equal(t, summary(a.Records()...), "b=2 c=3 a=1")
+	testkit.Equal(t, summary(a.Records()...), "b=2 c=3 a=1")
 }
 
 func TestRetry(t *testing.T) {
 	a := abc(t)
-	must(a.AddFile("d", Attributes{}, DataFork, failing(2)))
+	testkit.Got(a.AddFile("d", Attributes{}, DataFork, failing(2)))
 	flush(t, a, answering(Retry))
-	equal(t, summary(a.Records()...), "a=1 b=2 c=3 d=ok")
-	equal(t, int64(len(onDisk(a))), a.end)
+	testkit.Equal(t, summary(a.Records()...), "a=1 b=2 c=3 d=ok")
+	testkit.Equal(t, int64(len(onDisk(a))), a.end)
 }
 
 func TestFailedFirstFlushLeavesNoFile(t *testing.T) {
 	a := editing(t, nil)
 	ctx, cancel := context.WithCancel(t.Context())
-	must(a.AddFile("f", Attributes{}, DataFork, FromFunc(func() (io.ReadCloser, error) {
+	testkit.Got(a.AddFile("f", Attributes{}, DataFork, FromFunc(func() (io.ReadCloser, error) {
 		cancel()
 		return io.NopCloser(strings.NewReader("x")), nil
 	}, Stored)))
 	is(t, a.Flush(ctx, answering(Retry)), context.Canceled)
-	must(a.AddFile("f", Attributes{}, DataFork, failing(1)))
+	testkit.Got(a.AddFile("f", Attributes{}, DataFork, failing(1)))
 	is(t, a.Flush(t.Context(), answering(Abort)), errInjected)
-	equal(t, len(must(os.ReadDir(filepath.Dir(a.path)))), 0)
+	testkit.Equal(t, len(testkit.Got(os.ReadDir(filepath.Dir(a.path)))), 0)
 }
 
 func TestDefaultFlushReplacesTheFileBehindALink(t *testing.T) {
@@ -147,46 +148,46 @@ func TestDefaultFlushReplacesTheFileBehindALink(t *testing.T) {
 		t.Skip("links and modes are Unix's")
 	}
 	target, link := abc(t).path, filepath.Join(t.TempDir(), "link")
-	ok(t, os.Symlink(target, link))
-	ok(t, os.Chmod(target, 0o662))
-	before, a := must(os.Stat(target)), must(Edit(link))
+	testkit.Must(t, os.Symlink(target, link))
+	testkit.Must(t, os.Chmod(target, 0o662))
+	before, a := testkit.Got(os.Stat(target)), testkit.Got(Edit(link))
 	defer a.Close()
-	must(a.AddRecord("d", Attributes{}))
+	testkit.Got(a.AddRecord("d", Attributes{}))
 	flush(t, a, nil)
-	after := must(os.Stat(target))
-	equal(t, os.SameFile(before, after), false)
-	equal(t, after.Mode(), fs.FileMode(0o662))
-	equal(t, must(os.Readlink(link)), target)
+	after := testkit.Got(os.Stat(target))
+	testkit.Equal(t, os.SameFile(before, after), false)
+	testkit.Equal(t, after.Mode(), fs.FileMode(0o662))
+	testkit.Equal(t, testkit.Got(os.Readlink(link)), target)
 }
 
 func TestFlushRefusesToOverwriteAnotherWriter(t *testing.T) {
 	a := abc(t)
-	other := must(Edit(a.path))
+	other := testkit.Got(Edit(a.path))
 	defer other.Close()
-	must(other.AddRecord("theirs", Attributes{}))
+	testkit.Got(other.AddRecord("theirs", Attributes{}))
 	flush(t, other, &FlushOptions{InPlace: true})
-	must(a.AddRecord("ours", Attributes{}))
+	testkit.Got(a.AddRecord("ours", Attributes{}))
 	is(t, a.Flush(t.Context(), nil), ErrConflict)
 	matchesFile(t, other)
 }
 
 func queueInPlaceChanges(t *testing.T, a *Archive) {
-	ok(t, a.Rename(a.Lookup("a"), "renamed"))
-	ok(t, a.SetAttributes(a.Lookup("b"), Attributes{FileType: 4}))
-	must(a.AddFile("d", Attributes{}, DataFork, FromBytes(sample.Noise(1, 70_000), LZW1)))
+	testkit.Must(t, a.Rename(a.Lookup("a"), "renamed"))
+	testkit.Must(t, a.SetAttributes(a.Lookup("b"), Attributes{FileType: 4}))
+	testkit.Got(a.AddFile("d", Attributes{}, DataFork, FromBytes(sample.Noise(1, 70_000), LZW1)))
 }
 
 func TestInPlaceOnlyWhenNothingMoves(t *testing.T) {
 	a := abc(t)
-	before := must(os.Stat(a.path))
+	before := testkit.Got(os.Stat(a.path))
 	queueInPlaceChanges(t, a)
 	flush(t, a, &FlushOptions{InPlace: true})
-	equal(t, summary(a.Records()[:3]...), "renamed=1 b=2 c=3")
-	equal(t, os.SameFile(before, must(os.Stat(a.path))), true)
+	testkit.Equal(t, summary(a.Records()[:3]...), "renamed=1 b=2 c=3")
+	testkit.Equal(t, os.SameFile(before, testkit.Got(os.Stat(a.path))), true)
 
-	ok(t, a.Delete(a.Lookup("d")))
+	testkit.Must(t, a.Delete(a.Lookup("d")))
 	flush(t, a, &FlushOptions{InPlace: true})
-	equal(t, os.SameFile(before, must(os.Stat(a.path))), false)
+	testkit.Equal(t, os.SameFile(before, testkit.Got(os.Stat(a.path))), false)
 }
 
 func TestFailedInPlaceFlushRollsBackAndStaysReadable(t *testing.T) {
@@ -195,45 +196,45 @@ func TestFailedInPlaceFlushRollsBackAndStaysReadable(t *testing.T) {
 		a := editing(t, original)
 		queueInPlaceChanges(t, a)
 		if spy(t, a, call); call == 0 {
-			must(a.AddFile("bad", Attributes{}, DataFork, failing(1)))
+			testkit.Got(a.AddFile("bad", Attributes{}, DataFork, failing(1)))
 		}
 		err := a.Flush(t.Context(), &FlushOptions{InPlace: true})
 		if err == nil {
-			equal(t, call > 8, true)
+			testkit.Equal(t, call > 8, true)
 			return
 		}
 		is(t, err, errInjected)
-		equal(t, onDisk(a), original)
-		equal(t, summary(a.Records()...), "a=1 b=2")
+		testkit.Equal(t, onDisk(a), original)
+		testkit.Equal(t, summary(a.Records()...), "a=1 b=2")
 		is(t, a.Delete(a.Lookup("a")), ErrReadOnly)
 	}
 }
 
 func TestEditsOfRealArchives(t *testing.T) {
 	eachRealArchive(t, func(t *testing.T, path string) {
-		from, to := must(Open(path, nil)), editing(t, nil)
+		from, to := testkit.Got(Open(path, nil)), editing(t, nil)
 		defer from.Close()
 		for _, r := range from.Records() {
-			must(to.CopyRecord("", r))
+			testkit.Got(to.CopyRecord("", r))
 		}
 		flush(t, to, nil)
 		want := nulib2(t, "", "-p", path)
-		equal(t, nulib2(t, "", "-p", to.path), want)
+		testkit.Equal(t, nulib2(t, "", "-p", to.path), want)
 		for i, r := range from.Records() {
-			equal(t, to.records[i].Attributes, r.Attributes)
+			testkit.Equal(t, to.records[i].Attributes, r.Attributes)
 		}
 		if from.Info().BinaryII {
 			return
 		}
 		for _, inPlace := range []bool{false, true} {
-			a, extra := editing(t, must(os.ReadFile(path))), sample.Text(1, 200_000)
+			a, extra := editing(t, testkit.Got(os.ReadFile(path))), sample.Text(1, 200_000)
 			for i, r := range a.Records() {
-				ok(t, a.Rename(r, fmt.Sprint("file", i)))
+				testkit.Must(t, a.Rename(r, fmt.Sprint("file", i)))
 			}
-			must(a.AddFile("extra", Attributes{}, DataFork, FromBytes(extra, LZW2)))
+			testkit.Got(a.AddFile("extra", Attributes{}, DataFork, FromBytes(extra, LZW2)))
 			flush(t, a, &FlushOptions{InPlace: inPlace})
-			equal(t, nulib2(t, "", "-p", a.path), slices.Concat(want, extra))
-			equal(t, [2]bool{a.Info().BXY, a.Info().SEA}, [2]bool{from.Info().BXY, from.Info().SEA})
+			testkit.Equal(t, nulib2(t, "", "-p", a.path), slices.Concat(want, extra))
+			testkit.Equal(t, [2]bool{a.Info().BXY, a.Info().SEA}, [2]bool{from.Info().BXY, from.Info().SEA})
 		}
 	})
 }
@@ -252,34 +253,34 @@ func TestRandomEditsMatchAModel(t *testing.T) {
 			switch op := rng.IntN(4); {
 			case r == nil || op == 0:
 				_, err := a.AddFile(path, Attributes{}, DataFork, source)
-				if equal(t, err != nil, taken); !taken {
+				if testkit.Equal(t, err != nil, taken); !taken {
 					model[path] = string(data)
 				}
 			case a.queue.copied != nil && a.queue.copied[r.index] != nil:
 			case op == 1:
-				ok(t, a.Delete(r))
+				testkit.Must(t, a.Delete(r))
 				delete(model, r.Path)
 			case op == 2 && path != r.Path:
-				if equal(t, a.Rename(r, path) != nil, taken); !taken {
+				if testkit.Equal(t, a.Rename(r, path) != nil, taken); !taken {
 					model[path] = model[r.Path]
 					delete(model, r.Path)
 				}
 			default:
-				ok(t, errors.Join(a.DeleteThread(r.forks[0]), a.AddThread(r, DataFork, source), a.SetComment(r, path)))
+				testkit.Must(t, errors.Join(a.DeleteThread(r.forks[0]), a.AddThread(r, DataFork, source), a.SetComment(r, path)))
 				model[r.Path] = string(data)
 			}
 		}
 		if rng.IntN(5) == 0 {
 			a.Abort()
 		} else {
-			ok(t, a.Flush(t.Context(), &FlushOptions{InPlace: rng.IntN(2) == 0}))
+			testkit.Must(t, a.Flush(t.Context(), &FlushOptions{InPlace: rng.IntN(2) == 0}))
 			committed = model
 		}
 		matchesFile(t, a)
 		got := map[string]string{}
 		for _, r := range a.Records() {
-			got[r.Path] = must(contents(r.forks[0]))
+			got[r.Path] = testkit.Got(contents(r.forks[0]))
 		}
-		equal(t, got, committed)
+		testkit.Equal(t, got, committed)
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/cofferfs/coffer/internal/testkit"
 	"github.com/cofferfs/coffer/nufx/internal/crc16"
 	"github.com/cofferfs/coffer/nufx/internal/wire"
 )
@@ -68,9 +69,9 @@ func FuzzRead(f *testing.F) {
 			drain(t, r)
 			want = append(want, r.Path)
 		}
-		ok(t, fs.WalkDir(a, ".", func(_ string, _ fs.DirEntry, err error) error { return err }))
+		testkit.Must(t, fs.WalkDir(a, ".", func(_ string, _ fs.DirEntry, err error) error { return err }))
 
-		s := must(NewStream(bytes.NewReader(data), nil))
+		s := testkit.Got(NewStream(bytes.NewReader(data), nil))
 		for {
 			r, err := s.Next()
 			if err == nil {
@@ -81,7 +82,7 @@ func FuzzRead(f *testing.F) {
 			}
 		}
 		if sound {
-			equal(t, got, want)
+			testkit.Equal(t, got, want)
 		}
 	})
 }
@@ -104,7 +105,7 @@ func FuzzEdit(f *testing.F) {
 		}
 		opts := answering(Skip)
 		opts.InPlace = len(data)%2 == 0
-		ok(t, a.Flush(t.Context(), opts))
+		testkit.Must(t, a.Flush(t.Context(), opts))
 		matchesFile(t, a)
 	})
 }

@@ -9,43 +9,21 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"reflect"
 	"slices"
 	"strings"
 	"testing"
 
+	"github.com/cofferfs/coffer/internal/testkit"
 	"github.com/cofferfs/coffer/nufx/internal/crc16"
 	"github.com/cofferfs/coffer/nufx/internal/wire"
 )
 
 var le = binary.LittleEndian
 
-// must panics on an error, which fails the test with the line that caused it.
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
-func ok(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func is(t *testing.T, err, want error) {
 	t.Helper()
 	if !errors.Is(err, want) {
 		t.Fatalf("got error %v, want %v", err, want)
-	}
-}
-
-func equal[T any](t *testing.T, got, want T) {
-	t.Helper()
-	if !reflect.DeepEqual(got, want) {
-		t.Fatalf("got  %.400s\nwant %.400s", fmt.Sprintf("%#v", got), fmt.Sprintf("%#v", want))
 	}
 }
 
@@ -109,7 +87,7 @@ func read(data []byte, opts *Options) (*Archive, error) {
 	return NewReader(bytes.NewReader(data), int64(len(data)), opts)
 }
 
-func only(data ...[]byte) *Record { return must(read(archive(data...), nil)).records[0] }
+func only(data ...[]byte) *Record { return testkit.Got(read(archive(data...), nil)).records[0] }
 
 func contents(t *Thread) (string, error) {
 	r, err := t.Open()
@@ -128,7 +106,7 @@ func summary(records ...*Record) string {
 		var forks []string
 		for _, kind := range []Kind{DataFork, DiskImage, ResourceFork} {
 			if t := r.Thread(kind); t != nil {
-				forks = append(forks, must(contents(t)))
+				forks = append(forks, testkit.Got(contents(t)))
 			}
 		}
 		lines = append(lines, r.Path+"="+strings.Join(forks, "+"))
@@ -150,9 +128,9 @@ func editing(t testing.TB, data []byte) *Archive {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "test.shk")
 	if data != nil {
-		ok(t, os.WriteFile(path, data, 0o644))
+		testkit.Must(t, os.WriteFile(path, data, 0o644))
 	}
-	a := must(Edit(path))
+	a := testkit.Got(Edit(path))
 	t.Cleanup(func() { a.Close() })
 	return a
 }
@@ -161,12 +139,12 @@ func abc(t *testing.T) *Archive {
 	return editing(t, archive(plain("a", "1"), plain("b", "2"), plain("c", "3")))
 }
 
-func onDisk(a *Archive) []byte { return must(os.ReadFile(a.path)) }
+func onDisk(a *Archive) []byte { return testkit.Got(os.ReadFile(a.path)) }
 
 // flush flushes, and checks the result with a fresh scan and with nulib2 if it is installed.
 func flush(t *testing.T, a *Archive, opts *FlushOptions) {
 	t.Helper()
-	ok(t, a.Flush(t.Context(), opts))
+	testkit.Must(t, a.Flush(t.Context(), opts))
 	matchesFile(t, a)
 	if _, err := exec.LookPath("nulib2"); err == nil {
 		nulib2(t, "", "-i", a.path)
@@ -182,15 +160,13 @@ func matchesFile(t *testing.T, a *Archive) {
 		}
 		return append(lines, fmt.Sprint(a.Info(), a.end))
 	}
-	equal(t, describe(a), describe(must(read(onDisk(a), nil))))
-	equal(t, len(must(os.ReadDir(filepath.Dir(a.path)))), 1) // no temporary file
+	testkit.Equal(t, describe(a), describe(testkit.Got(read(onDisk(a), nil))))
+	testkit.Equal(t, len(testkit.Got(os.ReadDir(filepath.Dir(a.path)))), 1) // no temporary file
 }
 
 func nulib2(t *testing.T, dir string, args ...string) []byte {
 	t.Helper()
-	if _, err := exec.LookPath("nulib2"); err != nil {
-		t.Skip("nulib2 is not installed")
-	}
+	testkit.Need(t, "nulib2")
 	var stderr bytes.Buffer
 	cmd := exec.Command("nulib2", args...)
 	cmd.Dir, cmd.Stderr = dir, &stderr
@@ -203,13 +179,10 @@ func nulib2(t *testing.T, dir string, args ...string) []byte {
 
 // eachRealArchive runs test on the archives of $COFFER_TESTDATA.
 func eachRealArchive(t *testing.T, test func(t *testing.T, path string)) {
-	dir := os.Getenv("COFFER_TESTDATA")
-	if dir == "" {
-		t.Skip("COFFER_TESTDATA is not set")
-	}
-	for _, entry := range must(os.ReadDir(filepath.Join(dir, "nufx"))) {
+	dir := testkit.Data(t, "nufx")
+	for _, entry := range testkit.Got(os.ReadDir(dir)) {
 		if filepath.Ext(entry.Name()) != ".tsv" {
-			t.Run(entry.Name(), func(t *testing.T) { test(t, filepath.Join(dir, "nufx", entry.Name())) })
+			t.Run(entry.Name(), func(t *testing.T) { test(t, filepath.Join(dir, entry.Name())) })
 		}
 	}
 }

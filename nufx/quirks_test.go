@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cofferfs/coffer/internal/testkit"
 	"github.com/cofferfs/coffer/nufx/internal/crc16"
 	"github.com/cofferfs/coffer/nufx/internal/sample"
 	"github.com/cofferfs/coffer/nufx/internal/wire"
@@ -19,11 +20,11 @@ import (
 // compressed returns a data fork in the given format.
 func compressed(t *testing.T, format Format, data []byte) part {
 	a := editing(t, nil)
-	r := must(a.AddFile("f", Attributes{}, DataFork, FromBytes(data, format)))
-	ok(t, a.Flush(t.Context(), nil))
+	r := testkit.Got(a.AddFile("f", Attributes{}, DataFork, FromBytes(data, format)))
+	testkit.Must(t, a.Flush(t.Context(), nil))
 	fork := r.Thread(DataFork)
-	equal(t, fork.Format, format)
-	return part{fork.entry, string(must(io.ReadAll(must(fork.OpenRaw()))))}
+	testkit.Equal(t, fork.Format, format)
+	return part{fork.entry, string(testkit.Got(io.ReadAll(testkit.Got(fork.OpenRaw()))))}
 }
 
 func versioned(version uint16) wire.Record {
@@ -52,7 +53,7 @@ func TestQuirkThreadCRCDependsOnVersion(t *testing.T) {
 func TestQuirkNamesAndCommentsHaveNoCRC(t *testing.T) {
 	name, comment := named("f"), stored(Comment, "note")
 	name.CRC, comment.CRC = 1, 2
-	equal(t, must(only(record(v3, name, comment)).Comment()), "note")
+	testkit.Equal(t, testkit.Got(only(record(v3, name, comment)).Comment()), "note")
 }
 
 func TestQuirkLZW1HasItsOwnCRC(t *testing.T) {
@@ -68,54 +69,54 @@ func TestQuirkVersionIsKeptUnlessEveryForkIsNew(t *testing.T) {
 		old := stored(DataFork, "old")
 		a := editing(t, archive(record(versioned(version), named("f"), old)))
 		r := a.records[0]
-		ok(t, a.AddThread(r, ResourceFork, FromBytes(sample.Text(1, 2000), LZW2)))
+		testkit.Must(t, a.AddThread(r, ResourceFork, FromBytes(sample.Text(1, 2000), LZW2)))
 		flush(t, a, nil)
-		equal(t, r.Version, int(version))
-		equal(t, summary(r), "f=old+"+string(sample.Text(1, 2000)))
+		testkit.Equal(t, r.Version, int(version))
+		testkit.Equal(t, summary(r), "f=old+"+string(sample.Text(1, 2000)))
 
-		ok(t, a.DeleteThread(r.Thread(DataFork)))
-		ok(t, a.DeleteThread(r.Thread(ResourceFork)))
-		ok(t, a.AddThread(r, DataFork, text("new")))
+		testkit.Must(t, a.DeleteThread(r.Thread(DataFork)))
+		testkit.Must(t, a.DeleteThread(r.Thread(ResourceFork)))
+		testkit.Must(t, a.AddThread(r, DataFork, text("new")))
 		flush(t, a, nil)
-		equal(t, r.Version, 3)
-		equal(t, summary(r), "f=new")
+		testkit.Equal(t, r.Version, 3)
+		testkit.Equal(t, summary(r), "f=new")
 	}
 }
 
 func TestQuirkMasterVersionAndEOFVary(t *testing.T) {
 	for version, eof := range []uint32{0, 48, 999999} {
 		a := editing(t, append(wire.Master{Records: 1, Version: uint16(version)}.Encode(eof), plain("a", "1")...))
-		must(a.AddFile("b", Attributes{}, DataFork, text("2")))
+		testkit.Got(a.AddFile("b", Attributes{}, DataFork, text("2")))
 		flush(t, a, nil)
-		equal(t, summary(a.records...), "a=1 b=2")
-		equal(t, int(le.Uint32(onDisk(a)[38:])), len(onDisk(a)))
+		testkit.Equal(t, summary(a.records...), "a=1 b=2")
+		testkit.Equal(t, int(le.Uint32(onDisk(a)[38:])), len(onDisk(a)))
 	}
 }
 
 func TestQuirkAppendGoesBeforeTransferPadding(t *testing.T) {
 	for _, inPlace := range []bool{false, true} {
 		a := editing(t, append(archive(plain("a", "1")), bytes.Repeat([]byte{0x1A}, 900)...))
-		must(a.AddFile("b", Attributes{}, DataFork, text("2")))
+		testkit.Got(a.AddFile("b", Attributes{}, DataFork, text("2")))
 		flush(t, a, &FlushOptions{InPlace: inPlace})
-		equal(t, int64(len(onDisk(a))), a.end)
+		testkit.Equal(t, int64(len(onDisk(a))), a.end)
 	}
 }
 
 func TestQuirkRemovingTheLastRecordRemovesTheFile(t *testing.T) {
 	a := editing(t, archive(plain("a", "1")))
-	ok(t, a.Delete(a.records[0]))
-	ok(t, a.Flush(t.Context(), nil))
-	equal(t, len(must(os.ReadDir(filepath.Dir(a.path)))), 0)
-	must(a.AddFile("b", Attributes{}, DataFork, text("2")))
+	testkit.Must(t, a.Delete(a.records[0]))
+	testkit.Must(t, a.Flush(t.Context(), nil))
+	testkit.Equal(t, len(testkit.Got(os.ReadDir(filepath.Dir(a.path)))), 0)
+	testkit.Got(a.AddFile("b", Attributes{}, DataFork, text("2")))
 	flush(t, a, nil)
-	equal(t, summary(a.records...), "b=2")
+	testkit.Equal(t, summary(a.records...), "b=2")
 }
 
 func TestQuirkSpareAttributeBytes(t *testing.T) {
 	for version, spare := range []int{6, 4} {
 		r := only(record(wire.Record{Version: uint16(version), Spare: bytes.Repeat([]byte{9}, spare), Name: []byte("old")}, stored(DataFork, "1")))
-		equal(t, summary(r), "old=1")
-		equal(t, len(r.OptionList), 0)
+		testkit.Equal(t, summary(r), "old=1")
+		testkit.Equal(t, len(r.OptionList), 0)
 	}
 }
 
@@ -123,7 +124,7 @@ func TestQuirkOptionLists(t *testing.T) {
 	h := v3
 	h.Options = []byte("TEXTttxt!")
 	odd := record(h, named("odd"))
-	equal(t, le.Uint16(odd[6:]), 60+10)
+	testkit.Equal(t, le.Uint16(odd[6:]), 60+10)
 
 	h.Options = []byte("TEXTttxt")
 	overlong := record(h, named("long"))
@@ -132,34 +133,34 @@ func TestQuirkOptionLists(t *testing.T) {
 
 	a := editing(t, archive(odd, overlong))
 	for _, r := range a.records {
-		ok(t, a.SetComment(r, "edited"))
+		testkit.Must(t, a.SetComment(r, "edited"))
 	}
 	flush(t, a, nil)
-	equal(t, string(a.records[0].OptionList), "TEXTttxt!")
-	equal(t, string(a.records[1].OptionList), "TEXTttxt")
+	testkit.Equal(t, string(a.records[0].OptionList), "TEXTttxt!")
+	testkit.Equal(t, string(a.records[1].OptionList), "TEXTttxt")
 	fileType, creator, _ := a.records[1].HFSType()
-	equal(t, [2]uint32{fileType, creator}, [2]uint32{0x54455854, 0x74747874})
+	testkit.Equal(t, [2]uint32{fileType, creator}, [2]uint32{0x54455854, 0x74747874})
 }
 
 func TestQuirkEmptyForksAreImplied(t *testing.T) {
 	forked, disk := v3, v3
 	forked.Storage, disk.Storage = 5, 5
-	from := must(read(archive(
+	from := testkit.Got(read(archive(
 		record(v3, named("d0")), record(forked, named("d0r0")), record(forked, named("d0rN"), stored(ResourceFork, "r")),
 		record(forked, named("dNr0"), stored(DataFork, "d")), record(disk, named("disk"), stored(DiskImage, "")),
 	), nil))
 	const want = "d0= d0r0=+ d0rN=+r dNr0=d+ disk="
-	equal(t, summary(from.records...), want)
+	testkit.Equal(t, summary(from.records...), want)
 
 	to := editing(t, nil)
 	for _, r := range from.records {
-		must(to.CopyRecord("", r))
+		testkit.Got(to.CopyRecord("", r))
 	}
-	bare := must(to.AddRecord("bare", Attributes{}))
+	bare := testkit.Got(to.AddRecord("bare", Attributes{}))
 	flush(t, to, nil)
-	equal(t, summary(to.records...), want+" bare=")
-	equal(t, kinds(to.Lookup("d0r0")), []Kind{Filename, DataFork, ResourceFork})
-	equal(t, kinds(bare), []Kind{Filename, DataFork})
+	testkit.Equal(t, summary(to.records...), want+" bare=")
+	testkit.Equal(t, kinds(to.Lookup("d0r0")), []Kind{Filename, DataFork, ResourceFork})
+	testkit.Equal(t, kinds(bare), []Kind{Filename, DataFork})
 }
 
 func TestQuirkFirstThreadWins(t *testing.T) {
@@ -167,28 +168,28 @@ func TestQuirkFirstThreadWins(t *testing.T) {
 	h.Name = []byte("header")
 	r := only(record(h, stored(DataFork, "1"), named("first"), stored(DataFork, "2"), stored(DiskImage, "3"),
 		stored(Directory, ""), named("second"), stored(Comment, "last")))
-	equal(t, summary(r), "first=1")
-	equal(t, must(r.Comment()), "last")
-	equal(t, r.IsDir(), false)
-	equal(t, only(record(v3, named("d"), stored(Directory, ""), stored(DataFork, "1"))).IsDir(), true)
+	testkit.Equal(t, summary(r), "first=1")
+	testkit.Equal(t, testkit.Got(r.Comment()), "last")
+	testkit.Equal(t, r.IsDir(), false)
+	testkit.Equal(t, only(record(v3, named("d"), stored(Directory, ""), stored(DataFork, "1"))).IsDir(), true)
 }
 
 func TestQuirkThreadOrderAndRoom(t *testing.T) {
 	a := editing(t, nil)
-	r := must(a.AddFile("f", Attributes{}, ResourceFork, text("r")))
-	ok(t, a.AddThread(r, DataFork, text("d")))
-	ok(t, a.SetComment(r, "one\r\ntwo\nthree\r"))
-	long := must(a.AddRecord(strings.Repeat("n", 40), Attributes{}))
+	r := testkit.Got(a.AddFile("f", Attributes{}, ResourceFork, text("r")))
+	testkit.Must(t, a.AddThread(r, DataFork, text("d")))
+	testkit.Must(t, a.SetComment(r, "one\r\ntwo\nthree\r"))
+	long := testkit.Got(a.AddRecord(strings.Repeat("n", 40), Attributes{}))
 	flush(t, a, nil)
-	equal(t, kinds(r), []Kind{Filename, Comment, DataFork, ResourceFork})
-	equal(t, []int64{r.Threads[0].StoredSize, r.Threads[1].StoredSize, long.Threads[0].StoredSize}, []int64{32, 200, 40})
-	equal(t, must(contents(r.Threads[1])), "one\rtwo\rthree\r")
-	equal(t, must(only(record(v3, stored(Comment, "a\r\nb\nc\r"))).Comment()), "a\nb\nc\n")
+	testkit.Equal(t, kinds(r), []Kind{Filename, Comment, DataFork, ResourceFork})
+	testkit.Equal(t, []int64{r.Threads[0].StoredSize, r.Threads[1].StoredSize, long.Threads[0].StoredSize}, []int64{32, 200, 40})
+	testkit.Equal(t, testkit.Got(contents(r.Threads[1])), "one\rtwo\rthree\r")
+	testkit.Equal(t, testkit.Got(only(record(v3, stored(Comment, "a\r\nb\nc\r"))).Comment()), "a\nb\nc\n")
 }
 
 func TestQuirkStorageTypeFollowsContents(t *testing.T) {
 	a := editing(t, nil)
-	r := must(a.AddFile("f", Attributes{}, DataFork, text("small")))
+	r := testkit.Got(a.AddFile("f", Attributes{}, DataFork, text("small")))
 	for _, step := range []struct {
 		drop, add Kind
 		size      int
@@ -196,19 +197,19 @@ func TestQuirkStorageTypeFollowsContents(t *testing.T) {
 	}{{DataFork, DataFork, 513, 2}, {DataFork, DataFork, 200_000, 3}, {0, ResourceFork, 1, 5}, {ResourceFork, 0, 0, 3}, {DataFork, DiskImage, 1024, 512}, {DiskImage, DataFork, 1, 1}} {
 		flush(t, a, nil)
 		if step.drop != 0 {
-			ok(t, a.DeleteThread(r.Thread(step.drop)))
+			testkit.Must(t, a.DeleteThread(r.Thread(step.drop)))
 		}
 		if step.add != 0 {
-			ok(t, a.AddThread(r, step.add, FromBytes(make([]byte, step.size), LZW2)))
+			testkit.Must(t, a.AddThread(r, step.add, FromBytes(make([]byte, step.size), LZW2)))
 		}
-		ok(t, a.Flush(t.Context(), nil))
-		equal(t, r.header.Storage, step.want)
+		testkit.Must(t, a.Flush(t.Context(), nil))
+		testkit.Equal(t, r.header.Storage, step.want)
 	}
 }
 
 func TestQuirkLockedAccess(t *testing.T) {
 	for access, want := range map[uint32]bool{0x21: true, 0x01: true, 0xE3: false, 0x25: false, 0: false} {
-		equal(t, Attributes{Access: access}.IsLocked(), want)
+		testkit.Equal(t, Attributes{Access: access}.IsLocked(), want)
 	}
 }
 
@@ -221,32 +222,32 @@ func TestQuirkDiskSize(t *testing.T) {
 		p := stored(DiskImage, image)
 		p.Size = c.threadEOF
 		r := only(record(wire.Record{Version: 3, FileSystem: c.fileSystem, AuxType: 280, Storage: c.blockSize}, p))
-		equal(t, summary(r), "UNKNOWN="+image)
+		testkit.Equal(t, summary(r), "UNKNOWN="+image)
 	}
 }
 
 func TestQuirkDiskRules(t *testing.T) {
 	a := editing(t, nil)
 	is(t, second(a.AddFile("dir/disk", Attributes{}, DiskImage, Source{})), fs.ErrInvalid)
-	must(a.AddFile("odd", Attributes{}, DiskImage, text("not a block")))
+	testkit.Got(a.AddFile("odd", Attributes{}, DiskImage, text("not a block")))
 	is(t, a.Flush(t.Context(), nil), fs.ErrInvalid)
 
-	r := must(a.AddFile("disk", Attributes{FileType: 6, AuxType: 7}, DiskImage, FromBytes(make([]byte, 2048), LZW1)))
+	r := testkit.Got(a.AddFile("disk", Attributes{FileType: 6, AuxType: 7}, DiskImage, FromBytes(make([]byte, 2048), LZW1)))
 	flush(t, a, nil)
 	is(t, a.Rename(r, "dir/disk"), fs.ErrInvalid)
-	ok(t, a.SetAttributes(r, Attributes{AuxType: 99, Access: Locked}))
+	testkit.Must(t, a.SetAttributes(r, Attributes{AuxType: 99, Access: Locked}))
 	flush(t, a, nil)
-	equal(t, []uint32{r.FileType, r.AuxType, r.Access}, []uint32{0, 4, Locked})
+	testkit.Equal(t, []uint32{r.FileType, r.AuxType, r.Access}, []uint32{0, 4, Locked})
 }
 
 func TestQuirkSmallAndStubbornForksAreStored(t *testing.T) {
 	a := editing(t, nil)
-	small := must(a.AddFile("small", Attributes{}, DataFork, FromBytes(make([]byte, 511), LZW2)))
-	large := must(a.AddFile("large", Attributes{}, DataFork, FromBytes(make([]byte, 512), LZW2)))
-	noise := must(a.AddFile("noise", Attributes{}, DataFork, FromBytes(sample.Noise(1, 200_000), LZW2)))
+	small := testkit.Got(a.AddFile("small", Attributes{}, DataFork, FromBytes(make([]byte, 511), LZW2)))
+	large := testkit.Got(a.AddFile("large", Attributes{}, DataFork, FromBytes(make([]byte, 512), LZW2)))
+	noise := testkit.Got(a.AddFile("noise", Attributes{}, DataFork, FromBytes(sample.Noise(1, 200_000), LZW2)))
 	flush(t, a, nil)
-	equal(t, []Format{small.forks[0].Format, large.forks[0].Format, noise.forks[0].Format}, []Format{Stored, LZW2, Stored})
-	equal(t, int64(len(onDisk(a))), a.end)
+	testkit.Equal(t, []Format{small.forks[0].Format, large.forks[0].Format, noise.forks[0].Format}, []Format{Stored, LZW2, Stored})
+	testkit.Equal(t, int64(len(onDisk(a))), a.end)
 }
 
 func TestQuirkBadMacArchive(t *testing.T) {
@@ -254,10 +255,10 @@ func TestQuirkBadMacArchive(t *testing.T) {
 	p := compressed(t, LZW2, data)
 	p.data = p.data[:4] + p.data[5:6] + p.data[4:5] + p.data[6:] // a big-endian chunk length
 	a := editing(t, archive(record(wire.Record{Version: 3, FileSystem: 6, Separator: '?'}, named("folder:what?"), p)))
-	equal(t, summary(a.records...), "folder/what?="+string(data))
-	ok(t, a.Rename(a.records[0], "other/name"))
+	testkit.Equal(t, summary(a.records...), "folder/what?="+string(data))
+	testkit.Must(t, a.Rename(a.records[0], "other/name"))
 	flush(t, a, nil) // nulib2 can expand it only while the mark stays
-	equal(t, a.records[0].Name, "other:name")
+	testkit.Equal(t, a.records[0].Name, "other:name")
 }
 
 func TestQuirkJunkAndWrappers(t *testing.T) {
@@ -273,53 +274,53 @@ func TestQuirkJunkAndWrappers(t *testing.T) {
 			}
 			data = append(bytes.Repeat([]byte("j"), junk), data...)
 			want.Junk, want.Records = junk, 1
-			equal(t, must(read(data, nil)).Info(), want)
+			testkit.Equal(t, testkit.Got(read(data, nil)).Info(), want)
 			got, _ := streamed(data)
-			equal(t, got, "a=1")
+			testkit.Equal(t, got, "a=1")
 		}
 	}
 	is(t, second(read(append(make([]byte, 1025), body...), nil)), ErrFormat)
 	decoy := append([]byte("xN\xF5F\xE9l\xE5"), make([]byte, 99)...)
 	decoy[20] = 1
-	equal(t, must(read(append(decoy, body...), nil)).Info().Junk, len(decoy))
+	testkit.Equal(t, testkit.Got(read(append(decoy, body...), nil)).Info().Junk, len(decoy))
 }
 
 func TestQuirkWrappersFollowEdits(t *testing.T) {
 	for _, inPlace := range []bool{false, true} {
 		junk := []byte("From: someone\r\n")
 		a := editing(t, slices.Concat(junk, member("A.SEA", 0xB3, 0, 0), stub(), archive(plain("a", "1")), []byte{0}))
-		must(a.AddFile("big", Attributes{}, DataFork, FromBytes(sample.Noise(1, 70_000), Stored))) // crosses 64 KiB
+		testkit.Got(a.AddFile("big", Attributes{}, DataFork, FromBytes(sample.Noise(1, 70_000), Stored))) // crosses 64 KiB
 		flush(t, a, &FlushOptions{InPlace: inPlace})
 
 		file, kept := bytes.CutPrefix(onDisk(a), junk)
 		sea := file[128:]
 		length := le.Uint32(sea[12005+38:])
-		equal(t, kept && len(file)%128 == 0 && length > 70_000, true)
-		equal(t, []uint32{le.Uint32(sea[11938:]), le.Uint32(sea[11946:]), le.Uint32(sea[12001:])}, []uint32{length + 68, length, length})
-		equal(t, sea[12005+length], 0)
-		equal(t, le.Uint32(file[20:])&0xFFFFFF, 12005+length+1)
-		equal(t, uint32(le.Uint16(file[8:])), (12005+length+1+511)/512)
+		testkit.Equal(t, kept && len(file)%128 == 0 && length > 70_000, true)
+		testkit.Equal(t, []uint32{le.Uint32(sea[11938:]), le.Uint32(sea[11946:]), le.Uint32(sea[12001:])}, []uint32{length + 68, length, length})
+		testkit.Equal(t, sea[12005+length], 0)
+		testkit.Equal(t, le.Uint32(file[20:])&0xFFFFFF, 12005+length+1)
+		testkit.Equal(t, uint32(le.Uint16(file[8:])), (12005+length+1+511)/512)
 	}
 }
 
 func TestQuirkBinaryIIWithMoreMembersIsNoWrapper(t *testing.T) {
 	inner := archive(plain("a", "1"))
 	data := slices.Concat(padded(append(member("ONE", 0xE0, len(inner), 1), inner...)), padded(append(member("TWO", 4, 1, 0), '2')))
-	equal(t, summary(must(read(data, nil)).records...), "ONE="+string(inner)+" TWO=2")
+	testkit.Equal(t, summary(testkit.Got(read(data, nil)).records...), "ONE="+string(inner)+" TWO=2")
 	path := filepath.Join(t.TempDir(), "lies.shk")
-	ok(t, os.WriteFile(path, data, 0o644))
+	testkit.Must(t, os.WriteFile(path, data, 0o644))
 	is(t, second(Edit(path)), ErrReadOnly)
 
 	// Nor may an edit drop the rest of some other container, or records that are not counted.
 	for _, data := range [][]byte{
 		slices.Concat(make([]byte, 512), inner, make([]byte, 9000)), slices.Concat(inner, inner), slices.Concat(inner, plain("b", "2")),
 	} {
-		ok(t, os.WriteFile(path, data, 0o644))
+		testkit.Must(t, os.WriteFile(path, data, 0o644))
 		is(t, second(Edit(path)), ErrReadOnly)
 	}
 
 	bxy := padded(append(member("ONE", 0xE0, len(inner), 0), inner...))
-	equal(t, summary(must(read(bxy, &Options{BinaryII: true})).records...), "ONE="+string(inner))
+	testkit.Equal(t, summary(testkit.Got(read(bxy, &Options{BinaryII: true})).records...), "ONE="+string(inner))
 }
 
 func TestQuirkBinaryIIMembers(t *testing.T) {
@@ -334,55 +335,55 @@ func TestQuirkBinaryIIMembers(t *testing.T) {
 	data := slices.Concat(member("DIR", 0x0F, 512, 3), phantom,
 		padded(append(member("DIR/TEXT.QQ", 4, len(squeezed), 1), squeezed...)), member("NOT.QQ", 4, 2, 0), []byte("no"))
 	want := "DIR= DIR/TEXT=" + string(original) + " NOT.QQ=no"
-	from := must(read(data, nil))
-	equal(t, summary(from.records...), want)
-	equal(t, from.records[0].IsDir(), true)
-	equal(t, from.records[1].forks[0].Size(), 2000)
+	from := testkit.Got(read(data, nil))
+	testkit.Equal(t, summary(from.records...), want)
+	testkit.Equal(t, from.records[0].IsDir(), true)
+	testkit.Equal(t, from.records[1].forks[0].Size(), 2000)
 	got, _ := streamed(data)
-	equal(t, got, want)
+	testkit.Equal(t, got, want)
 
 	to := editing(t, nil)
 	for _, r := range from.records {
-		must(to.CopyRecord("", r))
+		testkit.Got(to.CopyRecord("", r))
 	}
 	flush(t, to, nil)
-	equal(t, summary(to.records...), want)
-	equal(t, to.records[1].forks[0].Format, Squeeze)
+	testkit.Equal(t, summary(to.records...), want)
+	testkit.Equal(t, to.records[1].forks[0].Format, Squeeze)
 
 	data[3*128+2]++
-	is(t, second(must(read(data, nil)).ReadFile("dir/text")), ErrChecksum)
+	is(t, second(testkit.Got(read(data, nil)).ReadFile("dir/text")), ErrChecksum)
 }
 
 func TestQuirkDates(t *testing.T) {
 	when := time.Date(2022, 10, 30, 12, 16, 5, 0, time.UTC)
-	equal(t, DateOf(when), Date{5, 16, 12, 122, 29, 9, 0, 1})
-	equal(t, Date{5, 16, 12, 22, 29, 9}.In(time.UTC), when)
-	equal(t, Date{3: 40}.In(time.UTC).Year(), 1940)
-	equal(t, Date{3: 255}.In(time.UTC).Year(), 2155)
-	equal(t, DateOf(when.AddDate(-83, 0, 0)), Date{})
+	testkit.Equal(t, DateOf(when), Date{5, 16, 12, 122, 29, 9, 0, 1})
+	testkit.Equal(t, Date{5, 16, 12, 22, 29, 9}.In(time.UTC), when)
+	testkit.Equal(t, Date{3: 40}.In(time.UTC).Year(), 1940)
+	testkit.Equal(t, Date{3: 255}.In(time.UTC).Year(), 2155)
+	testkit.Equal(t, DateOf(when.AddDate(-83, 0, 0)), Date{})
 	for _, d := range []Date{{}, {3: 90, 5: 12}, {3: 90, 4: 29, 5: 1}, {2: 24}} {
-		equal(t, d.In(time.UTC).IsZero(), true)
+		testkit.Equal(t, d.In(time.UTC).IsZero(), true)
 	}
 
 	h := v3
 	h.Modified = [8]byte{99, 99, 99, 99, 99, 99, 99, 99}
 	a := editing(t, archive(record(h, named("f"))))
-	ok(t, a.Rename(a.records[0], "g"))
+	testkit.Must(t, a.Rename(a.records[0], "g"))
 	flush(t, a, nil)
-	equal(t, a.records[0].Modified, h.Modified)
+	testkit.Equal(t, a.records[0].Modified, h.Modified)
 }
 
 func TestQuirkNames(t *testing.T) {
-	equal(t, only(plain("Caf\x8E\xAA", "")).Name, "Café™")
-	equal(t, only(plain("\xC8\xC5\xCC\xCC\xCF", "")).Name, "HELLO")
+	testkit.Equal(t, only(plain("Caf\x8E\xAA", "")).Name, "Café™")
+	testkit.Equal(t, only(plain("\xC8\xC5\xCC\xCC\xCF", "")).Name, "HELLO")
 	for separator, want := range map[byte]string{':': "a/b|c:d", '|': "a:b/c:d", '/': "a:b|c/d", 0: "a:b|c:d"} {
-		equal(t, only(record(wire.Record{Separator: separator, Name: []byte("a:b|c/d")})).Path, want)
+		testkit.Equal(t, only(record(wire.Record{Separator: separator, Name: []byte("a:b|c/d")})).Path, want)
 	}
 
 	a := editing(t, archive(record(wire.Record{Separator: '|', Name: []byte("Dir|One")}), plain("DIR:ONE", "duplicate")))
-	equal(t, a.Lookup("dir/one") == a.records[0], true)
+	testkit.Equal(t, a.Lookup("dir/one") == a.records[0], true)
 	for path, want := range map[string]string{"Cafe\u0301": "Café", "é": "é", "x/日\x00": "x:??", "a:b/c": "a/b:c"} {
-		equal(t, must(a.AddRecord(path, Attributes{})).Name, want)
+		testkit.Equal(t, testkit.Got(a.AddRecord(path, Attributes{})).Name, want)
 	}
 	is(t, second(a.AddRecord("CAFÉ", Attributes{})), fs.ErrExist)
 	for _, path := range []string{"", "/a", "a/../b", "π", strings.Repeat("n", 1025)} {

@@ -15,13 +15,14 @@ import (
 	"testing/fstest"
 	"testing/iotest"
 
+	"github.com/cofferfs/coffer/internal/testkit"
 	"github.com/cofferfs/coffer/nufx/internal/sample"
 	"github.com/cofferfs/coffer/nufx/internal/wire"
 )
 
 // streamed reads data from a pipe, and returns a summary of it and the damage.
 func streamed(data []byte) (string, []error) {
-	s := must(NewStream(iotest.HalfReader(bytes.NewReader(data)), nil))
+	s := testkit.Got(NewStream(iotest.HalfReader(bytes.NewReader(data)), nil))
 	var lines []string
 	var damage []error
 	for {
@@ -38,39 +39,39 @@ func streamed(data []byte) (string, []error) {
 
 func salvaged(data []byte) (string, []error) {
 	var damage []error
-	a := must(read(data, &Options{OnDamage: func(err error) { damage = append(damage, err) }}))
+	a := testkit.Got(read(data, &Options{OnDamage: func(err error) { damage = append(damage, err) }}))
 	return summary(a.records...), damage
 }
 
 func TestRealArchives(t *testing.T) {
 	eachRealArchive(t, func(t *testing.T, path string) {
-		a := must(Open(path, nil))
+		a := testkit.Got(Open(path, nil))
 		defer a.Close()
-		ok(t, fstest.TestFS(a, a.records[0].Path))
-		got, damage := streamed(must(os.ReadFile(path)))
-		equal(t, damage, nil)
-		equal(t, got, summary(a.records...))
+		testkit.Must(t, fstest.TestFS(a, a.records[0].Path))
+		got, damage := streamed(testkit.Got(os.ReadFile(path)))
+		testkit.Equal(t, damage, nil)
+		testkit.Equal(t, got, summary(a.records...))
 	})
 }
 
 func TestFS(t *testing.T) {
-	a := must(read(archive(
+	a := testkit.Got(read(archive(
 		plain("dir", "clashes with a directory"), plain("Dir:one", "1"), plain("DIR:sub:two", "2"), plain("dir:ONE", "again"),
 		plain("dir:one~2", "3"), plain("a/b", "slash"), record(v3, named("empty"), stored(Directory, "")),
 	), nil))
 	want := map[string]string{"dir~2": "clashes with a directory", "Dir/one": "1", "Dir/sub/two": "2", "Dir/ONE~3": "again", "Dir/one~2": "3", "a:b": "slash"}
 	for path, data := range want {
-		equal(t, string(must(fs.ReadFile(a, strings.ToUpper(path)))), data)
+		testkit.Equal(t, string(testkit.Got(fs.ReadFile(a, strings.ToUpper(path)))), data)
 	}
-	ok(t, fstest.TestFS(a, "empty", "Dir/sub/two", "Dir/ONE~3", "a:b"))
-	equal(t, must(fs.Stat(a, "dir/one")).Sys() == a.Lookup("DIR/One"), true)
-	equal(t, must(fs.Stat(a, "empty")).IsDir(), true)
+	testkit.Must(t, fstest.TestFS(a, "empty", "Dir/sub/two", "Dir/ONE~3", "a:b"))
+	testkit.Equal(t, testkit.Got(fs.Stat(a, "dir/one")).Sys() == a.Lookup("DIR/One"), true)
+	testkit.Equal(t, testkit.Got(fs.Stat(a, "empty")).IsDir(), true)
 	is(t, second(a.Open("Dir/one/x")), fs.ErrNotExist)
 }
 
 func TestConcurrentReads(t *testing.T) {
 	a, data := editing(t, nil), sample.Text(1, 50_000)
-	must(a.AddFile("f", Attributes{}, DataFork, FromBytes(data, LZW2)))
+	testkit.Got(a.AddFile("f", Attributes{}, DataFork, FromBytes(data, LZW2)))
 	flush(t, a, nil)
 	var wg sync.WaitGroup
 	for range 8 {
@@ -88,19 +89,19 @@ func TestPathsNeverLeave(t *testing.T) {
 		":etc:passwd": "etc/passwd", "..:..:x": "__/__/x", "a::.:b:": "a/b", "../x": "..:x", "/x": ":x",
 		":": "UNKNOWN", "..": "__", "a\x00b": "a\u2400b",
 	} {
-		equal(t, only(plain(stored, "")).Path, want)
+		testkit.Equal(t, only(plain(stored, "")).Path, want)
 	}
 }
 
 func TestBadDataCRCNamesTheRecordAndSparesTheOthers(t *testing.T) {
 	data := archive(plain("first", "good"), plain("second", "rotten"), plain("third", "fine"))
 	data[bytes.Index(data, []byte("rotten"))]++
-	a := must(read(data, nil))
-	f := must(a.Open("second"))
+	a := testkit.Got(read(data, nil))
+	f := testkit.Got(a.Open("second"))
 	_, err := io.ReadFull(f, make([]byte, len("rotten")))
 	is(t, err, ErrChecksum)
-	equal(t, err.Error(), `nufx: record "second": data fork is damaged: bad CRC`)
-	equal(t, summary(a.Lookup("first"), a.Lookup("third")), "first=good third=fine")
+	testkit.Equal(t, err.Error(), `nufx: record "second": data fork is damaged: bad CRC`)
+	testkit.Equal(t, summary(a.Lookup("first"), a.Lookup("third")), "first=good third=fine")
 }
 
 func TestDamagedHeaderSparesTheOthers(t *testing.T) {
@@ -111,10 +112,10 @@ func TestDamagedHeaderSparesTheOthers(t *testing.T) {
 		is(t, second(read(data, nil)), ErrDamaged)
 		for _, reader := range []func([]byte) (string, []error){salvaged, streamed} {
 			got, damage := reader(data)
-			equal(t, got, "a=1 c=3")
-			equal(t, len(damage), 1)
+			testkit.Equal(t, got, "a=1 c=3")
+			testkit.Equal(t, len(damage), 1)
 			if at == 22 { // the file type
-				equal(t, damage[0].Error(), `nufx: record 2 "victim" at offset 173: header is damaged: bad CRC`)
+				testkit.Equal(t, damage[0].Error(), `nufx: record 2 "victim" at offset 173: header is damaged: bad CRC`)
 			}
 		}
 	}
@@ -124,7 +125,7 @@ func TestStoredArchiveIsNotMistakenForTheNextRecord(t *testing.T) {
 	data := archive(plain("outer", string(archive(plain("inner", "x")))), plain("next", "y"))
 	data[wire.MasterSize+22]++
 	got, _ := salvaged(data)
-	equal(t, got, "next=y")
+	testkit.Equal(t, got, "next=y")
 }
 
 func TestDamagedMasterHeader(t *testing.T) {
@@ -132,15 +133,15 @@ func TestDamagedMasterHeader(t *testing.T) {
 	data[8] = 1
 	is(t, second(read(data, nil)), ErrChecksum)
 	got, damage := salvaged(data)
-	equal(t, got, "a=1 b=2")
-	equal(t, len(damage), 1)
+	testkit.Equal(t, got, "a=1 b=2")
+	testkit.Equal(t, len(damage), 1)
 }
 
 func TestEveryCutIsNoticed(t *testing.T) {
 	data := archive(plain("a", "1"), plain("b", "2345"))
 	for size := wire.MasterSize; size < len(data); size++ {
 		is(t, second(read(data[:size], nil)), ErrDamaged)
-		s := must(NewStream(bytes.NewReader(data[:size]), nil))
+		s := testkit.Got(NewStream(bytes.NewReader(data[:size]), nil))
 		var err error
 		for err == nil {
 			_, err = s.Next()
@@ -195,19 +196,19 @@ func TestLimitsAreNamed(t *testing.T) {
 func TestIOErrorIsNotCalledDamage(t *testing.T) {
 	broken := errors.New("cable pulled")
 	data := archive(plain("a", string(sample.Noise(1, 40_000))))
-	s := must(NewStream(io.MultiReader(bytes.NewReader(data[:20_000]), iotest.ErrReader(broken)), nil))
-	_, err := contents(must(s.Next()).Thread(DataFork))
+	s := testkit.Got(NewStream(io.MultiReader(bytes.NewReader(data[:20_000]), iotest.ErrReader(broken)), nil))
+	_, err := contents(testkit.Got(s.Next()).Thread(DataFork))
 	is(t, err, broken)
-	equal(t, errors.Is(err, ErrDamaged), false)
+	testkit.Equal(t, errors.Is(err, ErrDamaged), false)
 }
 
 func TestStreamOrder(t *testing.T) {
 	big := string(sample.Noise(1, 100_000))
 	got, _ := streamed(archive(record(v3, stored(DataFork, big), named("late")), plain("next", "2")))
-	equal(t, got, "late="+big+" next=2")
+	testkit.Equal(t, got, "late="+big+" next=2")
 
-	r := must(must(NewStream(bytes.NewReader(archive(record(v3, named("f"), stored(DataFork, "d"), stored(ResourceFork, "r")))), nil)).Next())
-	equal(t, must(contents(r.Thread(ResourceFork))), "r")
+	r := testkit.Got(testkit.Got(NewStream(bytes.NewReader(archive(record(v3, named("f"), stored(DataFork, "d"), stored(ResourceFork, "r")))), nil)).Next())
+	testkit.Equal(t, testkit.Got(contents(r.Thread(ResourceFork))), "r")
 	if _, err := contents(r.Thread(DataFork)); !strings.Contains(fmt.Sprint(err), "stored order") {
 		t.Errorf("got %v", err)
 	}
@@ -216,16 +217,16 @@ func TestStreamOrder(t *testing.T) {
 func TestUnknownFormatIsListedCopiedAndNamed(t *testing.T) {
 	p := stored(DataFork, "opaque")
 	p.Format, p.Size = uint16(ZX0), 99
-	from := must(read(archive(record(v3, named("z"), p)), nil))
-	equal(t, must(from.Stat("z")).Size(), 99)
+	from := testkit.Got(read(archive(record(v3, named("z"), p)), nil))
+	testkit.Equal(t, testkit.Got(from.Stat("z")).Size(), 99)
 	_, err := from.ReadFile("z")
 	is(t, err, errors.ErrUnsupported)
-	equal(t, strings.Contains(err.Error(), "ZX0"), true)
+	testkit.Equal(t, strings.Contains(err.Error(), "ZX0"), true)
 
 	to := editing(t, nil)
-	copied := must(to.CopyRecord("", from.records[0]))
+	copied := testkit.Got(to.CopyRecord("", from.records[0]))
 	is(t, second(to.AddFile("new", Attributes{}, DataFork, FromBytes(nil, ZX0))), errors.ErrUnsupported)
-	ok(t, to.Flush(t.Context(), nil))
-	equal(t, copied.Thread(DataFork).entry, p.Thread)
-	equal(t, string(must(io.ReadAll(must(copied.Thread(DataFork).OpenRaw())))), "opaque")
+	testkit.Must(t, to.Flush(t.Context(), nil))
+	testkit.Equal(t, copied.Thread(DataFork).entry, p.Thread)
+	testkit.Equal(t, string(testkit.Got(io.ReadAll(testkit.Got(copied.Thread(DataFork).OpenRaw())))), "opaque")
 }

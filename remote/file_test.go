@@ -19,6 +19,7 @@ import (
 	"time"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 // faults is a server that never fails one range twice running, in seeded ways.
@@ -68,7 +69,7 @@ func (w *cutWriter) Write(p []byte) (int, error) {
 
 func TestReadsMatchModel(t *testing.T) {
 	for seed, size := range []int{0, 1, blockSize - 1, blockSize, blockSize + 1, 5 * blockSize, 1_000_003} {
-		content := noise(byte(seed), size)
+		content := testkit.Noise(uint64(seed), size)
 		s := newSite(t, content)
 		s.use(faults(uint64(seed)))
 		f, model := open(t, s.url, &Options{CacheSize: 8 * blockSize}), bytes.NewReader(content)
@@ -99,7 +100,7 @@ func TestReadsMatchModel(t *testing.T) {
 }
 
 func TestRequestsAreSharedAndReadAhead(t *testing.T) {
-	content := noise(1, 8<<20)
+	content := testkit.Noise(1, 8<<20)
 	s := newSite(t, content)
 	f := open(t, s.url, nil)
 	var readers sync.WaitGroup
@@ -120,16 +121,16 @@ func TestRequestsAreSharedAndReadAhead(t *testing.T) {
 
 func TestTransactionsCostNoRequests(t *testing.T) {
 	live, path := sample(t, 1)
-	check(t, live.Update(func(tx *coffer.Tx) error { return tx.WriteFile("late", []byte("x"), 0o644) }))
+	testkit.Must(t, live.Update(func(tx *coffer.Tx) error { return tx.WriteFile("late", []byte("x"), 0o644) }))
 	withLog, err := os.ReadFile(path)
-	check(t, err)
+	testkit.Must(t, err)
 	for _, content := range [][]byte{sampleBytes(t, 1), withLog} {
 		s := newSite(t, content)
 		db := openCoffer(t, s.url)
-		check(t, readSample(t, db, 1))
+		testkit.Must(t, readSample(t, db, 1))
 		before := s.requests.Load()
 		for range 3 {
-			check(t, readSample(t, db, 1))
+			testkit.Must(t, readSample(t, db, 1))
 		}
 		if more := s.requests.Load() - before; more != 0 {
 			t.Errorf("%d more requests", more)
@@ -139,7 +140,7 @@ func TestTransactionsCostNoRequests(t *testing.T) {
 
 func TestFailuresMidwayAreNotDamage(t *testing.T) {
 	old := sampleBytes(t, 1)
-	other := noise(9, len(old))
+	other := testkit.Noise(9, len(old))
 	date := func(day int) http.Header {
 		return http.Header{"Last-Modified": {time.Date(2020, 1, day, 0, 0, 0, 0, time.UTC).Format(http.TimeFormat)}}
 	}
@@ -152,7 +153,7 @@ func TestFailuresMidwayAreNotDamage(t *testing.T) {
 		"etag":      {http.Header{"Etag": {`"1"`}}, func(s *site) { s.replace(other, http.Header{"Etag": {`"2"`}}) }, ErrChanged, "start again"},
 		"weak etag": {http.Header{"Etag": {`W/"1"`}}, func(s *site) { s.replace(other, http.Header{"Etag": {`W/"2"`}}) }, ErrChanged, ""},
 		"date":      {date(1), func(s *site) { s.replace(other, date(2)) }, ErrChanged, ""},
-		"longer":    {nil, func(s *site) { s.replace(noise(9, len(old)+1), nil) }, ErrChanged, ""},
+		"longer":    {nil, func(s *site) { s.replace(testkit.Noise(9, len(old)+1), nil) }, ErrChanged, ""},
 		"shorter":   {nil, func(s *site) { s.replace(other[:100], nil) }, ErrChanged, ""},
 		"deleted":   {nil, func(s *site) { s.use(answer(http.StatusNotFound)) }, ErrChanged, ""},
 		"expired":   {nil, func(s *site) { s.use(answer(http.StatusForbidden)) }, fs.ErrPermission, "403"},
@@ -167,7 +168,7 @@ func TestFailuresMidwayAreNotDamage(t *testing.T) {
 			db := openCoffer(t, s.url)
 			c.change(s)
 			err := readSample(t, db, 1)
-			wantError(t, err, c.class, c.text)
+			testkit.WantErrText(t, err, c.class, c.text)
 			if !errors.Is(err, ErrFetch) || errors.Is(err, coffer.ErrDamaged) || errors.Is(err, fs.ErrNotExist) || errors.Is(err, io.EOF) {
 				t.Fatalf("%v is of the wrong class", err)
 			}
@@ -178,18 +179,18 @@ func TestFailuresMidwayAreNotDamage(t *testing.T) {
 func TestWrongBytesAreDamage(t *testing.T) {
 	content := sampleBytes(t, 1)
 	content[len(content)/2] ^= 1
-	wantError(t, readSample(t, openCoffer(t, newSite(t, content).url), 1), coffer.ErrDamaged, "checksum")
+	testkit.WantErrText(t, readSample(t, openCoffer(t, newSite(t, content).url), 1), coffer.ErrDamaged, "checksum")
 }
 
 func TestOutageIsBoundedAndPasses(t *testing.T) {
 	set(t, &restAfterOutage, time.Hour)
-	content := noise(1, 1<<20)
+	content := testkit.Noise(1, 1<<20)
 	s := newSite(t, content)
 	f := open(t, s.url, nil)
 	s.use(answer(http.StatusBadGateway))
 	for off := int64(1); off < 10; off++ {
 		_, err := f.ReadAt(make([]byte, 1), off*blockSize)
-		wantError(t, err, nil, "502 Bad Gateway (tried 5 times)")
+		testkit.WantErrText(t, err, nil, "502 Bad Gateway (tried 5 times)")
 	}
 	if requests := s.requests.Load(); requests != 1+maxAttempts {
 		t.Fatalf("%d requests", requests)
@@ -208,7 +209,7 @@ func TestRetryAfter(t *testing.T) {
 }
 
 func TestStallEndsByTimeoutContextOrClose(t *testing.T) {
-	s := newSite(t, noise(1, 1<<20))
+	s := newSite(t, testkit.Noise(1, 1<<20))
 	f := open(t, s.url, nil)
 	arrived := make(chan bool, 100)
 	s.use(func(_ http.ResponseWriter, r *http.Request, _ http.HandlerFunc) {
@@ -217,15 +218,15 @@ func TestStallEndsByTimeoutContextOrClose(t *testing.T) {
 	})
 	go func() { <-arrived; f.Close() }()
 	_, err := f.ReadAt(make([]byte, 1), 1<<19)
-	wantError(t, err, fs.ErrClosed, "")
+	testkit.WantErrText(t, err, fs.ErrClosed, "")
 
 	ctx, cancel := context.WithCancel(t.Context())
 	go func() { <-arrived; cancel() }()
 	_, err = Open(ctx, s.url, nil)
-	wantError(t, err, context.Canceled, "")
+	testkit.WantErrText(t, err, context.Canceled, "")
 
 	_, err = Open(t.Context(), s.url, &Options{Timeout: 10 * time.Millisecond})
-	wantError(t, err, nil, "stalled for 10ms (tried 5 times)")
+	testkit.WantErrText(t, err, nil, "stalled for 10ms (tried 5 times)")
 }
 
 func TestOpenErrorsAreClearAndKeepSecrets(t *testing.T) {
@@ -251,23 +252,23 @@ func TestOpenErrorsAreClearAndKeepSecrets(t *testing.T) {
 			next(w, r)
 		}, ErrNoRanges},
 	} {
-		s := newSite(t, noise(1, 1<<17))
+		s := newSite(t, testkit.Noise(1, 1<<17))
 		s.use(c.filter)
 		_, err := Open(t.Context(), strings.Replace(s.url, "://", "://hunter2:hunter2@", 1)+"?token=hunter2", nil)
-		if wantError(t, err, c.class, text); strings.Contains(err.Error(), "hunter2") || !strings.Contains(err.Error(), s.url) {
+		if testkit.WantErrText(t, err, c.class, text); strings.Contains(err.Error(), "hunter2") || !strings.Contains(err.Error(), s.url) {
 			t.Errorf("%v should name the URL and no more", err)
 		}
 	}
 	for _, url := range []string{"", "hunter2", "ftp://u:hunter2@127.0.0.1/a", "http:///a?hunter2", "http://u:hunter2/x@127.0.0.1/a", "s3://id:hunter2@bucket/a", "s3://id:hunter2/x@bucket/a", "s3://bucket"} {
 		_, err := Open(t.Context(), url, nil)
-		if wantError(t, err, fs.ErrInvalid, ""); strings.Contains(err.Error(), "hunter2") {
+		if testkit.WantErrText(t, err, fs.ErrInvalid, ""); strings.Contains(err.Error(), "hunter2") {
 			t.Error(err)
 		}
 	}
 }
 
 func TestRedirectIsRememberedUntilItExpires(t *testing.T) {
-	content := noise(1, 1<<20)
+	content := testkit.Noise(1, 1<<20)
 	front, back := newSite(t, nil), newSite(t, content)
 	var signature atomic.Int64
 	front.use(func(w http.ResponseWriter, r *http.Request, _ http.HandlerFunc) {
@@ -294,7 +295,7 @@ func TestRedirectIsRememberedUntilItExpires(t *testing.T) {
 }
 
 func TestPasswordFollowsRedirectsWithinItsOrigin(t *testing.T) {
-	content := noise(1, 1<<20)
+	content := testkit.Noise(1, 1<<20)
 	home, other := newSite(t, content), newSite(t, nil)
 	home.use(func(w http.ResponseWriter, r *http.Request, next http.HandlerFunc) {
 		switch _, password, _ := r.BasicAuth(); {
@@ -328,7 +329,7 @@ func TestPasswordFollowsRedirectsWithinItsOrigin(t *testing.T) {
 }
 
 func TestTLS(t *testing.T) {
-	content, plain := noise(1, 1<<18), newSite(t, nil)
+	content, plain := testkit.Noise(1, 1<<18), newSite(t, nil)
 	server := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.URL.Path == "/down" {
 			http.Redirect(w, r, plain.url, http.StatusFound)
@@ -342,9 +343,9 @@ func TestTLS(t *testing.T) {
 	trusting := &Options{Transport: server.Client().Transport}
 	wantRange(t, open(t, server.URL, trusting), content, 0, len(content))
 	_, err := Open(t.Context(), server.URL+"/down", trusting)
-	wantError(t, err, nil, "from https to http")
+	testkit.WantErrText(t, err, nil, "from https to http")
 	_, err = Open(t.Context(), server.URL, nil)
-	if wantError(t, err, nil, "certificate"); strings.Contains(err.Error(), "tried") {
+	if testkit.WantErrText(t, err, nil, "certificate"); strings.Contains(err.Error(), "tried") {
 		t.Error(err)
 	}
 }

@@ -3,9 +3,7 @@ package remote
 import (
 	"bytes"
 	"context"
-	"errors"
 	"fmt"
-	"math/rand/v2"
 	"net"
 	"net/http"
 	"net/http/httptest"
@@ -18,6 +16,7 @@ import (
 	"time"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 // TestMain hides the user's AWS settings, and lets nothing but loopback be dialled.
@@ -43,30 +42,10 @@ func TestMain(m *testing.M) {
 	os.Exit(m.Run())
 }
 
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func wantError(t testing.TB, err, class error, text string) {
-	t.Helper()
-	if err == nil || class != nil && !errors.Is(err, class) || !strings.Contains(err.Error(), text) {
-		t.Fatalf("got %v, want %v with %q", err, class, text)
-	}
-}
-
 func set[T any](t *testing.T, variable *T, value T) {
 	was := *variable
 	*variable = value
 	t.Cleanup(func() { *variable = was })
-}
-
-func noise(seed byte, n int) []byte {
-	data := make([]byte, n)
-	_, _ = rand.NewChaCha8([32]byte{seed}).Read(data)
-	return data
 }
 
 // A site serves one file under any path, and counts.
@@ -139,7 +118,7 @@ func hangUp(http.ResponseWriter, *http.Request, http.HandlerFunc) { panic(http.E
 func open(t *testing.T, url string, options *Options) *File {
 	t.Helper()
 	f, err := Open(t.Context(), url, options)
-	check(t, err)
+	testkit.Must(t, err)
 	t.Cleanup(func() { f.Close() })
 	return f
 }
@@ -148,7 +127,7 @@ func openCoffer(t *testing.T, url string) *coffer.DB {
 	t.Helper()
 	f := open(t, url, nil)
 	db, err := coffer.OpenReader(f, f.Size(), nil)
-	check(t, err)
+	testkit.Must(t, err)
 	t.Cleanup(func() { db.Close() })
 	return db
 }
@@ -167,11 +146,11 @@ const sampleFiles, sampleSize = 8, 100_000
 func sample(t *testing.T, seed byte) (*coffer.DB, string) {
 	path := filepath.Join(t.TempDir(), "a.cff")
 	db, err := coffer.Open(path, nil)
-	check(t, err)
+	testkit.Must(t, err)
 	t.Cleanup(func() { db.Close() })
-	check(t, db.Update(func(tx *coffer.Tx) error {
+	testkit.Must(t, db.Update(func(tx *coffer.Tx) error {
 		for i := range byte(sampleFiles) {
-			check(t, tx.WriteFile(fmt.Sprint("f", i), noise(seed+i, sampleSize), 0o644))
+			testkit.Must(t, tx.WriteFile(fmt.Sprint("f", i), testkit.Noise(uint64(seed+i), sampleSize), 0o644))
 		}
 		_, err := tx.CreateSnapshot("first")
 		return err
@@ -185,7 +164,7 @@ func readSample(t *testing.T, db *coffer.DB, seed byte) error {
 		then, err := tx.At("first")
 		for i := byte(0); i < sampleFiles && err == nil; i++ {
 			var got []byte
-			if got, err = then.ReadFile(fmt.Sprint("f", i)); err == nil && !bytes.Equal(got, noise(seed+i, sampleSize)) {
+			if got, err = then.ReadFile(fmt.Sprint("f", i)); err == nil && !bytes.Equal(got, testkit.Noise(uint64(seed+i), sampleSize)) {
 				t.Errorf("f%d is wrong", i)
 			}
 		}
@@ -195,8 +174,8 @@ func readSample(t *testing.T, db *coffer.DB, seed byte) error {
 
 func sampleBytes(t *testing.T, seed byte) []byte {
 	db, path := sample(t, seed)
-	check(t, db.Close())
+	testkit.Must(t, db.Close())
 	data, err := os.ReadFile(path)
-	check(t, err)
+	testkit.Must(t, err)
 	return data
 }

@@ -7,6 +7,8 @@ import (
 	"path/filepath"
 	"testing"
 	"time"
+
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 func TestNginx(t *testing.T) {
@@ -18,15 +20,15 @@ func TestNginx(t *testing.T) {
 	path, content := filepath.Join(root, name), sampleBytes(t, 1)
 	defer os.Remove(path)
 	_, err := Open(t.Context(), url+"/"+name, nil)
-	wantError(t, err, fs.ErrNotExist, "404")
+	testkit.WantErrText(t, err, fs.ErrNotExist, "404")
 
-	check(t, os.WriteFile(path, content, 0o644))
-	check(t, os.Chtimes(path, time.Time{}, time.Now().Add(-time.Hour))) // nginx's ETag counts whole seconds
-	check(t, readSample(t, openCoffer(t, url+"/"+name), 1))
+	testkit.Must(t, os.WriteFile(path, content, 0o644))
+	testkit.Must(t, os.Chtimes(path, time.Time{}, time.Now().Add(-time.Hour))) // nginx's ETag counts whole seconds
+	testkit.Must(t, readSample(t, openCoffer(t, url+"/"+name), 1))
 	_, err = Open(t.Context(), url+"/no-ranges/"+name, nil)
-	wantError(t, err, ErrNoRanges, "download it")
+	testkit.WantErrText(t, err, ErrNoRanges, "download it")
 
 	stale := openCoffer(t, url+"/"+name)
-	check(t, os.WriteFile(path, noise(1, len(content)), 0o644))
-	wantError(t, readSample(t, stale, 1), ErrChanged, "")
+	testkit.Must(t, os.WriteFile(path, testkit.Noise(1, len(content)), 0o644))
+	testkit.WantErrText(t, readSample(t, stale, 1), ErrChanged, "")
 }

@@ -20,6 +20,7 @@ import (
 	"github.com/johannesboyne/gofakes3/backend/s3mem"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 const object = "s3://bucket/dir/a b+%.cff"
@@ -34,7 +35,7 @@ func useEndpoint(t *testing.T, url string) {
 // newStore starts an S3 server, and returns its URL and a function that sets its filter.
 func newStore(t *testing.T) (string, func(filter)) {
 	backend := s3mem.New()
-	check(t, backend.CreateBucket("bucket"))
+	testkit.Must(t, backend.CreateBucket("bucket"))
 	fake := gofakes3.New(backend).Server()
 	// Unlike S3, gofakes3 ignores the conditions that end a multipart upload.
 	serve := func(w http.ResponseWriter, r *http.Request) {
@@ -74,15 +75,15 @@ func publishReadAndReplace(t *testing.T, url string) {
 	first, _ := sample(t, 1)
 	second, _ := sample(t, 50)
 	var sent int64
-	check(t, Publish(t.Context(), first, url, func(n int64) { sent += n }, nil))
+	testkit.Must(t, Publish(t.Context(), first, url, func(n int64) { sent += n }, nil))
 	if size := open(t, url, nil).Size(); sent != size {
 		t.Errorf("progress came to %d of %d", sent, size)
 	}
-	check(t, readSample(t, openCoffer(t, url), 1))
+	testkit.Must(t, readSample(t, openCoffer(t, url), 1))
 	stale := openCoffer(t, url)
-	check(t, Publish(t.Context(), second, url, nil, nil))
-	wantError(t, readSample(t, stale, 1), ErrChanged, "")
-	check(t, readSample(t, openCoffer(t, url), 50))
+	testkit.Must(t, Publish(t.Context(), second, url, nil, nil))
+	testkit.WantErrText(t, readSample(t, stale, 1), ErrChanged, "")
+	testkit.Must(t, readSample(t, openCoffer(t, url), 50))
 }
 
 func TestPublish(t *testing.T) {
@@ -94,11 +95,11 @@ func TestPublishWhileWriting(t *testing.T) {
 	db, _ := sample(t, 1)
 	write := func(n int) error {
 		return db.Update(func(tx *coffer.Tx) error {
-			check(t, tx.WriteFile("left", fmt.Append(nil, n), 0o644))
+			testkit.Must(t, tx.WriteFile("left", fmt.Append(nil, n), 0o644))
 			return tx.WriteFile("right", fmt.Append(nil, n), 0o644)
 		})
 	}
-	check(t, write(0))
+	testkit.Must(t, write(0))
 	ctx, stop := context.WithCancel(t.Context())
 	var writer sync.WaitGroup
 	defer writer.Wait()
@@ -111,12 +112,12 @@ func TestPublishWhileWriting(t *testing.T) {
 		}
 	})
 	for range 3 {
-		check(t, Publish(ctx, db, object, nil, nil))
+		testkit.Must(t, Publish(ctx, db, object, nil, nil))
 		published := openCoffer(t, object)
 		if problems, err := published.Check(ctx, nil); err != nil || problems != nil {
 			t.Fatal(problems, err)
 		}
-		check(t, published.View(func(tx *coffer.Tx) error {
+		testkit.Must(t, published.View(func(tx *coffer.Tx) error {
 			left, _ := tx.ReadFile("left")
 			right, err := tx.ReadFile("right")
 			if !bytes.Equal(left, right) {
@@ -142,8 +143,8 @@ func TestPublishLosesRace(t *testing.T) {
 				}
 				next(w, r)
 			})
-			wantError(t, Publish(t.Context(), ours, object, nil, nil), ErrChanged, "left alone")
-			check(t, readSample(t, openCoffer(t, object), seed))
+			testkit.WantErrText(t, Publish(t.Context(), ours, object, nil, nil), ErrChanged, "left alone")
+			testkit.Must(t, readSample(t, openCoffer(t, object), seed))
 		}
 		if listing := request(t, http.MethodGet, url+"/bucket?uploads", ""); strings.Contains(listing, "<UploadId>") {
 			t.Errorf("parts were left behind: %s", listing)
@@ -174,8 +175,8 @@ func TestPublishLooksAgainIfConditionsAreIgnored(t *testing.T) {
 				w.WriteHeader(before.Code)
 				_, _ = before.Body.WriteTo(w)
 			})
-			wantError(t, Publish(t.Context(), ours, object, nil, nil), ErrChanged, "left alone")
-			check(t, readSample(t, openCoffer(t, object), seed))
+			testkit.WantErrText(t, Publish(t.Context(), ours, object, nil, nil), ErrChanged, "left alone")
+			testkit.Must(t, readSample(t, openCoffer(t, object), seed))
 		}
 	})
 }
@@ -195,13 +196,13 @@ func TestPublishUnderstandsTheLastAnswer(t *testing.T) {
 			})
 			return Publish(t.Context(), db, object, nil, nil)
 		}
-		wantError(t, publish(answer(http.StatusNotImplemented)), nil, "conditional writes")
-		check(t, publish(func(w http.ResponseWriter, r *http.Request, next http.HandlerFunc) { // it is cut short
+		testkit.WantErrText(t, publish(answer(http.StatusNotImplemented)), nil, "conditional writes")
+		testkit.Must(t, publish(func(w http.ResponseWriter, r *http.Request, next http.HandlerFunc) { // it is cut short
 			next(httptest.NewRecorder(), r)
 			w.Header().Set("Content-Length", "100")
 			fmt.Fprint(w, " ")
 		}))
-		wantError(t, publish(func(w http.ResponseWriter, r *http.Request, next http.HandlerFunc) { // the object is deleted
+		testkit.WantErrText(t, publish(func(w http.ResponseWriter, r *http.Request, next http.HandlerFunc) { // the object is deleted
 			next(httptest.NewRecorder(), httptest.NewRequest(http.MethodDelete, r.URL.EscapedPath(), nil))
 			w.WriteHeader(http.StatusNotFound)
 		}), ErrChanged, "publish again")
@@ -210,13 +211,13 @@ func TestPublishUnderstandsTheLastAnswer(t *testing.T) {
 
 func request(t *testing.T, method, url, body string) string {
 	r, err := http.NewRequestWithContext(t.Context(), method, url, strings.NewReader(body))
-	check(t, err)
+	testkit.Must(t, err)
 	response, err := http.DefaultClient.Do(r)
-	check(t, err)
+	testkit.Must(t, err)
 	defer response.Body.Close()
 	var text bytes.Buffer
 	_, err = text.ReadFrom(response.Body)
-	check(t, err)
+	testkit.Must(t, err)
 	return text.String()
 }
 
@@ -232,8 +233,8 @@ func TestPublishSurvivesLostAnswers(t *testing.T) {
 			next(w, r)
 		})
 		db, _ := sample(t, 1)
-		check(t, Publish(t.Context(), db, object, nil, nil))
-		check(t, readSample(t, openCoffer(t, object), 1))
+		testkit.Must(t, Publish(t.Context(), db, object, nil, nil))
+		testkit.Must(t, readSample(t, openCoffer(t, object), 1))
 	})
 }
 
@@ -241,16 +242,16 @@ func TestPublishRefusals(t *testing.T) {
 	url, use := newStore(t)
 	db, _ := sample(t, 1)
 	request(t, http.MethodPut, url+"/bucket/CITATION.cff", "cff-version: 1.2.0")
-	wantError(t, Publish(t.Context(), db, "s3://bucket/CITATION.cff", nil, nil), coffer.ErrNotCoffer, "left alone")
+	testkit.WantErrText(t, Publish(t.Context(), db, "s3://bucket/CITATION.cff", nil, nil), coffer.ErrNotCoffer, "left alone")
 	if got := request(t, http.MethodGet, url+"/bucket/CITATION.cff", ""); got != "cff-version: 1.2.0" {
 		t.Errorf("it became %.20q", got)
 	}
-	wantError(t, Publish(t.Context(), db, url+"/a.cff", nil, nil), coffer.ErrReadOnly, "s3://")
-	wantError(t, Publish(t.Context(), db, "s3://absent/a.cff", nil, nil), fs.ErrNotExist, "bucket")
+	testkit.WantErrText(t, Publish(t.Context(), db, url+"/a.cff", nil, nil), coffer.ErrReadOnly, "s3://")
+	testkit.WantErrText(t, Publish(t.Context(), db, "s3://absent/a.cff", nil, nil), fs.ErrNotExist, "bucket")
 	use(answer(http.StatusForbidden))
 	t.Setenv("AWS_ACCESS_KEY_ID", "")
 	t.Setenv("AWS_SECRET_ACCESS_KEY", "")
-	wantError(t, Publish(t.Context(), db, object, nil, nil), fs.ErrPermission, "no keys were found")
+	testkit.WantErrText(t, Publish(t.Context(), db, object, nil, nil), fs.ErrPermission, "no keys were found")
 }
 
 func TestSettingsFromFiles(t *testing.T) {
@@ -277,7 +278,7 @@ func settingsFromFiles(t *testing.T, save func(string) string) {
 	}
 	write := func(variable, text string) {
 		path := filepath.Join(t.TempDir(), "file")
-		check(t, os.WriteFile(path, []byte(save(text)), 0o600))
+		testkit.Must(t, os.WriteFile(path, []byte(save(text)), 0o600))
 		t.Setenv(variable, path)
 	}
 	write("AWS_CONFIG_FILE", fmt.Sprintf("[default]\nregion = one\nendpoint_url = %s\n[profile work]\nregion = two\nservices = own\n"+
@@ -289,7 +290,7 @@ func settingsFromFiles(t *testing.T, save func(string) string) {
 			t.Fatalf("profile %q: %+v, %v", profile, config, err)
 		}
 		_, err := Open(t.Context(), object, nil)
-		wantError(t, err, fs.ErrNotExist, object)
+		testkit.WantErrText(t, err, fs.ErrNotExist, object)
 		if got := authorization.Load().(string); !strings.Contains(got, want[0]) || !strings.Contains(got, want[1]) || (got == "") != (want[0] == "") {
 			t.Errorf("profile %q signs %q", profile, got)
 		}
@@ -298,17 +299,17 @@ func settingsFromFiles(t *testing.T, save func(string) string) {
 	t.Setenv("AWS_ENDPOINT_URL", url)
 	t.Setenv("AWS_PROFILE", "absent")
 	_, err := Open(t.Context(), object, nil)
-	wantError(t, err, nil, `profile "absent"`)
+	testkit.WantErrText(t, err, nil, `profile "absent"`)
 	t.Setenv("AWS_PROFILE", "")
 	for _, broken := range []string{"aws_access_key_id = A", "credential_process = absent"} {
 		write("AWS_SHARED_CREDENTIALS_FILE", "[default]\n"+broken+"\n")
 		_, err = Open(t.Context(), object, nil)
-		wantError(t, err, nil, `profile "default"`)
+		testkit.WantErrText(t, err, nil, `profile "default"`)
 	}
 	for _, variable := range []string{"AWS_SHARED_CREDENTIALS_FILE", "AWS_CONFIG_FILE"} {
 		write(variable, "[default]\naws_secret_access_key hunter2\n")
 		_, err = Open(t.Context(), object, nil)
-		if wantError(t, err, nil, "malformed"); strings.Contains(err.Error(), "hunter2") {
+		if testkit.WantErrText(t, err, nil, "malformed"); strings.Contains(err.Error(), "hunter2") {
 			t.Error(err)
 		}
 	}

@@ -17,6 +17,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/cofferfs/coffer/internal/testkit"
 	"github.com/minio/minio-go/v7"
 )
 
@@ -62,8 +63,8 @@ func TestStoreThatMatchesOnlyBareETags(t *testing.T) {
 		ours, _ := sample(t, 1)
 		for n := range byte(2) { // the unquoted write is still conditional
 			use(overtaking(t, use, ceph, int64(n+1), 100+n))
-			wantError(t, Publish(t.Context(), ours, object, nil, nil), ErrChanged, "left alone")
-			check(t, readSample(t, openCoffer(t, object), 100+n))
+			testkit.WantErrText(t, Publish(t.Context(), ours, object, nil, nil), ErrChanged, "left alone")
+			testkit.Must(t, readSample(t, openCoffer(t, object), 100+n))
 		}
 		use(func(w http.ResponseWriter, r *http.Request, next http.HandlerFunc) {
 			if commits(r) {
@@ -71,7 +72,7 @@ func TestStoreThatMatchesOnlyBareETags(t *testing.T) {
 			}
 			next(w, r)
 		})
-		wantError(t, Publish(t.Context(), ours, object, nil, nil), nil, "has not changed")
+		testkit.WantErrText(t, Publish(t.Context(), ours, object, nil, nil), nil, "has not changed")
 	})
 }
 
@@ -97,18 +98,18 @@ func TestConflictingWritesAreRepeated(t *testing.T) {
 			db, _ := sample(t, seed)
 			var sent int64
 			conflicts.Store(2)
-			check(t, Publish(t.Context(), db, object, func(n int64) { sent += n }, nil))
-			check(t, readSample(t, openCoffer(t, object), seed))
+			testkit.Must(t, Publish(t.Context(), db, object, func(n int64) { sent += n }, nil))
+			testkit.Must(t, readSample(t, openCoffer(t, object), seed))
 			if size := open(t, object, nil).Size(); sent != size {
 				t.Errorf("progress came to %d of %d", sent, size)
 			}
 		}
 		db, _ := sample(t, 1)
 		conflicts.Store(100)
-		wantError(t, Publish(t.Context(), db, object, nil, nil), nil, "tried 5 times")
+		testkit.WantErrText(t, Publish(t.Context(), db, object, nil, nil), nil, "tried 5 times")
 		use(overtaking(t, use, store, 1, 100))
-		wantError(t, Publish(t.Context(), db, object, nil, nil), ErrChanged, "left alone")
-		check(t, readSample(t, openCoffer(t, object), 100))
+		testkit.WantErrText(t, Publish(t.Context(), db, object, nil, nil), ErrChanged, "left alone")
+		testkit.Must(t, readSample(t, openCoffer(t, object), 100))
 	})
 }
 
@@ -124,13 +125,13 @@ func TestStoreThatRefusesConditions(t *testing.T) {
 		_, use := newStore(t)
 		use(b2)
 		db, _ := sample(t, 1)
-		wantError(t, Publish(t.Context(), db, object, nil, nil), nil, "COFFER_S3_UNCONDITIONAL=1")
-		check(t, Publish(t.Context(), db, object, nil, &Options{Unconditional: true}))
+		testkit.WantErrText(t, Publish(t.Context(), db, object, nil, nil), nil, "COFFER_S3_UNCONDITIONAL=1")
+		testkit.Must(t, Publish(t.Context(), db, object, nil, &Options{Unconditional: true}))
 		t.Setenv("COFFER_S3_UNCONDITIONAL", "1")
 		publishReadAndReplace(t, object)
 
 		use(overtaking(t, use, b2, 1, 100))
-		wantError(t, Publish(t.Context(), db, object, nil, nil), ErrChanged, "left alone")
+		testkit.WantErrText(t, Publish(t.Context(), db, object, nil, nil), ErrChanged, "left alone")
 		use(func(w http.ResponseWriter, r *http.Request, next http.HandlerFunc) {
 			if r.Method == http.MethodGet {
 				w.WriteHeader(http.StatusForbidden)
@@ -138,9 +139,9 @@ func TestStoreThatRefusesConditions(t *testing.T) {
 				b2(w, r, next)
 			}
 		})
-		wantError(t, Publish(t.Context(), db, object, nil, nil), fs.ErrPermission, "allowed to read")
+		testkit.WantErrText(t, Publish(t.Context(), db, object, nil, nil), fs.ErrPermission, "allowed to read")
 		use(nil)
-		check(t, readSample(t, openCoffer(t, object), 100))
+		testkit.Must(t, readSample(t, openCoffer(t, object), 100))
 	})
 }
 
@@ -164,8 +165,8 @@ func TestBucketInAnotherRegion(t *testing.T) {
 				refuse(w, r, status, "PermanentRedirect")
 			})
 			db, _ := sample(t, 1)
-			check(t, Publish(t.Context(), db, object, nil, nil))
-			check(t, readSample(t, openCoffer(t, object), 1))
+			testkit.Must(t, Publish(t.Context(), db, object, nil, nil))
+			testkit.Must(t, readSample(t, openCoffer(t, object), 1))
 			if misses.Load() != 2 {
 				t.Errorf("%d requests went to the wrong region", misses.Load())
 			}
@@ -176,7 +177,7 @@ func TestBucketInAnotherRegion(t *testing.T) {
 			refuse(w, r, http.StatusMovedPermanently, "PermanentRedirect")
 		})
 		_, err := Open(t.Context(), object, nil)
-		if wantError(t, err, nil, "301"); requests.Load() != 2 {
+		if testkit.WantErrText(t, err, nil, "301"); requests.Load() != 2 {
 			t.Errorf("%d requests", requests.Load())
 		}
 	})
@@ -195,7 +196,7 @@ func fakeStore(t *testing.T, handler http.HandlerFunc) *s3Source {
 		}
 		return w.Result(), nil
 	})})
-	check(t, err)
+	testkit.Must(t, err)
 	return s.(*s3Source)
 }
 
@@ -203,9 +204,9 @@ func TestSlowUploadIsNoStall(t *testing.T) {
 	useEndpoint(t, "http://127.0.0.1:1") // never dialled
 	const size, rate = 3_000_000, 40_000
 	path := filepath.Join(t.TempDir(), "copy")
-	check(t, os.WriteFile(path, noise(1, size), 0o600))
+	testkit.Must(t, os.WriteFile(path, testkit.Noise(1, size), 0o600))
 	file, err := os.Open(path)
-	check(t, err)
+	testkit.Must(t, err)
 	defer file.Close()
 	synctest.Test(t, func(t *testing.T) {
 		send := func(draining time.Duration) error {
@@ -222,8 +223,8 @@ func TestSlowUploadIsNoStall(t *testing.T) {
 				return err
 			})
 		}
-		check(t, send(size/rate*time.Second))
-		wantError(t, send(time.Hour), nil, "stalled for 4m0s")
+		testkit.Must(t, send(size/rate*time.Second))
+		testkit.WantErrText(t, send(time.Hour), nil, "stalled for 4m0s")
 	})
 }
 
@@ -236,7 +237,7 @@ func TestStoreAsksToWait(t *testing.T) {
 		})
 		start := time.Now()
 		_, _, err := readHead(t.Context(), store, time.Minute, 1)
-		if wantError(t, err, nil, "503"); time.Since(start) < (maxAttempts-1)*5*time.Second {
+		if testkit.WantErrText(t, err, nil, "503"); time.Since(start) < (maxAttempts-1)*5*time.Second {
 			t.Errorf("it waited %v", time.Since(start))
 		}
 	})
@@ -259,8 +260,8 @@ func TestHeadersThatTheClientCannotParse(t *testing.T) {
 			_, _ = io.Copy(w, bytes.NewReader(answer.Body.Bytes()))
 		})
 		db, _ := sample(t, 1)
-		check(t, Publish(t.Context(), db, object, nil, nil))
-		check(t, readSample(t, openCoffer(t, object), 1))
+		testkit.Must(t, Publish(t.Context(), db, object, nil, nil))
+		testkit.Must(t, readSample(t, openCoffer(t, object), 1))
 	}
 }
 
@@ -273,13 +274,13 @@ func TestSecretsKeepEveryCharacter(t *testing.T) {
 		"abc#def": "abc#def", "abc;def": "abc;def", "#abc": "#abc", `abc\`: `abc\`, "a%(region)s": "a%(region)s", "abc #def": "abc #def",
 	} {
 		path := filepath.Join(t.TempDir(), "file")
-		check(t, os.WriteFile(path, fmt.Appendf(nil, "[default]\naws_secret_access_key = %s\naws_access_key_id = A\nregion = one ; near\n", written), 0o600))
+		testkit.Must(t, os.WriteFile(path, fmt.Appendf(nil, "[default]\naws_secret_access_key = %s\naws_access_key_id = A\nregion = one ; near\n", written), 0o600))
 		t.Setenv("AWS_CONFIG_FILE", path)
 		t.Setenv("AWS_SHARED_CREDENTIALS_FILE", path)
 		config, err := loadAWSConfig()
-		check(t, err)
+		testkit.Must(t, err)
 		keys, _, err := config.credentials(new(Options).withDefaults())
-		check(t, err)
+		testkit.Must(t, err)
 		if got, err := keys.GetWithContext(nil); err != nil || got.SecretAccessKey != want || config.region != "one" {
 			t.Errorf("%s gives %q in %q, %v", written, got.SecretAccessKey, config.region, err)
 		}

@@ -9,6 +9,8 @@ import (
 	"strings"
 	"testing"
 	"unicode"
+
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 func TestReportedInputs(t *testing.T) {
@@ -49,7 +51,7 @@ func TestStandInsAreLegible(t *testing.T) {
 		{"prodos", "Makefile", "QUMAKEFILE"},
 		{"prodos", "20", "Q320"},
 	} {
-		got := must(profile(c.host).Assign(tempRoot(t), ".", Batch{Names: []string{c.name}}))[0]
+		got := testkit.Got(profile(c.host).Assign(tempRoot(t), ".", Batch{Names: []string{c.name}}))[0]
 		matches := len(got) == len(c.want)
 		for i := 0; matches && i < len(got); i++ {
 			matches = got[i] == c.want[i] || c.want[i] == '?'
@@ -69,7 +71,7 @@ func TestEqualityFollowsTheHost(t *testing.T) {
 		{"%", "%%", ""},
 	} {
 		for _, host := range []string{"posix", "windows", "macos", "exfat", "portable"} {
-			hosts := must(profile(host).Assign(tempRoot(t), ".", Batch{Names: []string{c.a, c.b}}))
+			hosts := testkit.Got(profile(host).Assign(tempRoot(t), ".", Batch{Names: []string{c.a, c.b}}))
 			if hosts[0] != c.a || (hosts[1] != c.b) != strings.Contains(c.clashOn, host) {
 				t.Errorf("%s: %q and %q became %q", host, c.a, c.b, hosts)
 			}
@@ -104,7 +106,7 @@ func TestPlainNamesCostNothing(t *testing.T) {
 		}
 		// Any I/O would panic on the nil root.
 		if n := testing.AllocsPerRun(5, func() {
-			must(TrueNames(nil, ".", must(p.Assign(nil, ".", Batch{Names: names, Empty: true}))))
+			testkit.Got(TrueNames(nil, ".", testkit.Got(p.Assign(nil, ".", Batch{Names: names, Empty: true}))))
 		}); n > 20 || n > 0 && !p.folds() {
 			t.Errorf("%s: %d names take %v allocations", host, len(names), n)
 		}
@@ -114,17 +116,17 @@ func TestPlainNamesCostNothing(t *testing.T) {
 func TestAssignIntoUsedDirectory(t *testing.T) {
 	root, p := tempRoot(t), profile("windows")
 	first := unpack(t, p, root, selfNamed([]string{"a:b", "pic.JPG", "pic.jpg"}))
-	check(t, createHost(root, "Notes", "Notes"))
-	check(t, root.Remove("pic.JPG"))
+	testkit.Must(t, createHost(root, "Notes", "Notes"))
+	testkit.Must(t, root.Remove("pic.JPG"))
 
 	names := []string{"pic.jpg", "Notes", "a:b", "notes", "a%3Ab"}
-	hosts := must(p.Assign(root, ".", Batch{Names: names}))
+	hosts := testkit.Got(p.Assign(root, ".", Batch{Names: names}))
 	if want := []string{first["pic.jpg"], "Notes", "a%3Ab"}; !slices.Equal(hosts[:3], want) {
 		t.Fatalf("existing names became %q, want %q", hosts[:3], want)
 	}
 	// Another writer comes between Assign and the creation of the files.
 	fill(t, openDir(t, root.Name(), "windows"), "other?")
-	check(t, errors.Join(createHost(root, hosts[3], "notes"), createHost(root, hosts[4], "a%3Ab")))
+	testkit.Must(t, errors.Join(createHost(root, hosts[3], "notes"), createHost(root, hosts[4], "a%3Ab")))
 	oracles["windows"].verify(t, root, ".")
 	sameTree(t, pack(t, root), selfNamed(append(names, "other?")))
 }
@@ -153,7 +155,7 @@ func caseVariants(n int) []string {
 }
 
 func TestManyClashesFitShortNames(t *testing.T) {
-	hosts := must(profile("dos").Assign(tempRoot(t), ".", Batch{Names: caseVariants(20_000)}))
+	hosts := testkit.Got(profile("dos").Assign(tempRoot(t), ".", Batch{Names: caseVariants(20_000)}))
 	if slices.Sort(hosts); len(slices.Compact(hosts)) != 20_000 || slices.ContainsFunc(hosts, func(s string) bool { return !dosName.MatchString(s) }) {
 		t.Fatal("the host names are not legal and distinct")
 	}
@@ -163,38 +165,38 @@ func TestUserFileTakesATrueName(t *testing.T) {
 	root := tempRoot(t)
 	d := openDir(t, root.Name(), "windows")
 	fill(t, d, "a:b", "a%3Ab")
-	check(t, createHost(root, "a:b", "added"))
-	check(t, createHost(root, "c%3Ad", "looks escaped"))
+	testkit.Must(t, createHost(root, "a:b", "added"))
+	testkit.Must(t, createHost(root, "c%3Ad", "looks escaped"))
 	sameTree(t, pack(t, root), map[string]string{"a:b": "added", "a%3Ab": "a:b", "a%253Ab": "a%3Ab", "c%3Ad": "looks escaped"})
 }
 
 func TestHostRespellsStandIns(t *testing.T) {
 	root := tempRoot(t)
 	unpack(t, profile("iso9660"), root, selfNamed([]string{"Read me"}))
-	for _, host := range must(listHost(root, ".")) {
-		check(t, root.Rename(host, strings.ToLower(host))) // as Linux shows a disc
+	for _, host := range testkit.Got(listHost(root, ".")) {
+		testkit.Must(t, root.Rename(host, strings.ToLower(host))) // as Linux shows a disc
 	}
 	sameTree(t, pack(t, root), selfNamed([]string{"Read me"}))
 	sameTree(t, contents(t, openDir(t, root.Name(), "auto")), selfNamed([]string{"Read me"}))
 
 	root = tempRoot(t)
 	unpack(t, profile("portable"), root, selfNamed([]string{"caf\u00e9?"}))
-	check(t, root.Rename("caf\u00e9%3F", "cafe\u0301%3F")) // as HFS+ does
+	testkit.Must(t, root.Rename("caf\u00e9%3F", "cafe\u0301%3F")) // as HFS+ does
 	sameTree(t, pack(t, root), selfNamed([]string{"caf\u00e9?"}))
 }
 
 func TestLinkOutlivesItsTarget(t *testing.T) {
 	root := tempRoot(t)
 	unpack(t, profile("windows"), root, map[string]string{"a:b": "x", "l": "->a:b", "abs": "->/a:b", "out": "->../a:b"})
-	if got := must(openDir(t, root.Name(), "auto").ReadLink("l")); got != "a:b" {
+	if got := testkit.Got(openDir(t, root.Name(), "auto").ReadLink("l")); got != "a:b" {
 		t.Errorf("ReadLink gives %q", got)
 	}
-	check(t, root.Remove("a%3Ab"))
+	testkit.Must(t, root.Remove("a%3Ab"))
 	sameTree(t, pack(t, root), map[string]string{"l": "->a:b", "abs": "->/a:b", "out": "->../a:b"})
 }
 
 func TestCustomProfiles(t *testing.T) {
-	vms := must(NewProfile("vms", Rules{
+	vms := testkit.Got(NewProfile("vms", Rules{
 		Allowed: only(capitalsAndDigits + "."), UpperCase: true, LetterFirst: true, MaxRoot: 9, MaxExtension: 3,
 		Escape: 'Y', Extensions: map[string]string{"a": "OLB"},
 	}))
@@ -215,7 +217,7 @@ func TestCustomProfiles(t *testing.T) {
 		}
 	}
 	for _, p := range builtins() {
-		must(NewProfile(p.String(), p.Rules()))
+		testkit.Got(NewProfile(p.String(), p.Rules()))
 	}
 	if _, err := Lookup("vax"); err == nil || !strings.Contains(err.Error(), "portable") {
 		t.Errorf("an unknown profile gives %v", err)

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/cofferfs/coffer/internal/sys/hostfile"
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 func BenchmarkPlain(b *testing.B) {
@@ -46,7 +47,7 @@ func BenchmarkAssignPlain(b *testing.B) {
 			p := profile(host)
 			b.ReportAllocs()
 			for b.Loop() {
-				must(p.Assign(nil, ".", batch))
+				testkit.Got(p.Assign(nil, ".", batch))
 			}
 		})
 	}
@@ -62,13 +63,13 @@ func BenchmarkUnpack(b *testing.B) {
 		for i, names := range lists {
 			root := tempRoot(b)
 			start := time.Now()
-			hosts := must(p.Assign(root, ".", Batch{Names: names, Empty: true}))
+			hosts := testkit.Got(p.Assign(root, ".", Batch{Names: names, Empty: true}))
 			mapping[i] += time.Since(start)
 			for _, host := range hosts {
-				check(b, must(root.OpenFile(host, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)).Close())
+				testkit.Must(b, testkit.Got(root.OpenFile(host, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)).Close())
 			}
 			total[i] += time.Since(start)
-			check(b, hostfile.SyncDir(root.Open, ".")) // or the next map's sync pays for these files
+			testkit.Must(b, hostfile.SyncDir(root.Open, ".")) // or the next map's sync pays for these files
 		}
 	}
 	for i, kind := range []string{"plain", "clashing"} {

@@ -2,6 +2,8 @@ package vfn
 
 import (
 	"testing"
+
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 // modelHost answers probes by a profile's rules.
@@ -15,14 +17,14 @@ func (m modelHost) probe(name, alias string) (kept, aliased bool, err error) {
 
 func TestLearnedRulesMatchTheHost(t *testing.T) {
 	hosts := []*Profile{
-		must(NewProfile("ecryptfs", Rules{MaxLength: 143})),
-		must(NewProfile("hfs+", Rules{UTF16: true, Decomposed: true, IgnoreCase: true, IgnoreNormalization: true})),
+		testkit.Got(NewProfile("ecryptfs", Rules{MaxLength: 143})),
+		testkit.Got(NewProfile("hfs+", Rules{UTF16: true, Decomposed: true, IgnoreCase: true, IgnoreNormalization: true})),
 	}
 	for _, name := range []string{"posix", "windows", "macos", "exfat", "dos", "portable"} {
 		hosts = append(hosts, profile(name))
 	}
 	for _, host := range hosts {
-		learned := must(NewProfile("learned", must(learn(modelHost{host}))))
+		learned := testkit.Got(NewProfile("learned", testkit.Got(learn(modelHost{host}))))
 		want, got := host.newSet(0), learned.newSet(0)
 		for _, name := range append(pieces, reportedTree...) {
 			if learned.Plain(name, false) != host.Plain(name, false) || got.add(name) != want.add(name) {

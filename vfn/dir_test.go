@@ -1,7 +1,6 @@
 package vfn
 
 import (
-	"errors"
 	"io/fs"
 	"os"
 	"slices"
@@ -9,21 +8,16 @@ import (
 	"testing"
 	"testing/fstest"
 	"time"
-)
 
-func wantError(t *testing.T, err, want error) {
-	t.Helper()
-	if !errors.Is(err, want) {
-		t.Fatalf("got %v, want %v", err, want)
-	}
-}
+	"github.com/cofferfs/coffer/internal/testkit"
+)
 
 func TestDirIsAnFS(t *testing.T) {
 	names := []string{"pic.jpg", "pic.JPG", "con/x", "Dir/a:b", "dir/b", "doc.", MapName}
 	for _, host := range []string{"posix", "portable", "dos"} {
 		d := openDir(t, t.TempDir(), host)
 		fill(t, d, names...)
-		check(t, fstest.TestFS(d, names...))
+		testkit.Must(t, fstest.TestFS(d, names...))
 	}
 }
 
@@ -32,7 +26,7 @@ func TestPlainTreeGetsNoExtraFile(t *testing.T) {
 		root := tempRoot(t)
 		d := openDir(t, root.Name(), host)
 		fill(t, d, "a%3Ab", "pic.jpg", "sub/x")
-		check(t, d.Rename("pic.jpg", "pic.JPG"))
+		testkit.Must(t, d.Rename("pic.jpg", "pic.JPG"))
 		sameHosts(t, root, ".", "a%3Ab", "pic.JPG", "sub")
 		sameHosts(t, root, "sub", "x")
 	}
@@ -43,11 +37,11 @@ func TestStandInIsNotATrueName(t *testing.T) {
 	fill(t, d, "a:b")
 	for _, name := range []string{"a%3Ab", MapName, "A:B"} {
 		_, err := d.Stat(name)
-		wantError(t, err, fs.ErrNotExist)
-		wantError(t, d.Remove(name), fs.ErrNotExist)
+		testkit.WantErr(t, err, fs.ErrNotExist)
+		testkit.WantErr(t, d.Remove(name), fs.ErrNotExist)
 	}
 	for _, name := range []string{"", "../x", "/x", "a//b", "a/"} {
-		wantError(t, write(d, name, "", 0), fs.ErrInvalid)
+		testkit.WantErr(t, write(d, name, "", 0), fs.ErrInvalid)
 	}
 }
 
@@ -55,7 +49,7 @@ func TestFailedOperationsLeaveTheMapAsItWas(t *testing.T) {
 	root := tempRoot(t)
 	d := openDir(t, root.Name(), "windows")
 	fill(t, d, "d:r/x:y")
-	before := string(must(root.ReadFile(MapName))) + string(must(root.ReadFile("d%3Ar/"+MapName)))
+	before := string(testkit.Got(root.ReadFile(MapName))) + string(testkit.Got(root.ReadFile("d%3Ar/"+MapName)))
 
 	_, badMode := d.OpenFile("n:w", os.O_CREATE|os.O_WRONLY, fs.ModeSocket)
 	for i, err := range []error{badMode, d.Rename("d:r", "d:r/in:self"), d.Remove("d:r"), d.Rename("d:r/x:y", "d:r"), d.Mkdir("d:r", 0o755)} {
@@ -63,7 +57,7 @@ func TestFailedOperationsLeaveTheMapAsItWas(t *testing.T) {
 			t.Errorf("operation %d succeeded", i)
 		}
 	}
-	if after := string(must(root.ReadFile(MapName))) + string(must(root.ReadFile("d%3Ar/"+MapName))); after != before {
+	if after := string(testkit.Got(root.ReadFile(MapName))) + string(testkit.Got(root.ReadFile("d%3Ar/"+MapName))); after != before {
 		t.Errorf("the maps changed from %q to %q", before, after)
 	}
 }
@@ -72,8 +66,8 @@ func TestRemoveDirectoryWithOnlyAMap(t *testing.T) {
 	root := tempRoot(t)
 	d := openDir(t, root.Name(), "windows")
 	fill(t, d, "sub/a:b")
-	check(t, root.Remove("sub/a%3Ab"))
-	check(t, d.Remove("sub"))
+	testkit.Must(t, root.Remove("sub/a%3Ab"))
+	testkit.Must(t, d.Remove("sub"))
 	sameHosts(t, root, ".")
 }
 
@@ -81,24 +75,24 @@ func TestSubfiles(t *testing.T) {
 	d := openDir(t, t.TempDir(), "portable")
 	fill(t, d, "im/m:92", "pix/m:92", "pix/mask", "pix/reused", "pix/kept", "other")
 	for _, sub := range []string{"pix/m:92", "pix/reused", "pix/kept"} {
-		check(t, d.AddSubfile("im/m:92", sub))
+		testkit.Must(t, d.AddSubfile("im/m:92", sub))
 	}
-	check(t, d.AddSubfile("pix/m:92", "pix/mask"))
-	check(t, d.AddSubfile("pix/mask", "im/m:92")) // a cycle
-	wantError(t, d.AddSubfile("other", "missing"), fs.ErrNotExist)
-	check(t, d.Remove("pix/reused"))
+	testkit.Must(t, d.AddSubfile("pix/m:92", "pix/mask"))
+	testkit.Must(t, d.AddSubfile("pix/mask", "im/m:92")) // a cycle
+	testkit.WantErr(t, d.AddSubfile("other", "missing"), fs.ErrNotExist)
+	testkit.Must(t, d.Remove("pix/reused"))
 	fill(t, d, "pix/reused")
-	check(t, d.Protect("pix/kept", true))
-	check(t, d.Rename("im/m:92", "moved"))
-	if got := must(d.Subfiles("moved")); !slices.Equal(got, []string{"pix/m:92", "pix/kept"}) || !must(d.Protected("pix/kept")) {
+	testkit.Must(t, d.Protect("pix/kept", true))
+	testkit.Must(t, d.Rename("im/m:92", "moved"))
+	if got := testkit.Got(d.Subfiles("moved")); !slices.Equal(got, []string{"pix/m:92", "pix/kept"}) || !testkit.Got(d.Protected("pix/kept")) {
 		t.Fatalf("the subfiles are %q", got)
 	}
-	wantError(t, d.Remove("moved"), ErrProtected)
+	testkit.WantErr(t, d.Remove("moved"), ErrProtected)
 	sameTree(t, contents(t, d), selfNamed([]string{"pix/reused", "pix/kept", "other"}))
 
 	fill(t, d, "new")
-	check(t, d.AddSubfile("other", "pix/reused"))
-	check(t, d.Rename("new", "other"))
+	testkit.Must(t, d.AddSubfile("other", "pix/reused"))
+	testkit.Must(t, d.Rename("new", "other"))
 	sameTree(t, contents(t, d), map[string]string{"pix/kept": "pix/kept", "other": "new"})
 }
 
@@ -106,15 +100,15 @@ func TestProtectionDoesNotOutliveItsFile(t *testing.T) {
 	root := tempRoot(t)
 	d := openDir(t, root.Name(), "posix")
 	fill(t, d, "x")
-	check(t, d.Protect("x", true))
-	check(t, root.Remove("x"))
+	testkit.Must(t, d.Protect("x", true))
+	testkit.Must(t, root.Remove("x"))
 	fill(t, d, "x")
-	check(t, d.Remove("x"))
+	testkit.Must(t, d.Remove("x"))
 }
 
 func TestUserFileNamedLikeTheLock(t *testing.T) {
 	root := tempRoot(t)
-	check(t, createHost(root, lockName, lockName))
+	testkit.Must(t, createHost(root, lockName, lockName))
 	if err := write(openDir(t, root.Name(), "windows"), "a:b", "", 0); err == nil || !strings.Contains(err.Error(), "in the way") {
 		t.Errorf("got %v", err)
 	}
@@ -125,13 +119,13 @@ func TestCachedListingFollowsOtherWriters(t *testing.T) {
 	root := tempRoot(t)
 	reader, writer := openDir(t, root.Name(), "windows"), openDir(t, root.Name(), "windows")
 	fill(t, writer, "a:b")
-	check(t, root.Chtimes(".", time.Time{}, time.Now().Add(-time.Hour)))
-	must(reader.Stat("a:b"))
+	testkit.Must(t, root.Chtimes(".", time.Time{}, time.Now().Add(-time.Hour)))
+	testkit.Got(reader.Stat("a:b"))
 	if reader.cache.recall(root, ".", "a:b") != "a%3Ab" {
 		t.Fatal("a settled directory was not cached")
 	}
-	check(t, writer.Rename("a:b", "gone"))
+	testkit.Must(t, writer.Rename("a:b", "gone"))
 	fill(t, writer, "a%3Ab")
 	_, err := reader.Stat("a:b")
-	wantError(t, err, fs.ErrNotExist)
+	testkit.WantErr(t, err, fs.ErrNotExist)
 }

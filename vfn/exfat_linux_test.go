@@ -8,6 +8,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 // mountExFAT returns a new volume, and a function that mounts it afresh.
@@ -15,18 +17,14 @@ func mountExFAT(t *testing.T) (dir string, remount func()) {
 	if os.Geteuid() != 0 {
 		t.Skip("mounting exFAT needs root")
 	}
-	for _, program := range []string{"mkfs.exfat", "mount.exfat-fuse", "losetup"} {
-		if _, err := exec.LookPath(program); err != nil {
-			t.Skipf("needs exfatprogs, exfat-fuse and util-linux: %v", err)
-		}
-	}
+	testkit.Need(t, "mkfs.exfat", "mount.exfat-fuse", "losetup")
 	run := func(command ...string) {
 		if out, err := exec.Command(command[0], command[1:]...).CombinedOutput(); err != nil {
 			t.Fatalf("%q: %v: %s", command, err, out)
 		}
 	}
 	image, dir := filepath.Join(t.TempDir(), "card.img"), t.TempDir()
-	check(t, errors.Join(os.WriteFile(image, nil, 0o600), os.Truncate(image, 32<<20)))
+	testkit.Must(t, errors.Join(os.WriteFile(image, nil, 0o600), os.Truncate(image, 32<<20)))
 	run("mkfs.exfat", image)
 	out, err := exec.Command("losetup", "--find", "--show", image).CombinedOutput()
 	if err != nil {
@@ -48,15 +46,15 @@ func mountExFAT(t *testing.T) (dir string, remount func()) {
 func TestRealExFAT(t *testing.T) {
 	volume, remount := mountExFAT(t)
 	subdir := func(name string) *os.Root {
-		check(t, os.MkdirAll(filepath.Join(volume, name), 0o755))
-		return must(os.OpenRoot(filepath.Join(volume, name)))
+		testkit.Must(t, os.MkdirAll(filepath.Join(volume, name), 0o755))
+		return testkit.Got(os.OpenRoot(filepath.Join(volume, name)))
 	}
 	tree := selfNamed(reportedTree)
 
 	t.Run("unpack", func(t *testing.T) {
 		root := subdir("bulk")
 		defer root.Close()
-		p := must(profile("auto").Resolve(root))
+		p := testkit.Got(profile("auto").Resolve(root))
 		sameHosts(t, root, ".")
 		if r := p.Rules(); !r.IgnoreCase || !r.UTF16 || r.MaxLength != 255 || r.IgnoreNormalization || r.FullCaseFolding || r.ShortAliases {
 			t.Errorf("learned %+v", r)
@@ -75,8 +73,8 @@ func TestRealExFAT(t *testing.T) {
 		d := openDir(t, root.Name(), "auto")
 		fill(t, d, reportedTree...)
 		_, err := d.Stat("DOC")
-		wantError(t, err, fs.ErrNotExist)
-		check(t, errors.Join(d.Rename("doc", "Doc"), d.Rename("Doc", "con/X"), d.Rename("con/X", "doc")))
+		testkit.WantErr(t, err, fs.ErrNotExist)
+		testkit.Must(t, errors.Join(d.Rename("doc", "Doc"), d.Rename("Doc", "con/X"), d.Rename("con/X", "doc")))
 		sameTree(t, contents(t, d), tree)
 	})
 	t.Run("wrong profile", func(t *testing.T) {
@@ -84,9 +82,9 @@ func TestRealExFAT(t *testing.T) {
 		defer root.Close()
 		d := openDir(t, root.Name(), "posix")
 		fill(t, d, "pic.jpg", "other")
-		wantError(t, write(d, "pic.JPG", "lost", os.O_TRUNC), fs.ErrExist)
-		wantError(t, d.Rename("other", "PIC.jpg"), fs.ErrExist)
-		wantError(t, d.Remove("Pic.jpg"), fs.ErrNotExist)
+		testkit.WantErr(t, write(d, "pic.JPG", "lost", os.O_TRUNC), fs.ErrExist)
+		testkit.WantErr(t, d.Rename("other", "PIC.jpg"), fs.ErrExist)
+		testkit.WantErr(t, d.Remove("Pic.jpg"), fs.ErrNotExist)
 		sameTree(t, contents(t, d), selfNamed([]string{"pic.jpg", "other"}))
 	})
 	t.Run("processes", func(t *testing.T) {
@@ -106,7 +104,7 @@ func TestRealExFAT(t *testing.T) {
 func TestAutoFindsAPOSIXDirectory(t *testing.T) {
 	root, remove := quickRoot()
 	defer remove()
-	r := must(profile("auto").Resolve(root)).Rules()
+	r := testkit.Got(profile("auto").Resolve(root)).Rules()
 	if r.IgnoreCase || r.UTF8 || r.Forbidden != "" || r.NotLast != "" || r.Reserved != nil || r.MaxLength != 255 {
 		t.Errorf("learned %+v", r)
 	}

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/cofferfs/coffer/internal/sys/posix"
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 var fixedProfiles = []string{"posix", "windows", "macos", "exfat", "dos", "iso9660", "prodos", "portable"}
@@ -24,30 +25,10 @@ var reportedTree = []string{
 	strings.Repeat("long", 100) + ".txt", `back\slash`, "new\nline", ".hidden", "index.html", "index.htm", "v1.2/x",
 }
 
-// tester is what testing.T and rapid.T share.
-type tester interface {
-	Helper()
-	Fatalf(string, ...any)
-}
-
-func check(t tester, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatalf("%v", err)
-	}
-}
-
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
-
-func profile(name string) *Profile { return must(Lookup(name)) }
+func profile(name string) *Profile { return testkit.Got(Lookup(name)) }
 
 func tempRoot(t testing.TB) *os.Root {
-	root := must(os.OpenRoot(t.TempDir()))
+	root := testkit.Got(os.OpenRoot(t.TempDir()))
 	t.Cleanup(func() { root.Close() })
 	return root
 }
@@ -56,14 +37,14 @@ func tempRoot(t testing.TB) *os.Root {
 func quickRoot() (root *os.Root, remove func()) {
 	dir, err := os.MkdirTemp("/dev/shm", "vfn")
 	if err != nil {
-		dir = must(os.MkdirTemp("", "vfn"))
+		dir = testkit.Got(os.MkdirTemp("", "vfn"))
 	}
-	root = must(os.OpenRoot(dir))
+	root = testkit.Got(os.OpenRoot(dir))
 	return root, func() { root.Close(); os.RemoveAll(dir) }
 }
 
 func openDir(t testing.TB, dir, host string) *Dir {
-	d := must(Open(dir, profile(host)))
+	d := testkit.Got(Open(dir, profile(host)))
 	t.Cleanup(func() { d.Close() })
 	return d
 }
@@ -88,7 +69,7 @@ func createHost(root *os.Root, path, content string) error {
 
 // unpack writes a tree as Coffer does, and returns each true path's host path.
 // A content that starts with "->" is a link target.
-func unpack(t tester, p *Profile, root *os.Root, tree map[string]string) map[string]string {
+func unpack(t testkit.T, p *Profile, root *os.Root, tree map[string]string) map[string]string {
 	t.Helper()
 	children, isDir := map[string][]string{}, map[string]bool{}
 	for _, name := range slices.Sorted(maps.Keys(tree)) {
@@ -104,35 +85,35 @@ func unpack(t tester, p *Profile, root *os.Root, tree map[string]string) map[str
 		dir, names := queue[0], children[queue[0]]
 		hosts, err := p.Assign(root, hostOf[dir], Batch{Names: names, Empty: dir != ".",
 			IsDir: func(i int) bool { return isDir[posix.Join(dir, names[i])] }})
-		check(t, err)
+		testkit.Must(t, err)
 		for i := range names {
 			name, host := posix.Join(dir, names[i]), posix.Join(hostOf[dir], hosts[i])
 			hostOf[name] = host
 			if target, ok := strings.CutPrefix(tree[name], "->"); ok {
 				links[host] = target
 			} else if isDir[name] {
-				check(t, root.Mkdir(host, 0o755))
+				testkit.Must(t, root.Mkdir(host, 0o755))
 				queue = append(queue, name)
 			} else {
-				check(t, createHost(root, host, tree[name]))
+				testkit.Must(t, createHost(root, host, tree[name]))
 			}
 		}
 	}
-	for host, target := range must(NewLinks(root).ToHost(links)) {
-		check(t, root.Symlink(target, host))
+	for host, target := range testkit.Got(NewLinks(root).ToHost(links)) {
+		testkit.Must(t, root.Symlink(target, host))
 	}
 	return hostOf
 }
 
 // pack is the inverse of unpack.
-func pack(t tester, root *os.Root) map[string]string {
+func pack(t testkit.T, root *os.Root) map[string]string {
 	t.Helper()
 	tree, links := map[string]string{}, NewLinks(root)
 	var walk func(dir, hostDir string)
 	walk = func(dir, hostDir string) {
-		hosts := must(listHost(root, hostDir))
+		hosts := testkit.Got(listHost(root, hostDir))
 		names, err := TrueNames(root, hostDir, hosts)
-		check(t, err)
+		testkit.Must(t, err)
 		for i, base := range names {
 			if base == "" {
 				continue
@@ -141,13 +122,13 @@ func pack(t tester, root *os.Root) map[string]string {
 				t.Fatalf("%q is listed twice", base)
 			}
 			name, host := posix.Join(dir, base), posix.Join(hostDir, hosts[i])
-			switch must(root.Lstat(host)).Mode().Type() {
+			switch testkit.Got(root.Lstat(host)).Mode().Type() {
 			case fs.ModeDir:
 				walk(name, host)
 			case fs.ModeSymlink:
-				tree[name] = "->" + must(links.FromHost(host, filepath.ToSlash(must(root.Readlink(host)))))
+				tree[name] = "->" + testkit.Got(links.FromHost(host, filepath.ToSlash(testkit.Got(root.Readlink(host)))))
 			default:
-				tree[name] = string(must(root.ReadFile(host)))
+				tree[name] = string(testkit.Got(root.ReadFile(host)))
 			}
 		}
 	}
@@ -155,16 +136,16 @@ func pack(t tester, root *os.Root) map[string]string {
 	return tree
 }
 
-func sameTree(t tester, got, want map[string]string) {
+func sameTree(t testkit.T, got, want map[string]string) {
 	t.Helper()
 	if !maps.Equal(got, want) {
 		t.Fatalf("got  %q\nwant %q", got, want)
 	}
 }
 
-func sameHosts(t tester, root *os.Root, dir string, want ...string) {
+func sameHosts(t testkit.T, root *os.Root, dir string, want ...string) {
 	t.Helper()
-	if got := slices.Sorted(slices.Values(must(listHost(root, dir)))); !slices.Equal(got, want) {
+	if got := slices.Sorted(slices.Values(testkit.Got(listHost(root, dir)))); !slices.Equal(got, want) {
 		t.Fatalf("the host lists %q, want %q", got, want)
 	}
 }
@@ -180,20 +161,20 @@ func write(d *Dir, name, content string, flag int) error {
 }
 
 // fill creates self-named files through a Dir.
-func fill(t tester, d *Dir, names ...string) {
+func fill(t testkit.T, d *Dir, names ...string) {
 	t.Helper()
 	for _, name := range names {
 		if _, err := d.Stat(path.Dir(name)); err != nil {
-			check(t, d.Mkdir(path.Dir(name), 0o755))
+			testkit.Must(t, d.Mkdir(path.Dir(name), 0o755))
 		}
-		check(t, write(d, name, name, os.O_EXCL))
+		testkit.Must(t, write(d, name, name, os.O_EXCL))
 	}
 }
 
-func contents(t tester, d *Dir) map[string]string {
+func contents(t testkit.T, d *Dir) map[string]string {
 	t.Helper()
 	tree := map[string]string{}
-	check(t, fs.WalkDir(d, ".", func(name string, e fs.DirEntry, err error) error {
+	testkit.Must(t, fs.WalkDir(d, ".", func(name string, e fs.DirEntry, err error) error {
 		if err != nil || e.IsDir() {
 			return err
 		}

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 // version1 uses every feature of the format, and must parse for good.
@@ -25,9 +27,9 @@ func TestMapFormat(t *testing.T) {
 		{"名", "名", attributes{subfiles: []subfile{{"0123ABC", "../x\ty"}}}},
 	}
 	for _, text := range []string{version1, byteOrder + strings.ReplaceAll(version1, "\n", "\r\n"), strings.TrimSpace(version1)} {
-		parsed := must(parseMap([]byte(text)))
-		if !reflect.DeepEqual(parsed.entries, want) || string(must(parsed.encode())) != version1 {
-			t.Errorf("%q came back as %q", text, must(parsed.encode()))
+		parsed := testkit.Got(parseMap([]byte(text)))
+		if !reflect.DeepEqual(parsed.entries, want) || string(testkit.Got(parsed.encode())) != version1 {
+			t.Errorf("%q came back as %q", text, testkit.Got(parsed.encode()))
 		}
 	}
 }
@@ -57,16 +59,16 @@ func TestDamagedMapLeavesFilesReachable(t *testing.T) {
 	root := tempRoot(t)
 	d := openDir(t, root.Name(), "windows")
 	fill(t, d, "a:b", "plain")
-	check(t, root.WriteFile(MapName, []byte("my own file"), 0o644))
+	testkit.Must(t, root.WriteFile(MapName, []byte("my own file"), 0o644))
 
-	hosts := must(listHost(root, "."))
+	hosts := testkit.Got(listHost(root, "."))
 	if names, err := TrueNames(root, ".", hosts); !errors.Is(err, ErrDamaged) || !slices.Equal(names, hosts) {
 		t.Errorf("TrueNames gives %q, %v", names, err)
 	}
 	if entries, err := d.ReadDir("."); !errors.Is(err, ErrDamaged) || len(entries) != 3 {
 		t.Errorf("ReadDir gives %v, %v", entries, err)
 	}
-	if got := must(fs.ReadFile(d, "a%3Ab")); string(got) != "a:b" {
+	if got := testkit.Got(fs.ReadFile(d, "a%3Ab")); string(got) != "a:b" {
 		t.Errorf("read %q", got)
 	}
 	_, err := profile("windows").Assign(root, ".", Batch{Names: []string{"c:d"}})
@@ -75,17 +77,17 @@ func TestDamagedMapLeavesFilesReachable(t *testing.T) {
 			t.Errorf("a change gives %v", err)
 		}
 	}
-	if got := must(root.ReadFile(MapName)); string(got) != "my own file" {
+	if got := testkit.Got(root.ReadFile(MapName)); string(got) != "my own file" {
 		t.Errorf("the map became %q", got)
 	}
-	check(t, d.Remove(MapName))
+	testkit.Must(t, d.Remove(MapName))
 	sameTree(t, contents(t, d), map[string]string{"a%3Ab": "a:b", "plain": "plain"})
 }
 
 func TestHugeMapIsRefusedUnread(t *testing.T) {
 	root := tempRoot(t)
-	f := must(root.Create(MapName))
-	check(t, errors.Join(f.Truncate(1<<36), f.Close()))
+	f := testkit.Got(root.Create(MapName))
+	testkit.Must(t, errors.Join(f.Truncate(1<<36), f.Close()))
 	if _, err := TrueNames(root, ".", []string{MapName}); !errors.Is(err, ErrDamaged) {
 		t.Fatal(err)
 	}
@@ -100,8 +102,8 @@ func FuzzParseMap(f *testing.F) {
 		if err != nil {
 			return
 		}
-		encoded := must(parsed.encode())
-		if again := must(parseMap(encoded)); !reflect.DeepEqual(again.entries, parsed.entries) || !bytes.Equal(must(again.encode()), encoded) {
+		encoded := testkit.Got(parsed.encode())
+		if again := testkit.Got(parseMap(encoded)); !reflect.DeepEqual(again.entries, parsed.entries) || !bytes.Equal(testkit.Got(again.encode()), encoded) {
 			t.Fatalf("%q changed on the way through %q", body, encoded)
 		}
 		v := &view{table: parsed, files: map[string]bool{}, mapHost: MapName}

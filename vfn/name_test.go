@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/cofferfs/coffer/internal/sys/filelock"
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 func set[T any](t *testing.T, variable *T, value T) {
@@ -18,8 +19,6 @@ func set[T any](t *testing.T, variable *T, value T) {
 	*variable = value
 	t.Cleanup(func() { *variable = was })
 }
-
-func errOf[T any](_ T, err error) error { return err }
 
 func timedLocks(t *testing.T) {
 	set(t, &tryLock, func(*os.File, int64, filelock.Mode) (bool, error) { return false, errors.ErrUnsupported })
@@ -31,29 +30,29 @@ func TestCallerCreatesAndDeletesFiles(t *testing.T) {
 		root, remove := quickRoot()
 		defer remove()
 		d := openDir(t, root.Name(), host)
-		n := must(d.OpenName("d:ir"))
-		check(t, root.Mkdir(must(n.Add(true)), 0o755))
-		check(t, n.Commit())
+		n := testkit.Got(d.OpenName("d:ir"))
+		testkit.Must(t, root.Mkdir(testkit.Got(n.Add(true)), 0o755))
+		testkit.Must(t, n.Commit())
 		var paths []string
 		for i, name := range names {
 			name = "d:ir/" + name
-			n, paths = must(d.OpenName(name)), append(paths, name)
-			wantError(t, errOf(n.Map()), fs.ErrNotExist)
-			host := must(n.Add(false))
+			n, paths = testkit.Got(d.OpenName(name)), append(paths, name)
+			testkit.WantErr(t, testkit.ErrOf(n.Map()), fs.ErrNotExist)
+			host := testkit.Got(n.Add(false))
 			if i%2 == 0 { // the file may come before the commit or after it
-				check(t, errors.Join(createHost(root, host, name), n.Commit()))
+				testkit.Must(t, errors.Join(createHost(root, host, name), n.Commit()))
 			} else {
-				check(t, errors.Join(n.Commit(), createHost(root, host, name)))
+				testkit.Must(t, errors.Join(n.Commit(), createHost(root, host, name)))
 			}
 		}
 		sameTree(t, pack(t, root), selfNamed(paths))
 		for _, name := range append(paths, "d:ir") {
-			n = must(d.OpenName(name))
-			wantError(t, errOf(n.Add(false)), fs.ErrExist)
-			if must(n.Map()) != must(d.HostPath(name)) {
+			n = testkit.Got(d.OpenName(name))
+			testkit.WantErr(t, testkit.ErrOf(n.Add(false)), fs.ErrExist)
+			if testkit.Got(n.Map()) != testkit.Got(d.HostPath(name)) {
 				t.Errorf("%s: %s has two host paths", host, name)
 			}
-			check(t, errors.Join(root.Remove(must(n.Delete())), n.Commit()))
+			testkit.Must(t, errors.Join(root.Remove(testkit.Got(n.Delete())), n.Commit()))
 		}
 		sameHosts(t, root, ".")
 	}
@@ -63,19 +62,19 @@ func TestRollbackOfAnAdd(t *testing.T) {
 	root := tempRoot(t)
 	d := openDir(t, root.Name(), "windows")
 	add := func(name string) (*Name, string) {
-		n := must(d.OpenName(name))
-		return n, must(n.Add(false))
+		n := testkit.Got(d.OpenName(name))
+		return n, testkit.Got(n.Add(false))
 	}
 	n, _ := add("a:b")
-	check(t, n.Rollback())
+	testkit.Must(t, n.Rollback())
 	sameHosts(t, root, ".")
 
 	n, host := add("a:b") // an earlier reservation stays
-	check(t, n.Commit())
+	testkit.Must(t, n.Commit())
 	n, _ = add("a:b")
-	check(t, errors.Join(n.Rollback(), createHost(root, host, "a:b")))
+	testkit.Must(t, errors.Join(n.Rollback(), createHost(root, host, "a:b")))
 	n, host = add("c:d") // and so does the name of a file that was made
-	check(t, errors.Join(createHost(root, host, "c:d"), n.Rollback()))
+	testkit.Must(t, errors.Join(createHost(root, host, "c:d"), n.Rollback()))
 	sameTree(t, pack(t, root), selfNamed([]string{"a:b", "c:d"}))
 }
 
@@ -83,60 +82,60 @@ func TestDeleteHonoursAttributes(t *testing.T) {
 	root := tempRoot(t)
 	d := openDir(t, root.Name(), "windows")
 	fill(t, d, "head:", "pixels:", "kept")
-	check(t, errors.Join(d.AddSubfile("head:", "pixels:"), d.Protect("kept", true)))
-	n := must(d.OpenName("kept"))
-	wantError(t, errOf(n.Delete()), ErrProtected)
-	check(t, n.Rollback())
-	n = must(d.OpenName("head:"))
-	must(n.Delete())
-	wantError(t, n.Commit(), fs.ErrExist)
+	testkit.Must(t, errors.Join(d.AddSubfile("head:", "pixels:"), d.Protect("kept", true)))
+	n := testkit.Got(d.OpenName("kept"))
+	testkit.WantErr(t, testkit.ErrOf(n.Delete()), ErrProtected)
+	testkit.Must(t, n.Rollback())
+	n = testkit.Got(d.OpenName("head:"))
+	testkit.Got(n.Delete())
+	testkit.WantErr(t, n.Commit(), fs.ErrExist)
 	sameTree(t, contents(t, d), selfNamed([]string{"head:", "pixels:", "kept"}))
-	n = must(d.OpenName("head:"))
-	check(t, errors.Join(root.Remove(must(n.Delete())), n.Commit()))
+	n = testkit.Got(d.OpenName("head:"))
+	testkit.Must(t, errors.Join(root.Remove(testkit.Got(n.Delete())), n.Commit()))
 	sameTree(t, contents(t, d), selfNamed([]string{"kept"}))
 }
 
 func TestSlipsGiveErrors(t *testing.T) {
 	set(t, &lentPatience, time.Millisecond)
 	root := tempRoot(t)
-	d, other := must(Open(root.Name(), nil)), openDir(t, root.Name(), "windows")
+	d, other := testkit.Got(Open(root.Name(), nil)), openDir(t, root.Name(), "windows")
 	fill(t, other, "x:y", "sub/file")
 	nest := func() {
 		t.Helper()
 		for _, err := range []error{
-			errOf(d.Lock(".")), errOf(d.OpenName("b")), errOf(other.OpenName("b")), write(other, "c:d", "", 0), d.Remove("x:y"),
+			testkit.ErrOf(d.Lock(".")), testkit.ErrOf(d.OpenName("b")), testkit.ErrOf(other.OpenName("b")), write(other, "c:d", "", 0), d.Remove("x:y"),
 			d.Rename("x:y", "z"), d.Protect("x:y", true), other.Allocate("e:f", 1, 0o644),
-			errOf(profile("dos").Assign(root, ".", Batch{Names: []string{"lower"}})),
+			testkit.ErrOf(profile("dos").Assign(root, ".", Batch{Names: []string{"lower"}})),
 		} {
-			wantError(t, err, ErrLocked)
+			testkit.WantErr(t, err, ErrLocked)
 		}
-		check(t, must(d.Lock("sub")).Unlock())
+		testkit.Must(t, testkit.Got(d.Lock("sub")).Unlock())
 	}
-	l := must(d.Lock("."))
+	l := testkit.Got(d.Lock("."))
 	nest()
-	check(t, l.Unlock())
-	n := must(d.OpenName("a"))
-	must(n.Add(false))
+	testkit.Must(t, l.Unlock())
+	n := testkit.Got(d.OpenName("a"))
+	testkit.Got(n.Add(false))
 	nest()
-	wantError(t, errOf(n.Add(false)), fs.ErrInvalid)
-	wantError(t, errOf(n.Delete()), fs.ErrInvalid)
-	check(t, n.Commit())
+	testkit.WantErr(t, testkit.ErrOf(n.Add(false)), fs.ErrInvalid)
+	testkit.WantErr(t, testkit.ErrOf(n.Delete()), fs.ErrInvalid)
+	testkit.Must(t, n.Commit())
 	for _, err := range []error{
-		l.Unlock(), l.Renew(), errOf(l.TimeLeft()), n.Commit(), n.Rollback(), errOf(n.Map()), errOf(n.Add(false)), errOf(n.Delete()),
+		l.Unlock(), l.Renew(), testkit.ErrOf(l.TimeLeft()), n.Commit(), n.Rollback(), testkit.ErrOf(n.Map()), testkit.ErrOf(n.Add(false)), testkit.ErrOf(n.Delete()),
 		new(Lock).Unlock(), new(Name).Commit(),
 	} {
-		wantError(t, err, fs.ErrClosed)
+		testkit.WantErr(t, err, fs.ErrClosed)
 	}
-	wantError(t, errOf(d.OpenName("../a")), fs.ErrInvalid)
-	wantError(t, errOf(d.OpenName("absent/a")), fs.ErrNotExist)
-	if errOf(d.Lock("x:y")) == nil {
+	testkit.WantErr(t, testkit.ErrOf(d.OpenName("../a")), fs.ErrInvalid)
+	testkit.WantErr(t, testkit.ErrOf(d.OpenName("absent/a")), fs.ErrNotExist)
+	if testkit.ErrOf(d.Lock("x:y")) == nil {
 		t.Error("a file was locked as a directory")
 	}
 
-	l, n = must(d.Lock("sub")), must(d.OpenName("a"))
-	check(t, d.Close())
-	wantError(t, l.Unlock(), fs.ErrClosed)
-	wantError(t, n.Commit(), fs.ErrClosed)
+	l, n = testkit.Got(d.Lock("sub")), testkit.Got(d.OpenName("a"))
+	testkit.Must(t, d.Close())
+	testkit.WantErr(t, l.Unlock(), fs.ErrClosed)
+	testkit.WantErr(t, n.Commit(), fs.ErrClosed)
 	fill(t, other, "after:", "sub/after:")
 }
 
@@ -148,8 +147,8 @@ func TestGoroutinesTakeTurnsAtNames(t *testing.T) {
 	var group sync.WaitGroup
 	for _, name := range names {
 		group.Go(func() {
-			n := must(d.OpenName(name))
-			if err := errors.Join(createHost(root, must(n.Add(false)), name), n.Commit()); err != nil {
+			n := testkit.Got(d.OpenName(name))
+			if err := errors.Join(createHost(root, testkit.Got(n.Add(false)), name), n.Commit()); err != nil {
 				t.Error(err)
 			}
 		})
@@ -163,38 +162,38 @@ func TestTimeLeftOnALock(t *testing.T) {
 	set(t, &lockLifetime, time.Hour)
 	set(t, &lentPatience, time.Millisecond)
 	d := openDir(t, t.TempDir(), "posix")
-	l := must(d.Lock("."))
+	l := testkit.Got(d.Lock("."))
 	l.held.renewed = l.held.renewed.Add(-2 * time.Hour)
-	if left := must(l.TimeLeft()); left != 0 {
+	if left := testkit.Got(l.TimeLeft()); left != 0 {
 		t.Errorf("an expired lock has %v", left)
 	}
-	check(t, l.Renew())
-	if left := must(l.TimeLeft()); left < time.Hour/2 || left > time.Hour {
+	testkit.Must(t, l.Renew())
+	if left := testkit.Got(l.TimeLeft()); left < time.Hour/2 || left > time.Hour {
 		t.Errorf("a renewed lock has %v", left)
 	}
-	wantError(t, errOf(d.Lock(".")), ErrLocked)
+	testkit.WantErr(t, testkit.ErrOf(d.Lock(".")), ErrLocked)
 
 	l.held.revoke(l.held.claim) // as a waiter does
-	next := must(d.Lock("."))
-	for _, err := range []error{errOf(l.TimeLeft()), l.Renew(), l.Unlock()} {
-		wantError(t, err, ErrLockBroken)
+	next := testkit.Got(d.Lock("."))
+	for _, err := range []error{testkit.ErrOf(l.TimeLeft()), l.Renew(), l.Unlock()} {
+		testkit.WantErr(t, err, ErrLockBroken)
 	}
-	check(t, next.Unlock())
+	testkit.Must(t, next.Unlock())
 }
 
 func TestNameOutlastsABrokenLock(t *testing.T) {
 	timedLocks(t)
 	root := tempRoot(t)
 	d := openDir(t, root.Name(), "windows")
-	n := must(d.OpenName("a:b"))
-	host := must(n.Add(false))
+	n := testkit.Got(d.OpenName("a:b"))
+	host := testkit.Got(n.Add(false))
 	n.lock.held.revoke(n.lock.held.claim)
 	fill(t, d, "a:b", "c:d")
-	check(t, errors.Join(d.Remove("a:b"), createHost(root, host, "a:b"), n.Commit()))
+	testkit.Must(t, errors.Join(d.Remove("a:b"), createHost(root, host, "a:b"), n.Commit()))
 	sameTree(t, pack(t, root), selfNamed([]string{"a:b", "c:d"}))
 
-	n = must(d.OpenName("e:f"))
-	check(t, createHost(root, must(n.Add(false)), "ours"))
-	check(t, createHost(root, "e:f", "theirs"))
-	wantError(t, n.Commit(), fs.ErrExist)
+	n = testkit.Got(d.OpenName("e:f"))
+	testkit.Must(t, createHost(root, testkit.Got(n.Add(false)), "ours"))
+	testkit.Must(t, createHost(root, "e:f", "theirs"))
+	testkit.WantErr(t, n.Commit(), fs.ErrExist)
 }

@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"github.com/cofferfs/coffer/internal/sys/filelock"
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 const shortLifetime = 100 * time.Millisecond
@@ -49,7 +50,7 @@ func TestMain(m *testing.M) {
 			_, _ = os.Stdin.Read(make([]byte, 1)) // the signal may take a moment
 		}
 	}
-	d := must(Open(dir, profile("portable")))
+	d := testkit.Got(Open(dir, profile("portable")))
 	var err error
 	switch op {
 	case "create":
@@ -88,8 +89,8 @@ type child struct {
 func start(t *testing.T, kind string, root *os.Root, point string, operation ...string) child {
 	cmd := exec.Command(os.Args[0], append([]string{kind, root.Name(), point}, operation...)...)
 	cmd.Env, cmd.Stderr = append(os.Environ(), "VFN_TEST_CHILD=1", "GORACE=atexit_sleep_ms=0"), os.Stderr
-	in, out := must(cmd.StdinPipe()), must(cmd.StdoutPipe())
-	check(t, cmd.Start())
+	in, out := testkit.Got(cmd.StdinPipe()), testkit.Got(cmd.StdoutPipe())
+	testkit.Must(t, cmd.Start())
 	t.Cleanup(func() { _, _ = cmd.Process.Kill(), cmd.Wait() })
 	if point != "" {
 		if line, _ := bufio.NewReader(out).ReadString('\n'); line != "stopping\n" {
@@ -98,11 +99,11 @@ func start(t *testing.T, kind string, root *os.Root, point string, operation ...
 		var status syscall.WaitStatus
 		for !status.Stopped() {
 			if _, err := syscall.Wait4(cmd.Process.Pid, &status, syscall.WUNTRACED, nil); !errors.Is(err, syscall.EINTR) {
-				check(t, err)
+				testkit.Must(t, err)
 			}
 		}
 	}
-	return child{cmd, func() { check(t, errors.Join(cmd.Process.Signal(syscall.SIGCONT), in.Close())) }}
+	return child{cmd, func() { testkit.Must(t, errors.Join(cmd.Process.Signal(syscall.SIGCONT), in.Close())) }}
 }
 
 // contend has one process of each kind create names that all clash.
@@ -114,7 +115,7 @@ func contend(t *testing.T, root *os.Root, kinds ...string) {
 		children = append(children, start(t, kind, root, "", append([]string{"create"}, names[i*each:(i+1)*each]...)...))
 	}
 	for _, c := range children {
-		check(t, c.Wait())
+		testkit.Must(t, c.Wait())
 	}
 	sameTree(t, pack(t, root), selfNamed(names))
 	oracles["portable"].verify(t, root, ".")
@@ -148,7 +149,7 @@ func interrupt(t *testing.T, kind string, test func(t *testing.T, root *os.Root,
 				defer remove()
 				d := openDir(t, root.Name(), "portable")
 				fill(t, d, "d:1/a:b")
-				check(t, d.Mkdir("d:2", 0o755))
+				testkit.Must(t, d.Mkdir("d:2", 0o755))
 				test(t, root, d, start(t, kind, root, point, strings.Fields(c.operation)...), before, maps.Clone(c.after))
 			})
 		}
@@ -160,7 +161,7 @@ var latecomers = []string{"d:1/late:", "d:2/late:"}
 func TestKilledWriterLosesNoName(t *testing.T) {
 	for _, kind := range []string{"kernel", "timed"} {
 		interrupt(t, kind, func(t *testing.T, root *os.Root, d *Dir, c child, before, after map[string]string) {
-			check(t, c.Process.Kill())
+			testkit.Must(t, c.Process.Kill())
 			_ = c.Wait()
 			want := pack(t, root)
 			if content, ok := want["d:1/n:w"]; ok && content == "" {
@@ -183,7 +184,7 @@ func TestStoppedWriterRedoesAfterItsTimedLockIsBroken(t *testing.T) {
 	interrupt(t, "timed", func(t *testing.T, root *os.Root, d *Dir, c child, _, after map[string]string) {
 		fill(t, d, latecomers...)
 		c.resume()
-		check(t, c.Wait())
+		testkit.Must(t, c.Wait())
 		maps.Copy(after, selfNamed(latecomers))
 		sameTree(t, pack(t, root), after)
 	})
@@ -195,9 +196,9 @@ func TestStoppedWriterRestoresALineDroppedMeanwhile(t *testing.T) {
 	c := start(t, "timed", root, "operating", "create", "a:b")
 	d := openDir(t, root.Name(), "portable")
 	fill(t, d, "a:b")
-	check(t, d.Remove("a:b"))
+	testkit.Must(t, d.Remove("a:b"))
 	c.resume()
-	check(t, c.Wait())
+	testkit.Must(t, c.Wait())
 	sameTree(t, pack(t, root), selfNamed([]string{"a:b"}))
 }
 
@@ -209,10 +210,10 @@ func TestStoppedWriterKeepsItsKernelLock(t *testing.T) {
 	c := start(t, "kernel", root, "staged", "create", "a:b")
 
 	lockLifetime, lockPatience = time.Millisecond, shortLifetime
-	wantError(t, write(d, "c:d", "", os.O_EXCL), os.ErrDeadlineExceeded)
+	testkit.WantErr(t, write(d, "c:d", "", os.O_EXCL), os.ErrDeadlineExceeded)
 	sameTree(t, contents(t, d), selfNamed([]string{"old:"})) // readers do not wait
 	c.resume()
-	check(t, c.Wait())
+	testkit.Must(t, c.Wait())
 	sameTree(t, contents(t, d), selfNamed([]string{"old:", "a:b"}))
 }
 
@@ -220,36 +221,36 @@ func TestCallersLockHoldsOffAnotherProcess(t *testing.T) {
 	defer useLocks("kernel")()
 	root := tempRoot(t)
 	d := openDir(t, root.Name(), "portable")
-	l := must(d.Lock("."))
+	l := testkit.Got(d.Lock("."))
 	c := start(t, "kernel", root, "", "create", "a:b")
 	time.Sleep(shortLifetime)
 	sameHosts(t, root, ".", lockName)
-	if left := must(l.TimeLeft()); left <= lockLifetime {
+	if left := testkit.Got(l.TimeLeft()); left <= lockLifetime {
 		t.Errorf("a kernel lock has only %v", left)
 	}
-	check(t, errors.Join(l.Unlock(), c.Wait()))
+	testkit.Must(t, errors.Join(l.Unlock(), c.Wait()))
 	sameTree(t, contents(t, d), selfNamed([]string{"a:b"}))
 }
 
 func TestManyBreakersOfOneLock(t *testing.T) {
 	root := tempRoot(t)
-	check(t, start(t, "timed", root, "staged", "create", "a:b").Process.Kill())
+	testkit.Must(t, start(t, "timed", root, "staged", "create", "a:b").Process.Kill())
 	contend(t, root, "timed", "timed", "timed", "timed")
 }
 
 func TestTimedLockIsRenewed(t *testing.T) {
 	defer useLocks("timed")()
 	lockLifetime = time.Hour
-	l := must(acquire(tempRoot(t), "."))
+	l := testkit.Got(acquire(tempRoot(t), "."))
 	defer l.release()
 	old := l.claim
 	l.renewed = l.renewed.Add(-59 * time.Minute)
-	check(t, l.ensureTime())
+	testkit.Must(t, l.ensureTime())
 	if l.timeLeft() < 59*time.Minute || l.revoke(old) {
 		t.Fatal("a waiter who timed the old claim can break the renewed lock")
 	}
 	l.revoke(l.claim)
-	wantError(t, l.ensureTime(), ErrLockBroken)
+	testkit.WantErr(t, l.ensureTime(), ErrLockBroken)
 }
 
 func TestOppositeRenamesDoNotDeadlock(t *testing.T) {
@@ -278,8 +279,8 @@ func TestReadersNeedNoWritePermission(t *testing.T) {
 	}
 	root := tempRoot(t)
 	fill(t, openDir(t, root.Name(), "portable"), "a:b")
-	check(t, root.Chmod(".", 0o555))
-	check(t, start(t, "kernel", root, "", "read", "a:b").Wait())
+	testkit.Must(t, root.Chmod(".", 0o555))
+	testkit.Must(t, start(t, "kernel", root, "", "read", "a:b").Wait())
 }
 
 // A map that cannot be read shows whether a lookup tried to.
@@ -289,20 +290,20 @@ func TestPlainLookupReadsNoMap(t *testing.T) {
 	}
 	root := tempRoot(t)
 	fill(t, openDir(t, root.Name(), "portable"), "sub/a:b", "sub/plain", "sub/café")
-	check(t, errors.Join(root.Chmod("sub/"+MapName, 0), root.Chmod(".", 0o555)))
-	check(t, start(t, "kernel", root, "", "read", "sub/plain").Wait())
-	check(t, start(t, "kernel", root, "", "read", "sub/café").Wait())
-	check(t, start(t, "kernel", root, "", "denied", "sub/a:b").Wait())
+	testkit.Must(t, errors.Join(root.Chmod("sub/"+MapName, 0), root.Chmod(".", 0o555)))
+	testkit.Must(t, start(t, "kernel", root, "", "read", "sub/plain").Wait())
+	testkit.Must(t, start(t, "kernel", root, "", "read", "sub/café").Wait())
+	testkit.Must(t, start(t, "kernel", root, "", "denied", "sub/a:b").Wait())
 }
 
 func TestPipesDoNotBlock(t *testing.T) {
 	root := tempRoot(t)
 	for _, name := range []string{MapName, "pipe"} {
-		check(t, syscall.Mkfifo(filepath.Join(root.Name(), name), 0o644))
+		testkit.Must(t, syscall.Mkfifo(filepath.Join(root.Name(), name), 0o644))
 	}
 	d := openDir(t, root.Name(), "portable")
 	_, err := d.ReadDir(".")
-	wantError(t, err, ErrDamaged)
+	testkit.WantErr(t, err, ErrDamaged)
 	_, err = d.Stat("pipe/a:b")
-	wantError(t, err, syscall.ENOTDIR)
+	testkit.WantErr(t, err, syscall.ENOTDIR)
 }

@@ -15,6 +15,7 @@ import (
 	"unicode/utf16"
 	"unicode/utf8"
 
+	"github.com/cofferfs/coffer/internal/testkit"
 	"golang.org/x/text/cases"
 	"golang.org/x/text/unicode/norm"
 	"pgregory.net/rapid"
@@ -109,9 +110,9 @@ func siblings(t *rapid.T, p *Profile) []string {
 	return slices.Compact(slices.Sorted(slices.Values(names)))
 }
 
-func (o oracle) verify(t tester, root *os.Root, dir string) {
+func (o oracle) verify(t testkit.T, root *os.Root, dir string) {
 	t.Helper()
-	hosts := must(listHost(root, dir))
+	hosts := testkit.Got(listHost(root, dir))
 	for _, key := range o.keys {
 		seen := map[string]string{}
 		for _, host := range hosts {
@@ -122,7 +123,7 @@ func (o oracle) verify(t tester, root *os.Root, dir string) {
 		}
 	}
 	for _, host := range hosts {
-		isDir := must(root.Lstat(path.Join(dir, host))).IsDir()
+		isDir := testkit.Got(root.Lstat(path.Join(dir, host))).IsDir()
 		if !o.legal(host, isDir && host != lockName) {
 			t.Fatalf("the host refuses %q", host)
 		}
@@ -163,7 +164,7 @@ func TestHostNamesAreLegalAndUnique(t *testing.T) {
 		}
 		names = slices.Compact(slices.Sorted(slices.Values(names)))
 		isDir := func(i int) bool { return i%3 == 0 }
-		hosts := must(p.Assign(root, ".", Batch{Names: names, IsDir: isDir}))
+		hosts := testkit.Got(p.Assign(root, ".", Batch{Names: names, IsDir: isDir}))
 		for _, key := range o.keys {
 			seen := map[string]bool{key(MapName): true, key(lockName): true}
 			for i, host := range hosts {
@@ -191,7 +192,7 @@ func TestTrueNamesSurviveTheHost(t *testing.T) {
 		sameTree(t, pack(t, root), tree)
 
 		// A reader needs no profile, and a wrong one does not mislead it.
-		d := must(Open(root.Name(), profile(rapid.SampledFrom(fixedProfiles).Draw(t, "reader"))))
+		d := testkit.Got(Open(root.Name(), profile(rapid.SampledFrom(fixedProfiles).Draw(t, "reader"))))
 		defer d.Close()
 		sameTree(t, contents(t, d), tree)
 	})
@@ -211,8 +212,8 @@ func TestHostNamesSurviveImportAndExport(t *testing.T) {
 				hosts = append(hosts, name)
 			}
 		}
-		names := must(TrueNames(root, ".", hosts))
-		if again := must(p.Assign(root, ".", Batch{Names: names})); !slices.Equal(names, hosts) || !slices.Equal(again, hosts) {
+		names := testkit.Got(TrueNames(root, ".", hosts))
+		if again := testkit.Got(p.Assign(root, ".", Batch{Names: names})); !slices.Equal(names, hosts) || !slices.Equal(again, hosts) {
 			t.Fatalf("%q came in as %q and went out as %q", hosts, names, again)
 		}
 		sameHosts(t, root, ".")
@@ -241,7 +242,7 @@ func TestEditsOnTheHostLoseNoFile(t *testing.T) {
 		var want []string
 		for _, name := range names {
 			if rapid.Bool().Draw(t, "delete") {
-				check(t, root.Remove(hostOf[name]))
+				testkit.Must(t, root.Remove(hostOf[name]))
 			} else {
 				want = append(want, name)
 			}
@@ -255,7 +256,7 @@ func TestEditsOnTheHostLoseNoFile(t *testing.T) {
 		if slices.Sort(want); !slices.Equal(slices.Sorted(maps.Values(got)), want) {
 			t.Fatalf("packed %q, want the contents %q", got, want)
 		}
-		d := must(Open(root.Name(), p))
+		d := testkit.Got(Open(root.Name(), p))
 		defer d.Close()
 		sameTree(t, contents(t, d), got)
 	})
@@ -292,10 +293,10 @@ func TestLinkTargetsSurviveAndResolve(t *testing.T) {
 
 func TestDirAgainstModel(t *testing.T) {
 	forSomeProfile(t, func(t *rapid.T, p *Profile, o oracle, root *os.Root) {
-		d := must(Open(root.Name(), p))
+		d := testkit.Got(Open(root.Name(), p))
 		defer d.Close()
 		dirs := []string{".", "s:b", "S:B"}
-		check(t, errors.Join(d.Mkdir(dirs[1], 0o755), d.Mkdir(dirs[2], 0o755)))
+		testkit.Must(t, errors.Join(d.Mkdir(dirs[1], 0o755), d.Mkdir(dirs[2], 0o755)))
 		names := siblings(t, p)
 		names = slices.DeleteFunc(append(names[:min(3, len(names))], "pic", "PIC"), func(s string) bool { return slices.Contains(dirs, s) })
 		pick := func() string {
@@ -353,9 +354,9 @@ func TestDirAgainstModel(t *testing.T) {
 		o.verify(t, root, ".")
 
 		for name := range model {
-			check(t, errors.Join(d.Protect(name, false), d.Remove(name)))
+			testkit.Must(t, errors.Join(d.Protect(name, false), d.Remove(name)))
 		}
-		check(t, errors.Join(d.Remove(dirs[1]), d.Remove(dirs[2])))
+		testkit.Must(t, errors.Join(d.Remove(dirs[1]), d.Remove(dirs[2])))
 		sameHosts(t, root, ".")
 	})
 }

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 // benchmarkPrint measures all that printing a view takes, conflicts included.
@@ -15,11 +17,11 @@ func benchmarkPrint(b *testing.B, name string, stream *Memory, set Set) {
 		b.ReportAllocs()
 		for b.Loop() {
 			w, err := Open(stream)
-			check(b, err)
+			testkit.Must(b, err)
 			v, err := w.View(set)
-			check(b, err)
+			testkit.Must(b, err)
 			_, err = v.WriteTo(io.Discard)
-			check(b, err)
+			testkit.Must(b, err)
 			v.Conflicts()
 		}
 		b.ReportMetric(float64(len(stream.Bytes())), "stream-bytes")
@@ -27,7 +29,7 @@ func benchmarkPrint(b *testing.B, name string, stream *Memory, set Set) {
 }
 
 func BenchmarkNEWS(b *testing.B) {
-	f, _ := importFile(b, cloneTZ(b), "NEWS")
+	f, _ := importFile(b, testkit.CloneTZ(b), "NEWS")
 	packed := f.export(Set{}, Set{})
 	benchmarkPrint(b, "print", f.stream, f.All())
 	benchmarkPrint(b, "print after GC", packed.stream, f.All())
@@ -36,7 +38,7 @@ func BenchmarkNEWS(b *testing.B) {
 		base, text := Range(1, f.MaxChange()-1), f.view(f.All()).Bytes()
 		for b.Loop() {
 			_, err := f.Add(base, text)
-			check(b, err)
+			testkit.Must(b, err)
 		}
 	})
 }

@@ -7,12 +7,13 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/cofferfs/coffer/internal/testkit"
 	"github.com/cofferfs/coffer/internal/text/linediff"
 )
 
 func marked(f fixture, set Set) string {
 	var out strings.Builder
-	check(f.t, f.view(set).WriteMarked(&out))
+	testkit.Must(f.t, f.view(set).WriteMarked(&out))
 	return out.String()
 }
 
@@ -45,7 +46,7 @@ func TestConflicts(t *testing.T) {
 			f := newFixture(t)
 			parse := func(text string) Set {
 				set, err := f.ParseSet(text, Set{}, nil)
-				check(t, err)
+				testkit.Must(t, err)
 				return set
 			}
 			for change := range strings.SplitSeq(c.changes, ";") {

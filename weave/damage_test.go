@@ -10,12 +10,14 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 var sampleVersions = []string{"a\nb\n", strings.Repeat("long", 1100) + "\na\n", "a\nc", ""}
 
 // sample returns a stream with plain and compressed records, and where each ends.
-func sample(t failer) (data []byte, ends []int) {
+func sample(t testkit.T) (data []byte, ends []int) {
 	f := newFixture(t)
 	ends = append(ends, len(f.stream.Bytes()))
 	for _, text := range sampleVersions {
@@ -32,9 +34,9 @@ func TestCutAtEveryByte(t *testing.T) {
 		if whole == 0 {
 			stream := NewMemory(data[:size])
 			_, err := Open(stream)
-			wantError(t, err, fs.ErrNotExist)
+			testkit.WantErr(t, err, fs.ErrNotExist)
 			_, err = Create(stream, "new")
-			check(t, err)
+			testkit.Must(t, err)
 			openFixture(t, stream.Bytes())
 			continue
 		}
@@ -61,7 +63,7 @@ func TestFlipEveryBit(t *testing.T) {
 				continue
 			}
 			_, err := Open(NewMemory(damaged))
-			wantError(t, err, ErrDamaged)
+			testkit.WantErr(t, err, ErrDamaged)
 		}
 	}
 }
@@ -73,7 +75,7 @@ func TestRecordsCannotBeRearranged(t *testing.T) {
 		slices.Concat(data, data[ends[3]:]),
 	} {
 		_, err := Open(NewMemory(damaged))
-		wantError(t, err, ErrDamaged)
+		testkit.WantErr(t, err, ErrDamaged)
 	}
 }
 
@@ -113,11 +115,11 @@ func varints(numbers ...uint64) (data []byte) {
 
 func TestCraftedRecords(t *testing.T) {
 	encoder, err := quickly()
-	check(t, err)
+	testkit.Must(t, err)
 	bomb := encoder.EncodeAll(make([]byte, 64<<20), nil)
 	oneLine := record{kindChanges, append(varints(1, 0, 0, 0, 1, 0, 1, 0, 2), "a\n"...)}
 	_, err = Open(framed(encodeHeader(""), oneLine))
-	check(t, err)
+	testkit.Must(t, err)
 	for name, r := range map[string]record{
 		"unknown kind":       {9, oneLine.payload},
 		"second header":      encodeHeader(""),
@@ -142,7 +144,7 @@ func TestCraftedRecords(t *testing.T) {
 	}
 	for _, header := range [][]byte{{2, 0}, {1, 1}} {
 		_, err := Open(framed(record{kindHeader, header}))
-		wantError(t, err, errors.ErrUnsupported)
+		testkit.WantErr(t, err, errors.ErrUnsupported)
 	}
 }
 
@@ -156,7 +158,7 @@ func FuzzOpen(f *testing.F) {
 	}
 	changes := newFixture(f, sampleVersions...).history.Load().changes
 	packed, err := quickly.record(encodeChanges(2, changes[1:]))
-	check(f, err)
+	testkit.Must(f, err)
 	f.Add(encodeChanges(1, changes[:1]), packed.payload, true, uint8(0))
 
 	f.Fuzz(func(t *testing.T, first, second []byte, compressed bool, without uint8) {
@@ -166,18 +168,18 @@ func FuzzOpen(f *testing.F) {
 		}
 		w, err := Open(framed(records...))
 		if err != nil {
-			wantError(t, err, ErrDamaged)
+			testkit.WantErr(t, err, ErrDamaged)
 			return
 		}
 		set := w.All().Without(int(without)).Union(w.history.Load().required)
 		v, err := w.View(set)
-		check(t, err)
-		check(t, v.WriteMarked(io.Discard))
+		testkit.Must(t, err)
+		testkit.Must(t, v.WriteMarked(io.Discard))
 		for id := range set.All() {
 			_, err := w.Change(id)
-			check(t, err)
+			testkit.Must(t, err)
 		}
-		check(t, w.WriteDiff(io.Discard, set, w.All(), &DiffOptions{Color: true}))
+		testkit.Must(t, w.WriteDiff(io.Discard, set, w.All(), &DiffOptions{Color: true}))
 		copied := fixture{w, t, nil}.export(Set{}, Set{})
 		if !bytes.Equal(copied.view(set).Bytes(), v.Bytes()) {
 			t.Fatal("a copy shows other text")

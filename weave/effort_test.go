@@ -5,6 +5,8 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 // crafted stores changes that would take Add too long to make.
@@ -14,7 +16,7 @@ func crafted(t *testing.T, n int, nth func(id int) change) fixture {
 		changes[i] = nth(i + 1)
 	}
 	f := newFixture(t)
-	check(t, f.pack(changes))
+	testkit.Must(t, f.pack(changes))
 	return f
 }
 
@@ -66,7 +68,7 @@ func TestTangledViewsAreOneConflict(t *testing.T) {
 				t.Errorf("got %d conflicts, want only %v", len(got), want)
 			}
 			var out bytes.Buffer
-			if wantError(t, view.WriteMarked(&out), ErrTooLarge); out.Len() > 0 {
+			if testkit.WantErr(t, view.WriteMarked(&out), ErrTooLarge); out.Len() > 0 {
 				t.Error("a refusal has output")
 			}
 		})
@@ -76,24 +78,24 @@ func TestTangledViewsAreOneConflict(t *testing.T) {
 func TestMarkersTakeManySidesButNotAny(t *testing.T) {
 	f := crafted(t, 8000, func(int) change { return insertsLines(1) })
 	var out bytes.Buffer
-	check(t, f.view(Range(1, 1000)).WriteMarked(&out))
+	testkit.Must(t, f.view(Range(1, 1000)).WriteMarked(&out))
 	if dividers := strings.Count(out.String(), "======="); dividers != 999 {
 		t.Errorf("%d dividers between 1000 sides", dividers)
 	}
-	wantError(t, f.view(f.All()).WriteMarked(&out), ErrTooLarge)
+	testkit.WantErr(t, f.view(f.All()).WriteMarked(&out), ErrTooLarge)
 }
 
 func TestSummary(t *testing.T) {
 	f := newFixture(t, "a\nb\nc\nd\n", "x\nc\ny\n")
 	got, err := f.Summary(2)
-	check(t, err)
+	testkit.Must(t, err)
 	if want := (Summary{Base: SetOf(1), Inserted: 2, Deleted: 3}); !reflect.DeepEqual(got, want) {
 		t.Errorf("got %v, want %v", got, want)
 	}
 	for _, id := range []int{-1, 0, 3} {
 		_, err = f.Summary(id)
-		wantError(t, err, ErrUnknownChange)
+		testkit.WantErr(t, err, ErrUnknownChange)
 	}
 	_, err = f.export(SetOf(1), SetOf(2)).Summary(2)
-	wantError(t, err, ErrNotExported)
+	testkit.WantErr(t, err, ErrNotExported)
 }

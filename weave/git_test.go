@@ -5,11 +5,11 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
 
+	"github.com/cofferfs/coffer/internal/testkit"
 	"github.com/cofferfs/coffer/internal/transfer/githistory"
 )
 
@@ -20,25 +20,9 @@ func git(dir string, args ...string) (string, error) {
 	return string(out), err
 }
 
-// cloneTZ clones the history of the time zone database.
-func cloneTZ(t testing.TB) string {
-	bundle, err := filepath.Abs(filepath.Join(os.Getenv("COFFER_TESTDATA"), "tz.bundle"))
-	check(t, err)
-	if _, err := os.Stat(bundle); err != nil {
-		t.Skip("needs tz.bundle in $COFFER_TESTDATA")
-	}
-	if _, err := exec.LookPath("git"); err != nil {
-		t.Skip("needs git")
-	}
-	repo := t.TempDir()
-	_, err = git(repo, "clone", "--quiet", bundle, ".")
-	check(t, err)
-	return repo
-}
-
 func importFile(t testing.TB, repo, file string) (f fixture, commits []string) {
 	f = newFixture(t)
-	check(t, githistory.Walk(t.Context(), repo, file, func(v githistory.Version) error {
+	testkit.Must(t, githistory.Walk(t.Context(), repo, file, func(v githistory.Version) error {
 		commits = append(commits, v.Commit)
 		_, err := f.Add(f.All(), v.Data)
 		return err
@@ -46,15 +30,15 @@ func importFile(t testing.TB, repo, file string) (f fixture, commits []string) {
 	return f, commits
 }
 
-var long = os.Getenv("COFFER_LONG") == "1"
+var long = testkit.Long()
 
 // TestAgainstGit covers two files and a few reverts, or with COFFER_LONG=1 all.
 func TestAgainstGit(t *testing.T) {
-	repo := cloneTZ(t)
+	repo := testkit.CloneTZ(t)
 	files := []string{"antarctica", "backward"}
 	if long {
 		listing, err := git(repo, "ls-files")
-		check(t, err)
+		testkit.Must(t, err)
 		files = strings.Fields(listing)
 	}
 	for _, file := range files {
@@ -62,7 +46,7 @@ func TestAgainstGit(t *testing.T) {
 			f, commits := importFile(t, repo, file)
 			packed := f.export(Set{}, Set{})
 			raw, err := git(repo, "log", "--reverse", "--raw", "--no-abbrev", "--format=", "--", file)
-			check(t, err)
+			testkit.Must(t, err)
 			entries := strings.Split(strings.TrimSpace(raw), "\n")
 			if len(entries) != f.MaxChange() {
 				t.Fatalf("%d changes for %d commits", f.MaxChange(), len(entries))
@@ -100,7 +84,7 @@ func checkReverts(t *testing.T, repo, file string, f fixture, commits []string) 
 			differing++
 		}
 		_, err := git(repo, "reset", "--hard")
-		check(t, err)
+		testkit.Must(t, err)
 	}
 	t.Logf("%d versions; %d reverts equal, %d differ near a later change", len(commits), equal, differing)
 	if equal == 0 {
@@ -112,7 +96,7 @@ func checkReverts(t *testing.T, repo, file string, f fixture, commits []string) 
 func surroundings(f fixture, set Set, id int) (near []Line) {
 	all := slices.Collect(f.view(set).Lines())
 	edits, err := f.Diff(set, set.Without(id))
-	check(f.t, err)
+	testkit.Must(f.t, err)
 	for _, e := range edits {
 		near = append(near, all[max(e.OldStart-3, 0):min(e.OldStart+len(e.Deleted)+3, len(all))]...)
 	}

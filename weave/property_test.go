@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/cofferfs/coffer/internal/testkit"
 	"github.com/cofferfs/coffer/internal/text/linediff"
 )
 
@@ -91,13 +92,13 @@ func TestRandomHistories(t *testing.T) {
 				t.Fatalf("seed %d: change %d leaves conflicts %v", seed, id, got)
 			}
 			change, err := f.Change(id)
-			check(t, err)
+			testkit.Must(t, err)
 			m.apply(id, change)
 
 			switch r.IntN(8) {
 			case 0:
 				f.stream = new(Memory)
-				check(t, f.GC(f.stream, nil))
+				testkit.Must(t, f.GC(f.stream, nil))
 			case 1:
 				f = openFixture(t, f.stream.Bytes())
 			}
@@ -121,7 +122,7 @@ func TestRandomHistories(t *testing.T) {
 
 func checkDiff(t *testing.T, f fixture, m *model, from, to Set) {
 	edits, err := f.Diff(from, to)
-	check(t, err)
+	testkit.Must(t, err)
 	got := m.view(from)
 	for _, e := range edits {
 		got = slices.Replace(got, e.NewStart, e.NewStart+len(e.Deleted), e.Inserted...)
@@ -132,7 +133,7 @@ func checkDiff(t *testing.T, f fixture, m *model, from, to Set) {
 }
 
 // checkMarkers wants a pair of markers for each conflict, and no line lost.
-func checkMarkers(t failer, v *View) {
+func checkMarkers(t testkit.T, v *View) {
 	s := v.survey()
 	if len(s.regions) == 0 {
 		return
@@ -166,7 +167,7 @@ func checkExport(t *testing.T, r *rand.Rand, f fixture) {
 			t.Fatalf("the export has conflicts %v, want %v", got, want)
 		}
 		if _, err := export.View(set); !set.Equal(allowed) {
-			wantError(t, err, ErrNotExported)
+			testkit.WantErr(t, err, ErrNotExported)
 		}
 	}
 	for id := range omitted.All() {

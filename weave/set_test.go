@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 func TestSetAgainstBits(t *testing.T) {
@@ -23,7 +25,7 @@ func TestSetAgainstBits(t *testing.T) {
 		x, y := uint16(r.Uint32()|r.Uint32()), uint16(r.Uint32())
 		a, b := setOf(x), setOf(y)
 		var parsed Set
-		check(t, parsed.UnmarshalText([]byte(a.String())))
+		testkit.Must(t, parsed.UnmarshalText([]byte(a.String())))
 		if !a.Union(b).Equal(setOf(x|y)) || !a.Minus(b).Equal(setOf(x&^y)) || !a.intersect(b).Equal(setOf(x&y)) ||
 			a.covers(b) != (y&^x == 0) || a.Contains(3) != (x&4 != 0) || !parsed.Equal(a) ||
 			a.Len() != len(slices.Collect(a.All())) {
@@ -46,7 +48,7 @@ func TestParseSet(t *testing.T) {
 	}
 	for _, text := range []string{"0", "10", "^10", "1-10", "1-1000000000"} {
 		_, err := f.ParseSet(text, Set{}, nil)
-		wantError(t, err, ErrUnknownChange)
+		testkit.WantErr(t, err, ErrUnknownChange)
 	}
 	for _, text := range []string{"", "1,", "^", "^^1", "3-1", "-1", "+1", "1-", "v2", "1 2", strings.Repeat("9", 30), "\x1b"} {
 		if got, err := f.ParseSet(text, Set{}, lookupView); err == nil || strings.Contains(err.Error(), "\x1b") {
@@ -66,7 +68,7 @@ func TestANameIsLookedUpOnce(t *testing.T) {
 		lookups++
 		return Range(1, 3), true
 	})
-	if check(t, err); set.String() != "1,3,9" || lookups != 1 {
+	if testkit.Must(t, err); set.String() != "1,3,9" || lookups != 1 {
 		t.Errorf("got %v after %d lookups", set, lookups)
 	}
 }

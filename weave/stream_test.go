@@ -8,12 +8,14 @@ import (
 	"runtime"
 	"sync"
 	"testing"
+
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 func openFile(t *testing.T, name string, flag int) *File {
 	t.Helper()
 	file, err := OpenFile(name, flag)
-	check(t, err)
+	testkit.Must(t, err)
 	t.Cleanup(func() { _ = file.Close() })
 	return file
 }
@@ -21,7 +23,7 @@ func openFile(t *testing.T, name string, flag int) *File {
 func openStream(t *testing.T, stream Stream) fixture {
 	t.Helper()
 	w, err := Open(stream)
-	check(t, err)
+	testkit.Must(t, err)
 	return fixture{w, t, nil}
 }
 
@@ -51,10 +53,10 @@ func addMany(t *testing.T, each int, writers ...*Weave) map[int]string {
 func TestWritersRaceOnATornFile(t *testing.T) {
 	name := filepath.Join(t.TempDir(), "w")
 	data, ends := sample(t)
-	check(t, os.WriteFile(name, data[:ends[2]-1], 0o600))
+	testkit.Must(t, os.WriteFile(name, data[:ends[2]-1], 0o600))
 	reader := openStream(t, openFile(t, name, os.O_RDONLY))
 	_, err := reader.Add(Set{}, nil)
-	wantError(t, err, ErrReadOnly)
+	testkit.WantErr(t, err, ErrReadOnly)
 
 	var reading sync.WaitGroup
 	reading.Go(func() {
@@ -76,10 +78,10 @@ func TestWritersRaceOnATornFile(t *testing.T) {
 // A torn record and the whole one that replaced it can be equally long.
 func TestAppendComparesTheTornBytes(t *testing.T) {
 	for _, stream := range []Stream{new(Memory), openFile(t, filepath.Join(t.TempDir(), "w"), os.O_RDWR|os.O_CREATE)} {
-		check(t, stream.Append(0, nil, []byte("a-torn")))
-		wantError(t, stream.Append(2, nil, []byte("x")), ErrStale)
-		check(t, stream.Append(2, []byte("torn"), []byte("good")))
-		wantError(t, stream.Append(2, []byte("torn"), []byte("late")), ErrStale)
+		testkit.Must(t, stream.Append(0, nil, []byte("a-torn")))
+		testkit.WantErr(t, stream.Append(2, nil, []byte("x")), ErrStale)
+		testkit.Must(t, stream.Append(2, []byte("torn"), []byte("good")))
+		testkit.WantErr(t, stream.Append(2, []byte("torn"), []byte("late")), ErrStale)
 	}
 }
 
@@ -99,12 +101,12 @@ func (s *halfWriter) Append(off int64, torn, data []byte) (err error) {
 func TestAddAfterAFailedWrite(t *testing.T) {
 	stream, full := new(halfWriter), errors.New("disk full")
 	w, err := Create(stream, "")
-	check(t, err)
+	testkit.Must(t, err)
 	f := fixture{w, t, nil}
 	f.add(Set{}, "a\n")
 	stream.err = full
 	_, err = w.Add(w.All(), []byte("lost\nlost\n"))
-	wantError(t, err, full)
+	testkit.WantErr(t, err, full)
 	f.add(w.All(), "a\nb\n")
 	f.want(SetOf(1, 2), "a\nb\n")
 	openFixture(t, stream.Bytes()).want(SetOf(1, 2), "a\nb\n")
@@ -131,7 +133,7 @@ func TestAddsGoOnDuringGC(t *testing.T) {
 	}}
 	var waiting sync.WaitGroup
 	var texts map[int]string
-	check(t, f.GC(dst, func() error {
+	testkit.Must(t, f.GC(dst, func() error {
 		f.want(SetOf(1, 2), "a\nb\n")
 		openFixture(t, dst.Bytes()).want(SetOf(1, 2), "a\nb\n")
 		waiting.Go(func() { texts = addMany(t, 3, f.Weave) })
@@ -143,7 +145,7 @@ func TestAddsGoOnDuringGC(t *testing.T) {
 	}
 
 	refused := errors.New("not now")
-	wantError(t, f.GC(new(Memory), func() error { return refused }), refused)
+	testkit.WantErr(t, f.GC(new(Memory), func() error { return refused }), refused)
 	id := f.add(Set{}, "still here\n")
 	openFixture(t, dst.Bytes()).want(SetOf(id), "still here\n")
 }
@@ -154,9 +156,9 @@ func TestGCReplacesAFile(t *testing.T) {
 	}
 	name := filepath.Join(t.TempDir(), "w")
 	data, _ := sample(t)
-	check(t, os.WriteFile(name, data, 0o600))
+	testkit.Must(t, os.WriteFile(name, data, 0o600))
 	f, other := openStream(t, openFile(t, name, os.O_RDWR)), openStream(t, openFile(t, name, os.O_RDWR))
-	check(t, f.GC(openFile(t, name+".new", os.O_RDWR|os.O_CREATE), func() error { return os.Rename(name+".new", name) }))
+	testkit.Must(t, f.GC(openFile(t, name+".new", os.O_RDWR|os.O_CREATE), func() error { return os.Rename(name+".new", name) }))
 	id := f.add(Set{}, "new\n")
 	openStream(t, openFile(t, name, os.O_RDONLY)).want(SetOf(id), "new\n")
 	if _, err := other.Add(Set{}, nil); err == nil {

@@ -9,6 +9,8 @@ import (
 	"path/filepath"
 	"slices"
 	"testing"
+
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 func junk(n int) []byte {
@@ -92,7 +94,7 @@ func TestDamageBeforeACheckpoint(t *testing.T) {
 					if _, err := Open(NewMemory(damaged)); err == nil {
 						t.Fatalf("it opens with damage from %d to %d, and %d more bytes", from, to, len(end))
 					} else {
-						wantError(t, err, ErrDamaged)
+						testkit.WantErr(t, err, ErrDamaged)
 					}
 				}
 			}
@@ -105,31 +107,31 @@ func TestCreateAfterAPowerCut(t *testing.T) {
 	for size := range ends[0] {
 		stream := NewMemory(slices.Concat(data[:size], zeros(ends[0]-size)))
 		_, err := Open(stream)
-		wantError(t, err, fs.ErrNotExist)
+		testkit.WantErr(t, err, fs.ErrNotExist)
 		_, err = Create(stream, "new")
-		check(t, err)
+		testkit.Must(t, err)
 	}
 	for _, other := range [][]byte{junk(60), zeros(1 << 20), append(zeros(60), 'x')} {
 		_, err := Create(NewMemory(other), "new")
-		wantError(t, err, ErrDamaged)
+		testkit.WantErr(t, err, ErrDamaged)
 	}
 }
 
 func TestFileEndsInZeros(t *testing.T) {
 	data, _ := sample(t)
 	path := filepath.Join(t.TempDir(), "a.weave")
-	check(t, os.WriteFile(path, slices.Concat(data, zeros(3*readAhead)), 0o600))
+	testkit.Must(t, os.WriteFile(path, slices.Concat(data, zeros(3*readAhead)), 0o600))
 	file, err := OpenFile(path, os.O_RDWR)
-	check(t, err)
+	testkit.Must(t, err)
 	defer file.Close()
 	w, err := Open(file)
-	check(t, err)
+	testkit.Must(t, err)
 	if _, dropped := w.Dropped(); len(dropped) != 3*readAhead {
 		t.Errorf("%d bytes were dropped", len(dropped))
 	}
 	_, err = w.Add(w.All(), []byte("new\n"))
-	check(t, err)
+	testkit.Must(t, err)
 	data, err = os.ReadFile(path)
-	check(t, err)
+	testkit.Must(t, err)
 	wantDropped(t, data, len(data), len(sampleVersions)+1)
 }

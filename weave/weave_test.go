@@ -2,49 +2,29 @@ package weave
 
 import (
 	"bytes"
-	"errors"
 	"io/fs"
 	"reflect"
 	"slices"
 	"strings"
 	"testing"
 
+	"github.com/cofferfs/coffer/internal/testkit"
 	"github.com/cofferfs/coffer/internal/text/linediff"
 )
 
 // A fixture is a weave in memory whose helpers fail the test on any error.
 type fixture struct {
 	*Weave
-	t      failer
+	t      testkit.T
 	stream *Memory
 }
 
-type failer interface {
-	Helper()
-	Fatal(...any)
-	Fatalf(string, ...any)
-}
-
-func check(t failer, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func wantError(t failer, err, want error) {
-	t.Helper()
-	if !errors.Is(err, want) {
-		t.Fatalf("got error %v, want %v", err, want)
-	}
-}
-
 // newFixture adds the versions one on top of the other.
-func newFixture(t failer, versions ...string) fixture {
+func newFixture(t testkit.T, versions ...string) fixture {
 	t.Helper()
 	stream := new(Memory)
 	w, err := Create(stream, "test")
-	check(t, err)
+	testkit.Must(t, err)
 	f := fixture{w, t, stream}
 	for _, text := range versions {
 		f.add(w.All(), text)
@@ -52,25 +32,25 @@ func newFixture(t failer, versions ...string) fixture {
 	return f
 }
 
-func openFixture(t failer, data []byte) fixture {
+func openFixture(t testkit.T, data []byte) fixture {
 	t.Helper()
 	stream := NewMemory(data)
 	w, err := Open(stream)
-	check(t, err)
+	testkit.Must(t, err)
 	return fixture{w, t, stream}
 }
 
 func (f fixture) add(base Set, text string) int {
 	f.t.Helper()
 	id, err := f.Add(base, []byte(text))
-	check(f.t, err)
+	testkit.Must(f.t, err)
 	return id
 }
 
 func (f fixture) view(set Set) *View {
 	f.t.Helper()
 	v, err := f.View(set)
-	check(f.t, err)
+	testkit.Must(f.t, err)
 	return v
 }
 
@@ -80,7 +60,7 @@ func (f fixture) want(set Set, want string) {
 	f.t.Helper()
 	var streamed strings.Builder
 	n, err := f.view(set).WriteTo(&streamed)
-	check(f.t, err)
+	testkit.Must(f.t, err)
 	if got := f.text(set); got != want || streamed.String() != want || n != int64(len(want)) {
 		f.t.Fatalf("view %v is %.200q, streamed %.200q; want %.200q", set, got, streamed.String(), want)
 	}
@@ -89,7 +69,7 @@ func (f fixture) want(set Set, want string) {
 func (f fixture) export(required, omitted Set) fixture {
 	f.t.Helper()
 	var out Memory
-	check(f.t, f.Export(&out, required, omitted))
+	testkit.Must(f.t, f.Export(&out, required, omitted))
 	return openFixture(f.t, out.Bytes())
 }
 
@@ -106,22 +86,22 @@ func encode(e linediff.Encoding, text string) string { return string(e.Append([]
 
 func TestCreateAndOpen(t *testing.T) {
 	_, err := Open(new(Memory))
-	wantError(t, err, fs.ErrNotExist)
+	testkit.WantErr(t, err, fs.ErrNotExist)
 	f := newFixture(t, "a\n")
 	_, err = Create(f.stream, "again")
-	wantError(t, err, fs.ErrExist)
+	testkit.WantErr(t, err, fs.ErrExist)
 	if again := openFixture(t, f.stream.Bytes()); again.ID() != "test" || again.MaxChange() != 1 {
 		t.Errorf("reopened with id %q and %d changes", again.ID(), again.MaxChange())
 	}
 	_, err = Create(NewMemory([]byte("hi")), "")
-	wantError(t, err, ErrDamaged)
+	testkit.WantErr(t, err, ErrDamaged)
 	for _, id := range []int{0, -1, 2, 1 << 30} {
 		_, err = f.View(SetOf(id))
-		wantError(t, err, ErrUnknownChange)
+		testkit.WantErr(t, err, ErrUnknownChange)
 		_, err = f.Add(SetOf(id), nil)
-		wantError(t, err, ErrUnknownChange)
+		testkit.WantErr(t, err, ErrUnknownChange)
 		_, err = f.Change(id)
-		wantError(t, err, ErrUnknownChange)
+		testkit.WantErr(t, err, ErrUnknownChange)
 	}
 }
 
@@ -211,24 +191,24 @@ func TestRefusals(t *testing.T) {
 		{make([]byte, MaxTextSize+1), ErrTooLarge},
 		{bytes.Repeat([]byte("\n"), maxLines+1), ErrTooLarge},
 	} {
-		wantError(t, CheckText(c.data), c.want)
+		testkit.WantErr(t, CheckText(c.data), c.want)
 		_, err := f.Add(Set{}, c.data)
-		wantError(t, err, c.want)
+		testkit.WantErr(t, err, c.want)
 	}
 	_, err := Create(new(Memory), strings.Repeat("x", maxID+1))
-	wantError(t, err, ErrTooLarge)
+	testkit.WantErr(t, err, ErrTooLarge)
 }
 
 func TestChangeAndDiff(t *testing.T) {
 	f := newFixture(t, lines("a b c"), lines("a B c d"))
 	b, c, newB, d := Line{1, 1, "b\n"}, Line{1, 2, "c\n"}, Line{2, 0, "B\n"}, Line{2, 1, "d\n"}
 	change, err := f.Change(2)
-	check(t, err)
+	testkit.Must(t, err)
 	if want := (Change{SetOf(1), []Insertion{{b, true, []Line{newB}}, {c, false, []Line{d}}}, []Line{b}}); !reflect.DeepEqual(change, want) {
 		t.Errorf("got %+v", change)
 	}
 	edits, err := f.Diff(SetOf(1, 2), SetOf(1))
-	check(t, err)
+	testkit.Must(t, err)
 	if want := []Edit{{1, 1, []Line{newB}, []Line{b}}, {3, 3, []Line{d}, nil}}; !reflect.DeepEqual(edits, want) {
 		t.Errorf("got %+v", edits)
 	}
@@ -260,10 +240,10 @@ func TestExportAllowsExactlyItsViews(t *testing.T) {
 		t.Error("omitted text was exported")
 	}
 	_, err := export.Change(7)
-	wantError(t, err, ErrNotExported)
+	testkit.WantErr(t, err, ErrNotExported)
 	var diff strings.Builder
-	wantError(t, export.WriteChange(&diff, 2, nil), ErrNotExported)
-	if check(t, export.WriteChange(&diff, 9, nil)); !strings.HasSuffix(diff.String(), " 6\n+9\n") {
+	testkit.WantErr(t, export.WriteChange(&diff, 2, nil), ErrNotExported)
+	if testkit.Must(t, export.WriteChange(&diff, 9, nil)); !strings.HasSuffix(diff.String(), " 6\n+9\n") {
 		t.Errorf("change 9 is %q", diff.String())
 	}
 	if export.Export(new(Memory), SetOf(7), Set{}) == nil {
@@ -272,9 +252,7 @@ func TestExportAllowsExactlyItsViews(t *testing.T) {
 }
 
 func TestTheLastLineOfRoomCanBeUsed(t *testing.T) {
-	if testing.Short() {
-		t.Skip("it takes much memory")
-	}
+	testkit.SkipIfShort(t)
 	f := crafted(t, 2, func(id int) change {
 		if id == 1 {
 			return insertsLines(maxLines - 3)
@@ -282,6 +260,6 @@ func TestTheLastLineOfRoomCanBeUsed(t *testing.T) {
 		return insertsLines(2)
 	})
 	_, err := f.Add(SetOf(2), []byte("\na\n\nb"))
-	wantError(t, err, ErrTooLarge)
+	testkit.WantErr(t, err, ErrTooLarge)
 	f.want(SetOf(2, f.add(SetOf(2), "\n\na")), "\n\na")
 }

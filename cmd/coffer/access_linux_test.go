@@ -2,19 +2,16 @@ package main
 
 import (
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 // rootShell skips a test that lacks root or some programs.
 func rootShell(t *testing.T, programs ...string) shell {
-	for _, program := range programs {
-		if _, err := exec.LookPath(program); err != nil {
-			t.Skip("needs", program)
-		}
-	}
+	testkit.Need(t, programs...)
 	if os.Geteuid() != 0 {
 		t.Skip("needs root")
 	}

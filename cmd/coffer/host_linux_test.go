@@ -3,12 +3,13 @@ package main
 import (
 	"bytes"
 	"errors"
-	"math/rand/v2"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 // A shell runs programs in a new working directory.
@@ -50,12 +51,6 @@ func (s shell) mount(command ...string) {
 		s.Skipf("needs %s, and the right to mount: %v: %s", command[0], err, out)
 	}
 	s.Cleanup(func() { s.run(0, "", "umount", dir) })
-}
-
-func noise(seed byte, size int) []byte {
-	data := make([]byte, size)
-	_, _ = rand.NewChaCha8([32]byte{seed}).Read(data)
-	return data
 }
 
 func TestThroughRealExFAT(t *testing.T) {
@@ -114,7 +109,7 @@ func TestFullDiskLosesNothing(t *testing.T) {
 	s.write("src/f", []byte("old"))
 	s.run(0, "", "coffer", "pack", "src", "small/a.cff")
 	s.run(0, "", "coffer", "unpack", "src", "small/out")
-	s.write("src/f", noise(1, 2<<20))
+	s.write("src/f", testkit.Noise(1, 2<<20))
 	s.run(0, "", "coffer", "pack", "src", "big.cff")
 	for _, command := range []string{
 		"pack src small/a.cff", "pack src small/new.cff", "mv src/f small/a.cff", "cp big.cff small/new.cff",
@@ -133,9 +128,9 @@ func TestFullDiskLosesNothing(t *testing.T) {
 
 func TestDamageIsFoundAndTheRestSalvaged(t *testing.T) {
 	s := newShell(t)
-	hit := noise(1, 1<<20)
+	hit := testkit.Noise(1, 1<<20)
 	s.write("src/hit", hit)
-	s.write("src/spared", noise(2, 1<<20))
+	s.write("src/spared", testkit.Noise(2, 1<<20))
 	s.run(0, "", "coffer", "pack", "src", "a.cff")
 	file, err := os.ReadFile("a.cff")
 	s.ok(err)
@@ -163,13 +158,13 @@ func TestDamageIsFoundAndTheRestSalvaged(t *testing.T) {
 
 func TestAdviceFitsTheDamage(t *testing.T) {
 	s := newShell(t)
-	s.write("src/f", noise(1, 1<<20))
+	s.write("src/f", testkit.Noise(1, 1<<20))
 	s.run(0, "", "coffer", "pack", "src", "a.cff")
 	whole, err := os.ReadFile("a.cff")
 	s.ok(err)
 	overwrite := func(from, to int) {
 		file := bytes.Clone(whole)
-		copy(file[from:to], noise(2, to-from))
+		copy(file[from:to], testkit.Noise(2, to-from))
 		s.write("a.cff", file)
 	}
 	for _, from := range []int{0, 4096, len(whole) - 4096} { // either header, or the free list

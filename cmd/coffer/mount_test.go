@@ -16,17 +16,12 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 func TestMount(t *testing.T) {
-	device, err := os.OpenFile("/dev/fuse", os.O_RDWR, 0)
-	if err == nil {
-		device.Close()
-		_, err = exec.LookPath("fusermount3")
-	}
-	if err != nil {
-		t.Skipf("needs FUSE: %v", err)
-	}
+	testkit.NeedFUSE(t)
 	work := t.TempDir()
 	command := func(args ...string) *exec.Cmd {
 		cmd := exec.Command("coffer", args...)

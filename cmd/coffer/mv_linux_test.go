@@ -2,10 +2,10 @@ package main
 
 import (
 	"os"
-	"os/exec"
 	"path/filepath"
 	"testing"
 
+	"github.com/cofferfs/coffer/internal/testkit"
 	"github.com/rogpeppe/go-internal/testscript"
 )
 
@@ -53,14 +53,7 @@ only
 `
 
 func TestMoveAndMounts(t *testing.T) {
-	device, err := os.OpenFile("/dev/fuse", os.O_RDWR, 0)
-	if err == nil {
-		device.Close()
-		_, err = exec.LookPath("fusermount3")
-	}
-	if err != nil {
-		t.Skipf("needs FUSE: %v", err)
-	}
+	testkit.NeedFUSE(t)
 	script := filepath.Join(t.TempDir(), "mounted.txtar")
 	if err := os.WriteFile(script, []byte(mountedMoveScript), 0o666); err != nil {
 		t.Fatal(err)

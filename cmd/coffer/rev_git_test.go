@@ -10,6 +10,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 // revOutput runs a rev command, which must succeed.
@@ -24,17 +26,8 @@ func revOutput(t *testing.T, args ...string) []byte {
 
 // cloneTZ clones the history of the time zone database, and returns a way to run git there.
 func cloneTZ(t *testing.T) (repo string, git func(args ...string) string) {
-	if testing.Short() {
-		t.Skip("imports a real history")
-	}
-	bundle, _ := filepath.Abs(filepath.Join(os.Getenv("COFFER_TESTDATA"), "tz.bundle"))
-	if _, err := os.Stat(bundle); err != nil {
-		t.Skip("needs tz.bundle in $COFFER_TESTDATA")
-	}
-	if _, err := exec.LookPath("git"); err != nil {
-		t.Skip("needs git")
-	}
-	repo = t.TempDir()
+	testkit.SkipIfShort(t)
+	repo = testkit.CloneTZ(t)
 	git = func(args ...string) string {
 		cmd := exec.Command("git", append([]string{"-C", repo}, args...)...)
 		cmd.Env = append(os.Environ(), "GIT_CONFIG_GLOBAL="+os.DevNull)
@@ -44,7 +37,6 @@ func cloneTZ(t *testing.T) (repo string, git func(args ...string) string) {
 		}
 		return strings.TrimSpace(string(out))
 	}
-	git("clone", "--quiet", bundle, ".")
 	return repo, git
 }
 
@@ -85,7 +77,7 @@ func TestRevImportsTZ(t *testing.T) {
 	dest := filepath.Join(t.TempDir(), "tz.cff")
 	log := []string{"log", "--first-parent", "-m", "--format="}
 	files := []string{"backward"}
-	if os.Getenv("COFFER_LONG") == "1" {
+	if testkit.Long() {
 		files = slices.Compact(slices.Sorted(strings.FieldsSeq(git(append(log, "--no-renames", "--name-only")...))))
 	}
 	total := 0

@@ -12,12 +12,14 @@ import (
 	"sync/atomic"
 	"syscall"
 	"testing"
+
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 // The signal comes while unpack waits for a server, in the middle of a file.
 func TestNoSignalLeavesAPartOfAFile(t *testing.T) {
 	s := newShell(t)
-	s.write("src/big", noise(1, 24<<20))
+	s.write("src/big", testkit.Noise(1, 24<<20))
 	s.run(0, "", "coffer", "pack", "src", "a.cff")
 	for _, sig := range []syscall.Signal{syscall.SIGHUP, syscall.SIGTERM, syscall.SIGQUIT, syscall.SIGKILL} {
 		if signal.Ignored(sig) {
@@ -62,7 +64,7 @@ func (w countingWriter) Write(p []byte) (int, error) {
 
 func TestClosedPipeEndsQuietlyAfterTidyingUp(t *testing.T) {
 	s := newShell(t)
-	s.write("src/a", noise(1, 1<<20))
+	s.write("src/a", testkit.Noise(1, 1<<20))
 	s.write("src/sub/f", nil)
 	s.write("out/a", nil)
 	s.ok(os.Chmod("src/sub", 0o751))

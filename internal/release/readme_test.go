@@ -11,6 +11,8 @@ import (
 	"runtime"
 	"strings"
 	"testing"
+
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 // code returns a page's blocks in a language: all of them, or those under one heading.
@@ -57,9 +59,7 @@ func asNewUser(t *testing.T, dir, script string) {
 // TestReadme runs the README's commands with the binary of a release archive, and
 // its Go example in a module of its own.
 func TestReadme(t *testing.T) {
-	if testing.Short() {
-		t.Skip("builds a release")
-	}
+	testkit.SkipIfShort(t)
 	t.Chdir("../..")
 	dir := t.TempDir()
 	targets = []string{runtime.GOOS + "/" + runtime.GOARCH}
@@ -80,7 +80,7 @@ func TestReadme(t *testing.T) {
 // filled from the real one, so that no version of this module is left there.
 func TestInstallThroughGit(t *testing.T) {
 	t.Chdir("../..")
-	if os.Getenv("COFFER_LONG") == "" || exec.Command("git", "rev-parse", "HEAD").Run() != nil {
+	if !testkit.Long() || exec.Command("git", "rev-parse", "HEAD").Run() != nil {
 		t.Skip("needs COFFER_LONG=1, git and a clone")
 	}
 	asNewUser(t, t.TempDir(), `

@@ -14,16 +14,10 @@ import (
 
 	_ "github.com/jackc/pgx/v5/stdlib"
 
+	"github.com/cofferfs/coffer/internal/testkit"
 	"github.com/cofferfs/coffer/weave"
 	"github.com/cofferfs/coffer/weave/sqlstream"
 )
-
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 // connect stands for one more machine.
 func connect(t *testing.T) *sql.DB {
@@ -32,7 +26,7 @@ func connect(t *testing.T) *sql.DB {
 		t.Skip("needs a PostgreSQL server in $COFFER_TEST_POSTGRES")
 	}
 	db, err := sql.Open("pgx", dsn)
-	check(t, err)
+	testkit.Must(t, err)
 	db.SetMaxOpenConns(1)
 	t.Cleanup(func() { _ = db.Close() })
 	return db
@@ -42,10 +36,10 @@ func connect(t *testing.T) *sql.DB {
 func newTable(t *testing.T, db *sql.DB) (table, quoted string) {
 	id := rand.Text()
 	table, quoted = `public.weave "`+id, `public."weave ""`+id+`"`
-	check(t, sqlstream.CreateTable(t.Context(), db, table))
+	testkit.Must(t, sqlstream.CreateTable(t.Context(), db, table))
 	t.Cleanup(func() {
 		_, err := db.Exec("DROP TABLE " + quoted)
-		check(t, err)
+		testkit.Must(t, err)
 	})
 	return table, quoted
 }
@@ -54,7 +48,7 @@ func newTable(t *testing.T, db *sql.DB) (table, quoted string) {
 func connectWith(t *testing.T, statement string) *sql.DB {
 	db := connect(t)
 	_, err := db.Exec(statement)
-	check(t, err)
+	testkit.Must(t, err)
 	return db
 }
 
@@ -62,22 +56,22 @@ func TestRoleThatMayNotCreate(t *testing.T) {
 	db := connect(t)
 	role := `"` + rand.Text() + `"`
 	_, err := db.Exec("CREATE ROLE " + role)
-	check(t, err)
+	testkit.Must(t, err)
 	t.Cleanup(func() { _, _ = db.Exec("DROP ROLE " + role) })
 	table, quoted := newTable(t, db)
 	limited := connectWith(t, "SET ROLE "+role)
 	create := func(right string) error {
 		_, err := db.Exec("GRANT " + right + " ON " + quoted + " TO " + role)
-		check(t, err)
-		check(t, sqlstream.CreateTable(t.Context(), limited, table))
+		testkit.Must(t, err)
+		testkit.Must(t, sqlstream.CreateTable(t.Context(), limited, table))
 		_, err = weave.Create(sqlstream.New(t.Context(), limited, table, "doc"), "")
 		return err
 	}
 	if err := create("SELECT"); !errors.Is(err, weave.ErrReadOnly) {
 		t.Errorf("without INSERT: %v", err)
 	}
-	check(t, create("INSERT"))
-	check(t, sqlstream.CreateTable(t.Context(), connectWith(t, "SET default_transaction_read_only = on"), table))
+	testkit.Must(t, create("INSERT"))
+	testkit.Must(t, sqlstream.CreateTable(t.Context(), connectWith(t, "SET default_transaction_read_only = on"), table))
 	if sqlstream.CreateTable(t.Context(), limited, "absent.weaves") == nil {
 		t.Error("a table that cannot be made gave no error")
 	}
@@ -87,7 +81,7 @@ func TestRoleThatMayNotCreate(t *testing.T) {
 func TestCancelledReadsAreRepeated(t *testing.T) {
 	db := connect(t)
 	table, quoted := newTable(t, db)
-	check(t, sqlstream.New(t.Context(), db, table, "doc").Append(0, nil, []byte("abc")))
+	testkit.Must(t, sqlstream.New(t.Context(), db, table, "doc").Append(0, nil, []byte("abc")))
 	reader := connectWith(t, `CREATE TEMP SEQUENCE calls;
 		CREATE FUNCTION pg_temp.flaky() RETURNS bool LANGUAGE plpgsql AS $$ BEGIN
 			IF nextval('calls') % 2 = 1 THEN RAISE serialization_failure; END IF;
@@ -97,7 +91,7 @@ func TestCancelledReadsAreRepeated(t *testing.T) {
 	got := make([]byte, 3)
 	_, err := sqlstream.New(t.Context(), reader, "flaky", "doc").ReadAt(got, 0)
 	_, dropErr := reader.Exec("DROP VIEW flaky")
-	if check(t, errors.Join(err, dropErr)); string(got) != "abc" {
+	if testkit.Must(t, errors.Join(err, dropErr)); string(got) != "abc" {
 		t.Errorf("got %q", got)
 	}
 }
@@ -115,13 +109,13 @@ func race(t *testing.T, level string) {
 	// They start on a torn record, which only one may replace.
 	var seed weave.Memory
 	w, err := weave.Create(&seed, "shared")
-	check(t, err)
+	testkit.Must(t, err)
 	for _, text := range []string{"a\n", "torn\n"} {
 		_, err = w.Add(weave.Set{}, []byte(text))
-		check(t, err)
+		testkit.Must(t, err)
 	}
 	stream := sqlstream.New(t.Context(), db, table, "doc")
-	check(t, stream.Append(0, nil, seed.Bytes()[:len(seed.Bytes())-1]))
+	testkit.Must(t, stream.Append(0, nil, seed.Bytes()[:len(seed.Bytes())-1]))
 
 	const each = 60
 	text := func(writer, n int) []byte { return fmt.Appendf(nil, "a\nwriter %d, add %d\n", writer, n) }
@@ -130,7 +124,7 @@ func race(t *testing.T, level string) {
 	start := make(chan struct{})
 	for writer := range ids {
 		w, err := weave.Open(sqlstream.New(t.Context(), connectWith(t, "SET default_transaction_isolation = '"+level+"'"), table, "doc"))
-		check(t, err)
+		testkit.Must(t, err)
 		group.Go(func() {
 			<-start
 			for n := range each {
@@ -145,17 +139,17 @@ func race(t *testing.T, level string) {
 	group.Wait()
 
 	w, err = weave.Open(stream)
-	check(t, err)
-	check(t, w.GC(sqlstream.New(t.Context(), db, table, "packed"), nil))
+	testkit.Must(t, err)
+	testkit.Must(t, w.GC(sqlstream.New(t.Context(), db, table, "packed"), nil))
 	w, err = weave.Open(sqlstream.New(t.Context(), db, table, "packed"))
-	check(t, err)
+	testkit.Must(t, err)
 	if w.MaxChange() != 1+2*each {
 		t.Fatalf("%d changes, want %d", w.MaxChange(), 1+2*each)
 	}
 	for writer := range ids {
 		for n, id := range ids[writer] {
 			view, err := w.View(weave.SetOf(1, id))
-			check(t, err)
+			testkit.Must(t, err)
 			if !bytes.Equal(view.Bytes(), text(writer, n)) {
 				t.Fatalf("change %d is %q", id, view.Bytes())
 			}
@@ -173,12 +167,12 @@ func TestStreamContract(t *testing.T) {
 			t.Fatalf("got %v, want %v", err, want)
 		}
 	}
-	check(t, stream.Append(0, nil, []byte("a-long torn")))
+	testkit.Must(t, stream.Append(0, nil, []byte("a-long torn")))
 	wantError(stream.Append(2, nil, []byte("x")), weave.ErrStale)
 	wantError(stream.Append(2, []byte("long-torn"), []byte("x")), weave.ErrStale)
-	check(t, stream.Append(2, []byte("long torn"), []byte("b-")))
-	check(t, stream.Append(4, nil, []byte("c")))
-	check(t, iotest.TestReader(io.NewSectionReader(stream, 0, 5), []byte("a-b-c")))
+	testkit.Must(t, stream.Append(2, []byte("long torn"), []byte("b-")))
+	testkit.Must(t, stream.Append(4, nil, []byte("c")))
+	testkit.Must(t, iotest.TestReader(io.NewSectionReader(stream, 0, 5), []byte("a-b-c")))
 	_, err := stream.ReadAt(make([]byte, 6), 0)
 	wantError(err, io.EOF)
 
@@ -186,7 +180,7 @@ func TestStreamContract(t *testing.T) {
 	wantError(sqlstream.New(t.Context(), readOnly, table, "doc").Append(5, nil, []byte("x")), weave.ErrReadOnly)
 
 	_, err = db.Exec("DELETE FROM " + quoted + " WHERE seq = 1")
-	check(t, err)
+	testkit.Must(t, err)
 	_, err = stream.ReadAt(make([]byte, 5), 0)
 	wantError(err, weave.ErrDamaged)
 }
@@ -198,7 +192,7 @@ func TestExample(t *testing.T) {
 	Example()
 	Example()
 	w, err := weave.Open(sqlstream.New(t.Context(), db, "example_weaves", "app.conf"))
-	if check(t, err); w.MaxChange() != 2 {
+	if testkit.Must(t, err); w.MaxChange() != 2 {
 		t.Errorf("two runs made %d changes", w.MaxChange())
 	}
 }

@@ -11,21 +11,8 @@ import (
 	"github.com/cofferfs/coffer/internal/engine/block"
 	"github.com/cofferfs/coffer/internal/engine/pager"
 	"github.com/cofferfs/coffer/internal/engine/storage"
+	"github.com/cofferfs/coffer/internal/testkit"
 )
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func got[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
 
 // A loader changes long runs of keys, in a transaction and in a model alike.
 type loader struct {
@@ -44,10 +31,10 @@ func (l loader) change(tx *Tx, model map[string]string) {
 	for n := from; n < from+l.keys/2; n += 1 + l.rng.IntN(stride) {
 		if key := l.key(n % l.keys); l.rng.IntN(10) < deletions {
 			delete(model, key)
-			must(l.t, tx.Main.Delete([]byte(key)))
+			testkit.Must(l.t, tx.Main.Delete([]byte(key)))
 		} else {
 			model[key] = fmt.Sprintf("%*d", l.rng.IntN(1<<l.rng.IntN(10)), from)
-			must(l.t, tx.Main.Put(block.Entry{Key: []byte(key), Value: []byte(model[key])}))
+			testkit.Must(l.t, tx.Main.Put(block.Entry{Key: []byte(key), Value: []byte(model[key])}))
 		}
 	}
 }
@@ -55,7 +42,7 @@ func (l loader) change(tx *Tx, model map[string]string) {
 func (l loader) compare(m *Map, want map[string]string) {
 	have := map[string]string{}
 	for e, err := range m.Cursor(nil).All() {
-		have[string(got(e, err).Key)] = string(e.Value)
+		have[string(testkit.Got(e, err).Key)] = string(e.Value)
 	}
 	if !maps.Equal(have, want) {
 		l.t.Fatal("the entries differ from the model's")
@@ -76,7 +63,7 @@ func (l loader) compareDiff(old, now *Map, was, is map[string]string) {
 		maps.Copy(have, was)
 		maps.Copy(want, is)
 		for c, err := range Diff(old, now, []byte(prefix)) {
-			key := string(got(c, err).Key)
+			key := string(testkit.Got(c, err).Key)
 			if value, had := was[key]; key <= last || !strings.HasPrefix(key, prefix) || c.Old.Equal(c.New) || value != string(c.Old.Value) || had != (c.Old.Kind == block.Plain) {
 				l.t.Fatalf("a wrong change at %.20q", key)
 			}
@@ -96,34 +83,34 @@ func TestBulkFoldsUnderSnapshotsAndSavepoints(t *testing.T) {
 	for seed, shape := range []struct{ keys, padding int }{{6000, 0}, {2000, 300}, {400, 3000}} {
 		l := loader{t, rand.New(rand.NewPCG(uint64(seed), 1)), shape.keys, strings.Repeat("p", shape.padding)}
 		place := storage.Memory()
-		handles := []*Store{got(Open(t.Context(), place, true, 256<<10)), got(Open(t.Context(), place, true, 4<<20))}
+		handles := []*Store{testkit.Got(Open(t.Context(), place, true, 256<<10)), testkit.Got(Open(t.Context(), place, true, 4<<20))}
 		model, kept := map[string]string{}, map[uint64]map[string]string{}
 		for round := range 20 {
-			tx := got(handles[l.rng.IntN(2)].Write(t.Context()))
+			tx := testkit.Got(handles[l.rng.IntN(2)].Write(t.Context()))
 			if l.change(tx, model); l.rng.IntN(3) == 0 {
 				sp := tx.Save()
 				l.change(tx, map[string]string{})
-				must(t, tx.fold())
+				testkit.Must(t, tx.fold())
 				tx.RollbackTo(sp)
 				tx.Forget(1)
 			}
-			switch all, n := got(tx.Snapshots()), l.rng.IntN(8); {
+			switch all, n := testkit.Got(tx.Snapshots()), l.rng.IntN(8); {
 			case n < 2:
-				kept[got(tx.CreateSnapshot(Snapshot{Time: time.Now()})).Number] = maps.Clone(model)
+				kept[testkit.Got(tx.CreateSnapshot(Snapshot{Time: time.Now()})).Number] = maps.Clone(model)
 			case n == 2 && len(all) > 0:
-				must(t, tx.DeleteSnapshot(all[l.rng.IntN(len(all))]))
+				testkit.Must(t, tx.DeleteSnapshot(all[l.rng.IntN(len(all))]))
 			case n == 3 && len(all) > 0:
-				must(t, tx.RestoreSnapshot(all[0]))
+				testkit.Must(t, tx.RestoreSnapshot(all[0]))
 				model = maps.Clone(kept[all[0].Number])
 			}
-			must(t, tx.Commit())
+			testkit.Must(t, tx.Commit())
 
-			tx = got(handles[l.rng.IntN(2)].Read())
+			tx = testkit.Got(handles[l.rng.IntN(2)].Read())
 			if l.compare(&tx.Main, model); round%10 == 9 {
-				for _, problem := range got(tx.Check(t.Context(), func(int64) {})).Problems {
+				for _, problem := range testkit.Got(tx.Check(t.Context(), func(int64) {})).Problems {
 					t.Fatal(problem)
 				}
-				for _, s := range got(tx.Snapshots()) {
+				for _, s := range testkit.Got(tx.Snapshots()) {
 					l.compare(tx.At(s), kept[s.Number])
 					l.compareDiff(tx.At(s), &tx.Main, kept[s.Number], model)
 				}
@@ -136,14 +123,14 @@ func TestBulkFoldsUnderSnapshotsAndSavepoints(t *testing.T) {
 
 // A crafted block's first key is below what its parent says, and its leaves are emptied.
 func TestBulkFoldSurvivesAMisplacedBlock(t *testing.T) {
-	s := got(Open(t.Context(), storage.Memory(), true, 64<<20))
-	tx := got(s.Write(t.Context()))
+	s := testkit.Got(Open(t.Context(), storage.Memory(), true, 64<<20))
+	tx := testkit.Got(s.Write(t.Context()))
 	node := func(low string, level byte, entries ...block.Entry) block.Entry {
 		data := []byte{0, level, byte(len(entries))}
 		for _, e := range entries {
 			data = e.Append(data)
 		}
-		return block.Entry{Key: []byte(low), Value: got(tx.writer.Write(pager.Extent{Data: data}))[0].Append(nil)}
+		return block.Entry{Key: []byte(low), Value: testkit.Got(tx.writer.Write(pager.Extent{Data: data}))[0].Append(nil)}
 	}
 	leaf := func(low, key string) block.Entry {
 		return node(low, 0, block.Entry{Key: []byte(key), Value: make([]byte, 3000)})
@@ -154,13 +141,13 @@ func TestBulkFoldSurvivesAMisplacedBlock(t *testing.T) {
 	}
 	root := node("", 2, node("", 1, leaf("", "\x13a"), leaf("\x13b", "\x13b")), node("\x13m", 1, misplaced...))
 	tx.Main.setRoot(pager.DecodePtr(root.Value))
-	must(t, tx.checkpoint(pager.Checkpoint{Advance: true}))
+	testkit.Must(t, tx.checkpoint(pager.Checkpoint{Advance: true}))
 	tx.End()
 
-	tx = got(s.Write(t.Context()))
+	tx = testkit.Got(s.Write(t.Context()))
 	defer tx.End()
-	must(t, tx.Main.DeleteAll([]byte("\x13m"), nil))
-	must(t, tx.fold())
+	testkit.Must(t, tx.Main.DeleteAll([]byte("\x13m"), nil))
+	testkit.Must(t, tx.fold())
 	loader{t, rand.New(rand.NewPCG(0, 0)), 1, ""}.compare(&tx.Main, map[string]string{
 		"\x13a": string(make([]byte, 3000)), "\x13b": string(make([]byte, 3000)),
 	})

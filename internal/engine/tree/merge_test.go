@@ -9,6 +9,7 @@ import (
 
 	"github.com/cofferfs/coffer/internal/engine/block"
 	"github.com/cofferfs/coffer/internal/engine/pager"
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 // bulkShelf forgets the leaves that are given up, so that using one again panics.
@@ -65,17 +66,17 @@ func TestMerge(t *testing.T) {
 					model[name(n)] = string(change.Value)
 				}
 				_, _, err := changes.Put(change)
-				must(t, err)
+				testkit.Must(t, err)
 			}
 			store.damage = max(0, round%10-6)
 			var c Cursor
-			for must(t, c.Seek(nil, changes.Tree, nil, +1)); c.Valid; {
-				must(t, e.Merge(&c, store))
+			for testkit.Must(t, c.Seek(nil, changes.Tree, nil, +1)); c.Valid; {
+				testkit.Must(t, e.Merge(&c, store))
 			}
 			checkPairs(t, e, blockSize)
 			if round%3 > 0 {
 				_, err := e.Flush(store.write)
-				must(t, err)
+				testkit.Must(t, err)
 			}
 			for range 2000 {
 				key := name(rng.IntN(keys))

@@ -10,6 +10,7 @@ import (
 
 	"github.com/cofferfs/coffer/internal/engine/block"
 	"github.com/cofferfs/coffer/internal/engine/pager"
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 // shelf stores nodes in memory, through their encoding.
@@ -35,13 +36,6 @@ func newEditor(blockSize int) *Editor {
 	return &Editor{Source: shelf{}, LeafSize: func(byte) int { return blockSize }}
 }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 // leaves checks the tree's bounds and returns its leaves in order.
 func leaves(t *testing.T, e *Editor) (all []*Node) {
 	var visit func(n *Node, low []byte)
@@ -58,7 +52,7 @@ func leaves(t *testing.T, e *Editor) (all []*Node) {
 		}
 		for i := range n.Len() {
 			child, err := n.Child(e.Source, i)
-			must(t, err)
+			testkit.Must(t, err)
 			visit(child, n.Key(i))
 		}
 	}
@@ -98,7 +92,7 @@ func TestFill(t *testing.T) {
 			e := newEditor(blockSize)
 			put := func(key string) {
 				_, _, err := e.Put(block.Entry{Key: []byte(key), Value: make([]byte, 10+rng.IntN(60))})
-				must(t, err)
+				testkit.Must(t, err)
 			}
 			for i := 0; test.framed && i < 5; i++ {
 				put(fmt.Sprint("ka", i))
@@ -124,7 +118,7 @@ func TestFill(t *testing.T) {
 func contents(t *testing.T, src Source, tree Tree, direction int) (keys []string, values map[string]string) {
 	values = map[string]string{}
 	var c Cursor
-	for must(t, c.Seek(src, tree, nil, direction)); c.Valid; must(t, c.Step(direction)) {
+	for testkit.Must(t, c.Seek(src, tree, nil, direction)); c.Valid; testkit.Must(t, c.Step(direction)) {
 		keys, values[string(c.Entry.Key)] = append(keys, string(c.Entry.Key)), string(c.Entry.Value)
 	}
 	return keys, values
@@ -153,7 +147,7 @@ func TestAgainstModel(t *testing.T) {
 				model[key] = fmt.Sprintf("%*d", rng.IntN(1<<rng.IntN(10)), step)
 				got, found, err = e.Put(block.Entry{Key: []byte(key), Value: []byte(model[key])})
 			}
-			if must(t, err); found != had || string(got.Value) != old {
+			if testkit.Must(t, err); found != had || string(got.Value) != old {
 				t.Fatalf("seed %d step %d: replaced %q, want %q", seed, step, got.Value, old)
 			}
 			if step%97 == 0 {
@@ -164,7 +158,7 @@ func TestAgainstModel(t *testing.T) {
 			}
 			if rng.IntN(2) == 0 {
 				_, err := e.Flush(e.Source.(shelf).write)
-				must(t, err)
+				testkit.Must(t, err)
 			}
 			if _, values := contents(t, e.Source, frozen, +1); !maps.Equal(values, frozenModel) {
 				t.Fatalf("seed %d step %d: an earlier version changed", seed, step)
@@ -177,7 +171,7 @@ func TestAgainstModel(t *testing.T) {
 		}
 		for key := range model {
 			_, _, err := e.Delete([]byte(key))
-			must(t, err)
+			testkit.Must(t, err)
 		}
 		if !e.IsEmpty() {
 			t.Errorf("seed %d: deleting every key left blocks behind", seed)

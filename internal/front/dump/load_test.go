@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/testkit"
 	"github.com/cofferfs/coffer/weave"
 )
 
@@ -69,9 +70,7 @@ func dumpOf(t testing.TB, db *coffer.DB) []byte {
 
 // Each of these would pass maxLine as one escaped string.
 func TestWhatIsDumpedLoads(t *testing.T) {
-	if testing.Short() {
-		t.Skip("it takes much memory")
-	}
+	testkit.SkipIfShort(t)
 	long := bytes.Repeat([]byte{1}, maxLine/6+1)
 	holed := append(make([]byte, 2*chunkSize), 'x')
 	for name, fill := range map[string]func(*coffer.Object) error{

@@ -10,7 +10,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math/rand/v2"
 	"os"
 	"os/exec"
 	"os/signal"
@@ -21,6 +20,7 @@ import (
 	"time"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 // The tests use the mount, so it is served by a second run of this binary.
@@ -80,14 +80,9 @@ func newFixture(t *testing.T) *fixture {
 
 func newFixtureIn(t *testing.T, disk string) *fixture {
 	t.Helper()
-	need(t, "fusermount3")
-	device, err := os.OpenFile("/dev/fuse", os.O_RDWR, 0)
-	if err != nil {
-		t.Skipf("needs FUSE: %v", err)
-	}
-	device.Close()
+	testkit.NeedFUSE(t)
 	x := &fixture{t: t, setup: setup{File: filepath.Join(disk, "test.cff"), Dir: t.TempDir()}}
-	x.db = must(coffer.Open(x.File, nil))
+	x.db = testkit.Got(coffer.Open(x.File, nil))
 	t.Cleanup(func() {
 		if x.server != nil {
 			x.unmount()
@@ -105,12 +100,12 @@ func mounted(t *testing.T) *fixture {
 func (x *fixture) mount() *fixture {
 	x.t.Helper()
 	x.log.Reset()
-	server := exec.Command(must(os.Executable()))
-	server.Env = append(os.Environ(), serverVariable+"="+string(must(json.Marshal(x.setup))), "GORACE=atexit_sleep_ms=0")
+	server := exec.Command(testkit.Got(os.Executable()))
+	server.Env = append(os.Environ(), serverVariable+"="+string(testkit.Got(json.Marshal(x.setup))), "GORACE=atexit_sleep_ms=0")
 	server.Stderr = &x.log
-	must(server.StdinPipe())
-	out := must(server.StdoutPipe())
-	check(x.t, server.Start())
+	testkit.Got(server.StdinPipe())
+	out := testkit.Got(server.StdoutPipe())
+	testkit.Must(x.t, server.Start())
 	if _, err := bufio.NewReader(out).ReadString('\n'); err != nil {
 		x.t.Fatalf("mount: %v: %s", server.Wait(), &x.log)
 	}
@@ -123,7 +118,7 @@ func (x *fixture) stop(signal os.Signal) (string, error) {
 	server := x.server
 	x.server = nil
 	if signal != nil {
-		check(x.t, server.Process.Signal(signal))
+		testkit.Must(x.t, server.Process.Signal(signal))
 	}
 	err := server.Wait()
 	return x.log.String(), err
@@ -167,13 +162,13 @@ func (x *fixture) sh(script string) string {
 
 func (x *fixture) write(name, text string) {
 	x.t.Helper()
-	check(x.t, os.WriteFile(x.path(name), []byte(text), 0o644))
+	testkit.Must(x.t, os.WriteFile(x.path(name), []byte(text), 0o644))
 }
 
 func (x *fixture) open(name string, flags int) *os.File {
 	x.t.Helper()
 	f, err := os.OpenFile(x.path(name), flags, 0o644)
-	check(x.t, err)
+	testkit.Must(x.t, err)
 	x.t.Cleanup(func() { f.Close() })
 	return f
 }
@@ -183,7 +178,7 @@ func (x *fixture) read(name string) string { return textOrError(os.ReadFile(x.pa
 
 // stored is read for the last commit.
 func (x *fixture) stored(name string) string {
-	tx := must(x.db.Begin(false))
+	tx := testkit.Got(x.db.Begin(false))
 	defer func() { _ = tx.Rollback() }()
 	return textOrError(tx.ReadFile(name))
 }
@@ -199,7 +194,7 @@ func textOrError(data []byte, err error) string {
 
 func (x *fixture) update(change func(*coffer.Tx) error) {
 	x.t.Helper()
-	check(x.t, x.db.Update(change))
+	testkit.Must(x.t, x.db.Update(change))
 }
 
 func (x *fixture) store(name, text string) {
@@ -217,9 +212,9 @@ func (x *fixture) snapshot(name string) {
 
 func (x *fixture) sync() {
 	x.t.Helper()
-	root := must(os.Open(x.Dir))
+	root := testkit.Got(os.Open(x.Dir))
 	defer root.Close()
-	check(x.t, root.Sync())
+	testkit.Must(x.t, root.Sync())
 }
 
 func run(t *testing.T, dir, script string) string {
@@ -233,55 +228,16 @@ func run(t *testing.T, dir, script string) string {
 	return strings.TrimSpace(string(out))
 }
 
-func need(t *testing.T, program string) {
-	t.Helper()
-	if _, err := exec.LookPath(program); err != nil {
-		t.Skipf("needs %s", program)
-	}
-}
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func equal[T comparable](t *testing.T, got, want T) {
-	t.Helper()
-	if got != want {
-		t.Fatalf("got %.120q, want %.120q", fmt.Sprint(got), fmt.Sprint(want))
-	}
-}
-
-func fails(t *testing.T, err, want error) {
-	t.Helper()
-	if !errors.Is(err, want) {
-		t.Fatalf("got error %v, want %v", err, want)
-	}
-}
-
 // eventually gives up before a lease would end by itself.
 func eventually[T comparable](t *testing.T, get func() T, want T) {
 	t.Helper()
 	for start := time.Now(); get() != want && time.Since(start) < leaseTime*4/5; {
 		time.Sleep(20 * time.Millisecond)
 	}
-	equal(t, get(), want)
+	testkit.Equal(t, get(), want)
 }
 
-func noise(seed byte, size int) string {
-	data := make([]byte, size)
-	must(rand.NewChaCha8([32]byte{seed}).Read(data))
-	return string(data)
-}
+func noise(seed uint64, size int) string { return string(testkit.Noise(seed, size)) }
 
 func readOpen(f *os.File) string {
 	var data bytes.Buffer
@@ -289,4 +245,4 @@ func readOpen(f *os.File) string {
 	return textOrError(data.Bytes(), err)
 }
 
-func stat(path string) *syscall.Stat_t { return must(os.Lstat(path)).Sys().(*syscall.Stat_t) }
+func stat(path string) *syscall.Stat_t { return testkit.Got(os.Lstat(path)).Sys().(*syscall.Stat_t) }

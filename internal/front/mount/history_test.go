@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 // withHistory mounts a coffer whose file f has the one change "one\n".
@@ -17,7 +18,7 @@ func withHistory(t *testing.T) *fixture {
 	x := newFixture(t)
 	x.store("f", "one\n")
 	x.update(func(tx *coffer.Tx) error {
-		_, err := must(tx.Object("f")).History().Add([]byte("one\n"), nil)
+		_, err := testkit.Got(tx.Object("f")).History().Add([]byte("one\n"), nil)
 		return err
 	})
 	return x.mount()
@@ -27,9 +28,9 @@ func withHistory(t *testing.T) *fixture {
 func (x *fixture) history() string { return x.historyOf("f") }
 
 func (x *fixture) historyOf(name string) (state string) {
-	check(x.t, x.db.View(func(tx *coffer.Tx) error {
-		o := must(tx.Object(name))
-		state = fmt.Sprintf("%d %s", must(o.Info()).Changes, must(o.Content()))
+	testkit.Must(x.t, x.db.View(func(tx *coffer.Tx) error {
+		o := testkit.Got(tx.Object(name))
+		state = fmt.Sprintf("%d %s", testkit.Got(o.Info()).Changes, testkit.Got(o.Content()))
 		return nil
 	}))
 	return state
@@ -52,9 +53,9 @@ func TestEachSaveIsOneChange(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			x := withHistory(t)
-			equal(t, x.sh("for i in $(seq 10); do "+save+"; done; cat f"), "one\n10")
+			testkit.Equal(t, x.sh("for i in $(seq 10); do "+save+"; done; cat f"), "one\n10")
 			x.unmount()
-			equal(t, x.history(), "11 one\n10\n")
+			testkit.Equal(t, x.history(), "11 one\n10\n")
 		})
 	}
 }
@@ -62,94 +63,94 @@ func TestEachSaveIsOneChange(t *testing.T) {
 func TestHalfASaveIsNeverCommitted(t *testing.T) {
 	x := withHistory(t)
 	f := x.open("f", os.O_RDWR|os.O_TRUNC|syscall.O_DIRECT)
-	must(f.WriteString("half"))
+	testkit.Got(f.WriteString("half"))
 	x.write("other", "is not held up")
 	eventually(t, func() string { return x.stored("other") }, "is not held up")
-	equal(t, readOpen(f), "half")
-	equal(t, stat(x.path("f")).Size, 4)
+	testkit.Equal(t, readOpen(f), "half")
+	testkit.Equal(t, stat(x.path("f")).Size, 4)
 	x.kill()
-	equal(t, x.history(), "1 one\n")
+	testkit.Equal(t, x.history(), "1 one\n")
 }
 
 func TestOtherWritesUnderHistory(t *testing.T) {
 	x := withHistory(t)
 	x.sh("echo two >> f; touch f; chmod 600 f; : >> f")
 	eventually(t, x.history, "2 one\ntwo\n")
-	check(t, os.Truncate(x.path("f"), 4))
-	equal(t, x.history(), "3 one\n")
+	testkit.Must(t, os.Truncate(x.path("f"), 4))
+	testkit.Equal(t, x.history(), "3 one\n")
 	x.write("f", "\x00binary")
 	eventually(t, x.history, "3 \x00binary")
 
 	f := x.open("f", os.O_WRONLY|os.O_TRUNC)
-	must(f.WriteString("synced\n"))
-	check(t, f.Sync())
-	equal(t, x.history(), "4 synced\n")
-	must(f.WriteString("still open\n"))
+	testkit.Got(f.WriteString("synced\n"))
+	testkit.Must(t, f.Sync())
+	testkit.Equal(t, x.history(), "4 synced\n")
+	testkit.Got(f.WriteString("still open\n"))
 	x.unmount()
-	equal(t, x.history(), "5 synced\nstill open\n")
+	testkit.Equal(t, x.history(), "5 synced\nstill open\n")
 }
 
 func TestHistoryFollowsAnOrdinaryRename(t *testing.T) {
 	x := withHistory(t)
 	x.sh("mv f g; sync .")
-	equal(t, x.historyOf("g"), "1 one\n")
+	testkit.Equal(t, x.historyOf("g"), "1 one\n")
 	x.sh("echo new > f; echo plain > other; sync .")
-	equal(t, x.historyOf("g")+x.history()+x.historyOf("other"), "1 one\n2 new\n0 plain\n")
+	testkit.Equal(t, x.historyOf("g")+x.history()+x.historyOf("other"), "1 one\n2 new\n0 plain\n")
 	x.sh("mv g f") // the backup is put back
-	equal(t, x.history(), "3 one\n")
+	testkit.Equal(t, x.history(), "3 one\n")
 }
 
 func TestAVacantNameTakesNoHistoryAway(t *testing.T) {
 	x := withHistory(t)
 	x.update(func(tx *coffer.Tx) error {
-		_, err := must(tx.Create("g", nil)).History().Add([]byte("other\n"), nil)
+		_, err := testkit.Got(tx.Create("g", nil)).History().Add([]byte("other\n"), nil)
 		return err
 	})
-	fails(t, os.Rename(x.path("g"), x.path("f")), syscall.EEXIST)
+	testkit.WantErr(t, os.Rename(x.path("g"), x.path("f")), syscall.EEXIST)
 	x.sh("echo more >> g; mv f t; mv g f; mv t g; sync .")
-	equal(t, x.history()+x.historyOf("g"), "2 other\nmore\n1 one\n")
+	testkit.Equal(t, x.history()+x.historyOf("g"), "2 other\nmore\n1 one\n")
 	x.sh("rm f g; mkdir f; ln -s f g; sync .")
-	equal(t, x.history(), "0 ")
+	testkit.Equal(t, x.history(), "0 ")
 }
 
 func TestANewFileInheritsTheHistoryAlone(t *testing.T) {
 	x := withHistory(t)
-	check(t, syscall.Setxattr(x.path("f"), "user.old", []byte("x"), 0))
+	testkit.Must(t, syscall.Setxattr(x.path("f"), "user.old", []byte("x"), 0))
 	x.sh("echo two >> f; rm f")
 	f := x.open("f", os.O_WRONLY|os.O_CREATE|os.O_EXCL)
-	equal(t, stat(x.path("f")).Size, 0)
-	equal(t, must(syscall.Listxattr(x.path("f"), nil)), 0)
-	must(f.WriteString("half"))
+	testkit.Equal(t, stat(x.path("f")).Size, 0)
+	testkit.Equal(t, testkit.Got(syscall.Listxattr(x.path("f"), nil)), 0)
+	testkit.Got(f.WriteString("half"))
 	x.sync()
-	equal(t, x.history(), "2 one\ntwo\n")
-	check(t, f.Close())
+	testkit.Equal(t, x.history(), "2 one\ntwo\n")
+	testkit.Must(t, f.Close())
 
 	x.sh("rm f")
 	x.open("f", os.O_RDONLY|os.O_CREATE).Close()
 	x.sync()
-	equal(t, x.history(), "4 ")
+	testkit.Equal(t, x.history(), "4 ")
 }
 
 func TestAVacancyOutlastsCommitsOfOthers(t *testing.T) {
 	x := withHistory(t)
 	x.sh("seq 30000 > f; rm f; sync .")
 	x.snapshot("")
-	check(t, x.db.Compact(t.Context(), nil))
+	testkit.Must(t, x.db.Compact(t.Context(), nil))
 	x.sh("echo three > f; sync .")
-	equal(t, x.history(), "3 three\n")
+	testkit.Equal(t, x.history(), "3 three\n")
 }
 
 func TestAVacancyEnds(t *testing.T) {
-	db := must(coffer.OpenMemory(nil))
+	db := testkit.Got(coffer.OpenMemory(nil))
 	defer db.Close()
-	f := must(newFileSystem(db, Options{}))
+	f := testkit.Got(newFileSystem(db, Options{}))
 	defer f.close()
 	f.vacate(place{rootObject, "f"}, &coffer.Info{ID: 2, Changes: 1})
 	f.tick()
-	equal(t, len(f.vacancies), 1)
+	testkit.Equal(t, len(f.vacancies), 1)
 	f.endVacancies(time.Now().Add(vacancyTime))
-	equal(t, len(f.vacancies), 0)
-	equal(t, f.view.users.Load(), 1)
+	testkit.Equal(t, len(f.vacancies), 0)
+	testkit.Equal(t, f.view.users.Load(), 1)
 }
 
 // Each program saves three times. The new text is in $out/f, outside the mount.
@@ -189,7 +190,7 @@ func TestHistorySurvivesRealPrograms(t *testing.T) {
 		{"git", "git init -q $out; " + git + "--work-tree=$out add f; " + git + "commit -qm $i; " + git + "--work-tree=. checkout -q HEAD -- f"},
 	} {
 		t.Run(c.program, func(t *testing.T) {
-			need(t, c.program)
+			testkit.Need(t, c.program)
 			x := withHistory(t)
 			x.sh("out='" + t.TempDir() + `'; for i in 1 2 3; do printf 'one\n%s\n' $i > $out/f; ` + c.save + "; done")
 			x.unmount()
@@ -219,7 +220,7 @@ func TestAnyFsyncCoversAClosedSave(t *testing.T) {
 	x.write("f", "two\n")
 	x.sync()
 	x.kill()
-	equal(t, x.history(), "2 two\n")
+	testkit.Equal(t, x.history(), "2 two\n")
 }
 
 func TestAReaderCannotUndoATruncation(t *testing.T) {
@@ -227,6 +228,6 @@ func TestAReaderCannotUndoATruncation(t *testing.T) {
 	reader := x.open("f", os.O_RDONLY)
 	x.holdLock()
 	time.AfterFunc(100*time.Millisecond, func() { reader.Close() })
-	check(t, os.Truncate(x.path("f"), 2))
-	equal(t, x.history(), "2 on")
+	testkit.Must(t, os.Truncate(x.path("f"), 2))
+	testkit.Equal(t, x.history(), "2 on")
 }

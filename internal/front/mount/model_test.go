@@ -13,6 +13,8 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 // A tree is a directory, and some files that are open in it.
@@ -38,12 +40,12 @@ func (tr *tree) step(r *rand.Rand) string {
 		flags := []int{0, os.O_TRUNC, os.O_EXCL}[r.IntN(3)] | r.IntN(2)*tr.direct
 		*slot, err = os.OpenFile(a, os.O_RDWR|os.O_CREATE|flags, 0o644)
 	case 3, 4, 5:
-		_, err = f.WriteAt([]byte(noise(byte(r.Int()), size)), offset)
+		_, err = f.WriteAt([]byte(noise(uint64(byte(r.Int())), size)), offset)
 	case 6:
 		err = f.Truncate(offset)
 	case 7, 8:
 		if f != nil {
-			s := must(f.Stat()).Sys().(*syscall.Stat_t)
+			s := testkit.Got(f.Stat()).Sys().(*syscall.Stat_t)
 			result = fmt.Sprint(s.Size, s.Nlink, crc32.ChecksumIEEE([]byte(readOpen(f))))
 		}
 	case 9:
@@ -70,10 +72,10 @@ func (tr *tree) describe(t *testing.T) string {
 		f.Close()
 	}
 	var b strings.Builder
-	check(t, fs.WalkDir(os.DirFS(tr.root), ".", func(path string, d fs.DirEntry, err error) error {
+	testkit.Must(t, fs.WalkDir(os.DirFS(tr.root), ".", func(path string, d fs.DirEntry, err error) error {
 		fmt.Fprintln(&b, path, d.Type())
 		if path = filepath.Join(tr.root, path); !d.IsDir() {
-			fmt.Fprintln(&b, stat(path).Nlink, crc32.ChecksumIEEE(must(os.ReadFile(path))))
+			fmt.Fprintln(&b, stat(path).Nlink, crc32.ChecksumIEEE(testkit.Got(os.ReadFile(path))))
 		}
 		return err
 	}))
@@ -92,9 +94,9 @@ func TestAgainstTheHost(t *testing.T) {
 				}
 			}
 			want := host.describe(t)
-			equal(t, ours.describe(t), want)
+			testkit.Equal(t, ours.describe(t), want)
 			x.remount()
-			equal(t, ours.describe(t), want)
+			testkit.Equal(t, ours.describe(t), want)
 		})
 	}
 }

@@ -3,31 +3,26 @@
 package mount
 
 import (
-	"os"
 	"path/filepath"
 	"testing"
 
+	"github.com/cofferfs/coffer/internal/testkit"
 	"golang.org/x/sys/unix"
 )
 
 func needSlow(t *testing.T, program string) {
 	t.Helper()
-	if testing.Short() {
-		t.Skipf("%s is too slow for -short", program)
-	}
-	need(t, program)
+	testkit.SkipIfShort(t)
+	testkit.Need(t, program)
 }
 
 func TestGit(t *testing.T) {
 	needSlow(t, "git")
-	bundle := must(filepath.Abs(filepath.Join(os.Getenv("COFFER_TESTDATA"), "tz.bundle")))
-	if _, err := os.Stat(bundle); err != nil {
-		t.Skip("needs tz.bundle in $COFFER_TESTDATA")
-	}
+	bundle := testkit.Data(t, "tz.bundle")
 	x := mounted(t)
 	x.sh("git clone -q '" + bundle + "' tz; cd tz; git checkout -q HEAD~500; test -s NEWS")
 	x.remount()
-	equal(t, x.sh("cd tz; git fsck --no-progress --no-dangling >/dev/null 2>&1; git status --porcelain"), "")
+	testkit.Equal(t, x.sh("cd tz; git fsck --no-progress --no-dangling >/dev/null 2>&1; git status --porcelain"), "")
 }
 
 func TestRsync(t *testing.T) {
@@ -40,8 +35,8 @@ func TestRsync(t *testing.T) {
 	}
 	x.sh("rsync -aHX " + src + "/ .")
 	x.remount()
-	equal(t, x.sh("rsync -aHX --checksum --delete --dry-run --itemize-changes "+src+"/ ."), "")
-	equal(t, stat(x.path("file")).Nlink, 2)
+	testkit.Equal(t, x.sh("rsync -aHX --checksum --delete --dry-run --itemize-changes "+src+"/ ."), "")
+	testkit.Equal(t, stat(x.path("file")).Nlink, 2)
 }
 
 func TestSQLite(t *testing.T) {
@@ -59,7 +54,7 @@ func TestSQLite(t *testing.T) {
 	x.kill() // what SQLite has committed is on disk
 	x.mount()
 	for _, file := range []string{"delete.db", "wal.db"} {
-		equal(t, x.sh(`sqlite3 `+file+` 'pragma integrity_check; select count(*) from t'`), "ok\n1500")
+		testkit.Equal(t, x.sh(`sqlite3 `+file+` 'pragma integrity_check; select count(*) from t'`), "ok\n1500")
 	}
 }
 
@@ -68,9 +63,9 @@ func TestGoBuild(t *testing.T) {
 	x := mounted(t)
 	x.write("go.mod", "module hello\n")
 	x.write("main.go", `package main; func main() { println("hello") }`)
-	equal(t, x.sh(`mkdir tmp; GOTMPDIR="$PWD/tmp" GOFLAGS=-buildvcs=false go build -o hello .; ./hello`), "hello")
+	testkit.Equal(t, x.sh(`mkdir tmp; GOTMPDIR="$PWD/tmp" GOFLAGS=-buildvcs=false go build -o hello .; ./hello`), "hello")
 	x.remount()
-	equal(t, x.sh("./hello"), "hello")
+	testkit.Equal(t, x.sh("./hello"), "hello")
 }
 
 func TestFio(t *testing.T) {

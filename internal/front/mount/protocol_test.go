@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 // These are the rules of libfuse's fuse_lowlevel.h that ordinary programs seldom lean on.
@@ -24,11 +25,11 @@ func TestAReadOnlyMountKnowsWhatIsExecutable(t *testing.T) {
 	x.update(func(tx *coffer.Tx) error { return tx.WriteFile("program", nil, 0o700) })
 	x.ReadOnly = true
 	x.mount()
-	fails(t, unix.Access(x.path("dir/text"), unix.X_OK), unix.EACCES)
-	fails(t, unix.Access(x.path("dir/text"), unix.W_OK), unix.EROFS)
-	check(t, unix.Access(x.path("dir/text"), unix.R_OK))
-	check(t, unix.Access(x.path("dir"), unix.X_OK))
-	check(t, unix.Access(x.path("program"), unix.X_OK))
+	testkit.WantErr(t, unix.Access(x.path("dir/text"), unix.X_OK), unix.EACCES)
+	testkit.WantErr(t, unix.Access(x.path("dir/text"), unix.W_OK), unix.EROFS)
+	testkit.Must(t, unix.Access(x.path("dir/text"), unix.R_OK))
+	testkit.Must(t, unix.Access(x.path("dir"), unix.X_OK))
+	testkit.Must(t, unix.Access(x.path("program"), unix.X_OK))
 }
 
 func TestARemovedFileLastsUntilItIsForgotten(t *testing.T) {
@@ -41,7 +42,7 @@ func TestARemovedFileLastsUntilItIsForgotten(t *testing.T) {
 		reference := x.open("file", unix.O_PATH) // which the mount does not hear of
 		x.sh("rm file")
 		x.sync()
-		equal(t, textOrError(os.ReadFile(fmt.Sprint("/proc/self/fd/", reference.Fd()))), "text")
+		testkit.Equal(t, textOrError(os.ReadFile(fmt.Sprint("/proc/self/fd/", reference.Fd()))), "text")
 	}
 }
 
@@ -50,9 +51,9 @@ func TestALinkFollowsItsTargetBeingChanged(t *testing.T) {
 	x.update(func(tx *coffer.Tx) error { return tx.Symlink("old", "link") })
 	x.mount()
 	target := func() string { text, _ := os.Readlink(x.path("link")); return text }
-	equal(t, target(), "old")
+	testkit.Equal(t, target(), "old")
 	x.update(func(tx *coffer.Tx) error {
-		return must(tx.ObjectNoFollow("link")).SetMeta(coffer.Meta{Mode: fs.ModeSymlink | 0o777, Target: "new"})
+		return testkit.Got(tx.ObjectNoFollow("link")).SetMeta(coffer.Meta{Mode: fs.ModeSymlink | 0o777, Target: "new"})
 	})
 	eventually(t, target, "new")
 }
@@ -63,7 +64,7 @@ func TestAnOffsetKeepsItsPlaceWhileEntriesComeAndGo(t *testing.T) {
 	name := func(i int) string { return fmt.Sprintf("%04d", i) }
 	x.update(func(tx *coffer.Tx) error {
 		for i := range count {
-			check(t, tx.WriteFile("dir/"+name(i), nil, 0o644))
+			testkit.Must(t, tx.WriteFile("dir/"+name(i), nil, 0o644))
 		}
 		return nil
 	})
@@ -72,7 +73,7 @@ func TestAnOffsetKeepsItsPlaceWhileEntriesComeAndGo(t *testing.T) {
 	rest := func() (names []string) {
 		buf := make([]byte, 4096)
 		for size := 1; size > 0; {
-			size = must(unix.Getdents(int(dir.Fd()), buf))
+			size = testkit.Got(unix.Getdents(int(dir.Fd()), buf))
 			for e := buf[:size]; len(e) > 0; e = e[binary.NativeEndian.Uint16(e[16:]):] {
 				names = append(names, unix.ByteSliceToString(e[19:]))
 				offsets[names[len(names)-1]] = int64(binary.NativeEndian.Uint64(e[8:]))
@@ -80,7 +81,7 @@ func TestAnOffsetKeepsItsPlaceWhileEntriesComeAndGo(t *testing.T) {
 		}
 		return names
 	}
-	equal(t, len(rest()), dotEntries+count)
+	testkit.Equal(t, len(rest()), dotEntries+count)
 	x.sh("cd dir; rm 000? 0101; seq -f 0100-%g 300 | xargs touch")
 	for _, after := range []int{100, 500, 20} {
 		var want []string
@@ -89,15 +90,15 @@ func TestAnOffsetKeepsItsPlaceWhileEntriesComeAndGo(t *testing.T) {
 				want = append(want, name(i))
 			}
 		}
-		must(dir.Seek(offsets[name(after)], io.SeekStart))
-		equal(t, strings.Join(rest(), " "), strings.Join(want, " "))
+		testkit.Got(dir.Seek(offsets[name(after)], io.SeekStart))
+		testkit.Equal(t, strings.Join(rest(), " "), strings.Join(want, " "))
 	}
-	must(dir.Seek(0, io.SeekStart))
-	equal(t, len(rest()), dotEntries+count-11+300)
+	testkit.Got(dir.Seek(0, io.SeekStart))
+	testkit.Equal(t, len(rest()), dotEntries+count-11+300)
 }
 
 func TestFallocateRefusesMoreThanTheDiskHas(t *testing.T) {
 	f := mounted(t).open("file", os.O_RDWR|os.O_CREATE)
-	fails(t, unix.Fallocate(int(f.Fd()), 0, 0, 1<<60), unix.ENOSPC)
-	equal(t, must(f.Stat()).Size(), 0)
+	testkit.WantErr(t, unix.Fallocate(int(f.Fd()), 0, 0, 1<<60), unix.ENOSPC)
+	testkit.Equal(t, testkit.Got(f.Stat()).Size(), 0)
 }

@@ -15,6 +15,7 @@ import (
 	"testing"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 func TestDurability(t *testing.T) {
@@ -23,29 +24,29 @@ func TestDurability(t *testing.T) {
 	eventually(t, func() string { return x.stored("waited") }, "1")
 
 	f := x.open("synced", os.O_WRONLY|os.O_CREATE)
-	must(f.WriteString("2"))
-	check(t, f.Sync())
+	testkit.Got(f.WriteString("2"))
+	testkit.Must(t, f.Sync())
 	x.kill()
-	equal(t, x.stored("synced"), "2")
+	testkit.Equal(t, x.stored("synced"), "2")
 
 	x.mount().write("unmounted", "3")
 	run(t, "/", "fusermount3 -uz "+x.Dir)
 	_, err := x.stop(nil)
-	check(t, err)
-	equal(t, x.stored("unmounted"), "3")
+	testkit.Must(t, err)
+	testkit.Equal(t, x.stored("unmounted"), "3")
 
 	busy := x.mount().open("interrupted", os.O_WRONLY|os.O_CREATE)
-	must(busy.WriteString("4"))
+	testkit.Got(busy.WriteString("4"))
 	x.unmount()
-	equal(t, x.stored("interrupted"), "4")
-	equal(t, x.sh("ls"), "")
+	testkit.Equal(t, x.stored("interrupted"), "4")
+	testkit.Equal(t, x.sh("ls"), "")
 }
 
 func TestWritesShareCommits(t *testing.T) {
 	x := mounted(t)
 	x.sh("for i in $(seq 300); do echo $i > $i; done")
 	x.unmount()
-	if commits := must(x.db.Stats()).Commits; commits > 100 {
+	if commits := testkit.Got(x.db.Stats()).Commits; commits > 100 {
 		t.Errorf("300 files took %d commits", commits)
 	}
 }
@@ -55,32 +56,32 @@ func TestCommitsOfOthersShow(t *testing.T) {
 	// Neither its size nor its time tells that the file has changed.
 	replace := func(name, text string) {
 		x.update(func(tx *coffer.Tx) error {
-			o := must(tx.Object(name))
-			meta := must(o.Info()).Meta
+			o := testkit.Got(tx.Object(name))
+			meta := testkit.Got(o.Info()).Meta
 			return errors.Join(o.SetContent([]byte(text)), o.SetMeta(meta))
 		})
 	}
 	x.write("closed", "old")
 	x.write("open", "old")
 	f := x.open("open", os.O_RDONLY)
-	equal(t, x.read("closed")+readOpen(f), "oldold")
+	testkit.Equal(t, x.read("closed")+readOpen(f), "oldold")
 	replace("closed", "new")
 	replace("open", "new")
-	equal(t, x.read("closed"), "new")
+	testkit.Equal(t, x.read("closed"), "new")
 	eventually(t, func() string { return readOpen(f) }, "new")
 
 	x.store("closed", "much longer")
-	equal(t, x.read("closed"), "much longer")
-	equal(t, x.read("added"), missing)
+	testkit.Equal(t, x.read("closed"), "much longer")
+	testkit.Equal(t, x.read("added"), missing)
 	x.store("added", "here")
-	equal(t, x.read("added"), "here")
+	testkit.Equal(t, x.read("added"), "here")
 	x.store("added/child", "makes it a directory")
 	eventually(t, func() string { return x.read("added/child") }, "makes it a directory")
 
-	check(t, x.db.Compact(context.Background(), nil))
+	testkit.Must(t, x.db.Compact(context.Background(), nil))
 	x.write("after", "compaction")
 	x.sync()
-	equal(t, x.stored("after")+readOpen(f), "compactionnew")
+	testkit.Equal(t, x.stored("after")+readOpen(f), "compactionnew")
 }
 
 func TestAppendFollowsCommitsOfOthers(t *testing.T) {
@@ -89,10 +90,10 @@ func TestAppendFollowsCommitsOfOthers(t *testing.T) {
 		log := x.open("f", os.O_WRONLY|os.O_APPEND)
 		x.store("f", "one\ntheirs\n")
 		x.write("other", "") // the mount has now seen that commit
-		must(log.WriteString("ours\n"))
-		must(log.WriteString("again\n"))
-		check(t, log.Sync())
-		equal(t, x.stored("f"), "one\ntheirs\nours\nagain\n")
+		testkit.Got(log.WriteString("ours\n"))
+		testkit.Got(log.WriteString("again\n"))
+		testkit.Must(t, log.Sync())
+		testkit.Equal(t, x.stored("f"), "one\ntheirs\nours\nagain\n")
 		eventually(t, func() string { return x.read("f") }, "one\ntheirs\nours\nagain\n")
 	}
 }
@@ -108,7 +109,7 @@ func TestLeasesAreRevoked(t *testing.T) {
 		return errors.Join(tx.WriteFile("grown", []byte("longer"), 0), tx.Remove("renamed"), tx.Remove("removed"))
 	})
 	eventually(t, func() string { return x.sh("stat -c '%n %s' grown kept removed renamed 2>/dev/null || true") }, "grown 6\nkept 4")
-	equal(t, must(os.Readlink(fmt.Sprint("/proc/self/fd/", kept.Fd()))), x.path("kept"))
+	testkit.Equal(t, testkit.Got(os.Readlink(fmt.Sprint("/proc/self/fd/", kept.Fd()))), x.path("kept"))
 }
 
 func TestReadingGoesOnWhileAWriteWaits(t *testing.T) {
@@ -119,11 +120,11 @@ func TestReadingGoesOnWhileAWriteWaits(t *testing.T) {
 	written := make(chan error, 1)
 	x.update(func(*coffer.Tx) error {
 		go func() { written <- os.Mkdir(x.path("b/new"), 0o755) }()
-		equal(t, x.sh("timeout 0.2 touch a/file || cat a/file"), "text")
-		equal(t, len(written), 0)
+		testkit.Equal(t, x.sh("timeout 0.2 touch a/file || cat a/file"), "text")
+		testkit.Equal(t, len(written), 0)
 		return nil
 	})
-	check(t, <-written)
+	testkit.Must(t, <-written)
 }
 
 func TestSnapshots(t *testing.T) {
@@ -135,21 +136,21 @@ func TestSnapshots(t *testing.T) {
 	x.mount().write("file", "three")
 	x.snapshot("")
 	x.write("file", "now")
-	equal(t, x.sh("ls -A; ls .snapshots; readlink .snapshots/v1"), "file\n2\n3\nv1\n2")
-	equal(t, x.read(".snapshots/v1/file")+x.read(".snapshots/3/file")+x.read("file"), "twothreenow")
-	equal(t, x.read(".snapshots/1/file"), missing)
-	equal(t, x.sh("stat -c %i file .snapshots/[23]/file | sort -u | wc -l"), "3")
+	testkit.Equal(t, x.sh("ls -A; ls .snapshots; readlink .snapshots/v1"), "file\n2\n3\nv1\n2")
+	testkit.Equal(t, x.read(".snapshots/v1/file")+x.read(".snapshots/3/file")+x.read("file"), "twothreenow")
+	testkit.Equal(t, x.read(".snapshots/1/file"), missing)
+	testkit.Equal(t, x.sh("stat -c %i file .snapshots/[23]/file | sort -u | wc -l"), "3")
 
-	fails(t, os.WriteFile(x.path(".snapshots/2/file"), nil, 0o644), syscall.EROFS)
-	fails(t, os.Remove(x.path(".snapshots/2/file")), syscall.EROFS)
-	fails(t, os.Chmod(x.path(".snapshots/2/file"), 0), syscall.EROFS)
-	fails(t, os.Link(x.path(".snapshots/2/file"), x.path("link")), syscall.EXDEV)
-	fails(t, os.Rename(x.path("file"), x.path(".snapshots/2/new")), syscall.EXDEV)
+	testkit.WantErr(t, os.WriteFile(x.path(".snapshots/2/file"), nil, 0o644), syscall.EROFS)
+	testkit.WantErr(t, os.Remove(x.path(".snapshots/2/file")), syscall.EROFS)
+	testkit.WantErr(t, os.Chmod(x.path(".snapshots/2/file"), 0), syscall.EROFS)
+	testkit.WantErr(t, os.Link(x.path(".snapshots/2/file"), x.path("link")), syscall.EXDEV)
+	testkit.WantErr(t, os.Rename(x.path("file"), x.path(".snapshots/2/new")), syscall.EXDEV)
 
 	f := x.open(".snapshots/2/file", os.O_RDONLY|syscall.O_DIRECT)
 	x.update(func(tx *coffer.Tx) error { return tx.DeleteSnapshot("v1") })
-	equal(t, x.sh("ls .snapshots"), "3")
-	equal(t, readOpen(f), "two")
+	testkit.Equal(t, x.sh("ls .snapshots"), "3")
+	testkit.Equal(t, readOpen(f), "two")
 }
 
 func TestReadOnly(t *testing.T) {
@@ -166,11 +167,11 @@ func TestReadOnly(t *testing.T) {
 			x.store("file", "old")
 			x.snapshot("v1")
 			c.set(&x.setup)
-			equal(t, x.mount().read("file"), "old")
+			testkit.Equal(t, x.mount().read("file"), "old")
 			x.store("file", "new")
-			equal(t, x.read("file"), c.want)
-			fails(t, os.WriteFile(x.path("file"), nil, 0o644), syscall.EROFS)
-			fails(t, os.Mkdir(x.path("dir"), 0o755), syscall.EROFS)
+			testkit.Equal(t, x.read("file"), c.want)
+			testkit.WantErr(t, os.WriteFile(x.path("file"), nil, 0o644), syscall.EROFS)
+			testkit.WantErr(t, os.Mkdir(x.path("dir"), 0o755), syscall.EROFS)
 		})
 	}
 }
@@ -179,19 +180,19 @@ func TestDamageIsAnErrorThatNamesIt(t *testing.T) {
 	x, text := newFixture(t), noise(1, 100000)
 	x.store("bad", text)
 	x.store("good", "fine")
-	check(t, x.db.Compact(context.Background(), nil))
-	file := must(os.OpenFile(x.File, os.O_RDWR, 0))
+	testkit.Must(t, x.db.Compact(context.Background(), nil))
+	file := testkit.Got(os.OpenFile(x.File, os.O_RDWR, 0))
 	defer file.Close()
-	at := bytes.Index(must(os.ReadFile(x.File)), []byte(text[5000:5020]))
-	must(file.WriteAt([]byte{^text[5000]}, int64(at)))
+	at := bytes.Index(testkit.Got(os.ReadFile(x.File)), []byte(text[5000:5020]))
+	testkit.Got(file.WriteAt([]byte{^text[5000]}, int64(at)))
 
 	x.mount().write("new", "kept")
-	equal(t, x.read("bad"), syscall.EIO.Error())
-	equal(t, x.read("good"), "fine")
+	testkit.Equal(t, x.read("bad"), syscall.EIO.Error())
+	testkit.Equal(t, x.read("good"), "fine")
 	if log, err := x.stop(os.Interrupt); err != nil || !strings.Contains(log, "bad") || !strings.Contains(log, "damaged") {
 		t.Errorf("ended with %v: %s", err, log)
 	}
-	equal(t, x.stored("new"), "kept")
+	testkit.Equal(t, x.stored("new"), "kept")
 }
 
 func onSmallDisk(t *testing.T) *fixture { return onDisk(t, "tmpfs") }
@@ -202,19 +203,19 @@ func onDisk(t *testing.T, kind string) *fixture {
 	if err := syscall.Mount(kind, disk, kind, 0, "size=24m"); err != nil {
 		t.Skipf("needs root, to mount a small disk: %v", err)
 	}
-	t.Cleanup(func() { check(t, syscall.Unmount(disk, syscall.MNT_DETACH)) })
+	t.Cleanup(func() { testkit.Must(t, syscall.Unmount(disk, syscall.MNT_DETACH)) })
 	return newFixtureIn(t, disk).mount()
 }
 
 func TestFullDiskRefusesWritesAndLosesNone(t *testing.T) {
 	x, text := onSmallDisk(t), noise(1, 30<<20)
 	var before, after syscall.Statfs_t
-	check(t, syscall.Statfs(x.Dir, &before))
+	testkit.Must(t, syscall.Statfs(x.Dir, &before))
 	f := x.open("big", os.O_WRONLY|os.O_CREATE)
 	n, err := f.WriteString(text)
-	fails(t, err, syscall.ENOSPC)
-	check(t, errors.Join(f.Sync(), f.Close(), syscall.Statfs(x.Dir, &after)))
-	equal(t, x.stored("big"), text[:n])
+	testkit.WantErr(t, err, syscall.ENOSPC)
+	testkit.Must(t, errors.Join(f.Sync(), f.Close(), syscall.Statfs(x.Dir, &after)))
+	testkit.Equal(t, x.stored("big"), text[:n])
 	if used := int(before.Bavail-after.Bavail) * blockSize; n < 12<<20 || used < n-1<<20 || used > n+1<<20 {
 		t.Errorf("wrote %d bytes, and statfs counts %d", n, used)
 	}
@@ -226,16 +227,16 @@ func TestALostSaveIsReported(t *testing.T) {
 	x := onSmallDisk(t)
 	x.store("f", "one\n")
 	x.update(func(tx *coffer.Tx) error {
-		_, err := must(tx.Object("f")).History().Add([]byte("one\n"), nil)
+		_, err := testkit.Got(tx.Object("f")).History().Add([]byte("one\n"), nil)
 		return err
 	})
-	fails(t, os.WriteFile(x.path("f"), make([]byte, 12<<20), 0), syscall.ENOSPC)
-	root := must(os.Open(x.Dir))
+	testkit.WantErr(t, os.WriteFile(x.path("f"), make([]byte, 12<<20), 0), syscall.ENOSPC)
+	root := testkit.Got(os.Open(x.Dir))
 	defer root.Close()
 	told := false
 	eventually(t, func() bool { told = told || errors.Is(root.Sync(), syscall.EIO); return told }, true)
-	check(t, root.Sync())
-	equal(t, x.read("f"), "one\n")
+	testkit.Must(t, root.Sync())
+	testkit.Equal(t, x.read("f"), "one\n")
 	if log, err := x.stop(os.Interrupt); err == nil || !strings.Contains(log, `save of "f" is lost`) {
 		t.Errorf("ended with %v: %s", err, log)
 	}
@@ -246,18 +247,18 @@ func TestFailedCommitIsReported(t *testing.T) {
 	x.write("safe", "committed")
 	x.sync()
 	f := x.open("lost", os.O_WRONLY|os.O_CREATE)
-	filler := must(os.Create(filepath.Join(filepath.Dir(x.File), "filler")))
+	filler := testkit.Got(os.Create(filepath.Join(filepath.Dir(x.File), "filler")))
 	defer filler.Close()
 	var disk syscall.Statfs_t
-	check(t, syscall.Statfs(x.File, &disk))
-	check(t, syscall.Fallocate(int(filler.Fd()), 0, 0, int64(disk.Bavail-4)*disk.Bsize))
+	testkit.Must(t, syscall.Statfs(x.File, &disk))
+	testkit.Must(t, syscall.Fallocate(int(filler.Fd()), 0, 0, int64(disk.Bavail-4)*disk.Bsize))
 	if _, err := f.WriteString(noise(1, 500000)); err != nil {
 		t.Skipf("the batch ended before the disk was full: %v", err)
 	}
-	fails(t, f.Sync(), syscall.ENOSPC)
-	fails(t, f.Close(), syscall.ENOSPC)
-	fails(t, os.Mkdir(x.path("dir"), 0o755), syscall.EROFS)
-	equal(t, x.sh("ls; cat safe"), "safe\ncommitted")
+	testkit.WantErr(t, f.Sync(), syscall.ENOSPC)
+	testkit.WantErr(t, f.Close(), syscall.ENOSPC)
+	testkit.WantErr(t, os.Mkdir(x.path("dir"), 0o755), syscall.EROFS)
+	testkit.Equal(t, x.sh("ls; cat safe"), "safe\ncommitted")
 	if log, err := x.stop(os.Interrupt); err == nil || !strings.Contains(log, "are lost") {
 		t.Errorf("ended with %v: %s", err, log)
 	}

@@ -8,14 +8,16 @@ import (
 	"path/filepath"
 	"syscall"
 	"testing"
+
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 // fillDisk takes every block that is left on the coffer's disk.
 func (x *fixture) fillDisk() {
-	filler := must(os.CreateTemp(filepath.Dir(x.File), "filler"))
+	filler := testkit.Got(os.CreateTemp(filepath.Dir(x.File), "filler"))
 	defer filler.Close()
 	_, err := filler.Write(make([]byte, 24<<20))
-	fails(x.t, err, syscall.ENOSPC)
+	testkit.WantErr(x.t, err, syscall.ENOSPC)
 }
 
 func TestRemovingWorksOnAFullDisk(t *testing.T) {
@@ -28,7 +30,7 @@ func TestRemovingWorksOnAFullDisk(t *testing.T) {
 				x.write(fmt.Sprint(i, "/f"), noise(byte(i), size))
 			}
 			x.unmount()
-			check(t, x.db.Compact(t.Context(), nil)) // leaves no room within the file
+			testkit.Must(t, x.db.Compact(t.Context(), nil)) // leaves no room within the file
 			x.fillDisk()
 			x.mount()
 			for i := range files {
@@ -36,7 +38,7 @@ func TestRemovingWorksOnAFullDisk(t *testing.T) {
 				x.fillDisk()
 			}
 			x.remount()
-			equal(t, x.sh("ls"), "")
+			testkit.Equal(t, x.sh("ls"), "")
 		})
 	}
 }
@@ -45,15 +47,15 @@ func TestADiskThatTellsNoSizeCanBeWritten(t *testing.T) {
 	x := onDisk(t, "ramfs")
 	x.write("f", "text")
 	x.sync()
-	equal(t, x.stored("f"), "text")
+	testkit.Equal(t, x.stored("f"), "text")
 	var disk syscall.Statfs_t
-	check(t, syscall.Statfs(x.Dir, &disk))
-	equal(t, disk.Bavail > 0, true)
+	testkit.Must(t, syscall.Statfs(x.Dir, &disk))
+	testkit.Equal(t, disk.Bavail > 0, true)
 }
 
 func TestFreeSpaceIsCountedInFragments(t *testing.T) {
-	equal(t, freeBytes(&syscall.Statfs_t{Bsize: 1 << 20, Frsize: 4096, Blocks: 100, Bavail: 10}), 40960)
-	equal(t, freeBytes(&syscall.Statfs_t{Bsize: 512, Blocks: 100, Bavail: 10}), 5120)
-	equal(t, freeBytes(&syscall.Statfs_t{Bsize: 4096, Frsize: 4096, Blocks: 100}), 0)
-	equal(t, freeBytes(&syscall.Statfs_t{Frsize: 4096, Blocks: 1 << 63, Bavail: 1 << 63}) > 1<<60, true)
+	testkit.Equal(t, freeBytes(&syscall.Statfs_t{Bsize: 1 << 20, Frsize: 4096, Blocks: 100, Bavail: 10}), 40960)
+	testkit.Equal(t, freeBytes(&syscall.Statfs_t{Bsize: 512, Blocks: 100, Bavail: 10}), 5120)
+	testkit.Equal(t, freeBytes(&syscall.Statfs_t{Bsize: 4096, Frsize: 4096, Blocks: 100}), 0)
+	testkit.Equal(t, freeBytes(&syscall.Statfs_t{Frsize: 4096, Blocks: 1 << 63, Bavail: 1 << 63}) > 1<<60, true)
 }

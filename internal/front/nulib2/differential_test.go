@@ -7,17 +7,16 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 func TestRealArchivesMatchNulib2(t *testing.T) {
-	dir := os.Getenv("COFFER_TESTDATA")
-	if dir == "" {
-		t.Skip("COFFER_TESTDATA is not set")
-	}
-	entries, err := os.ReadDir(filepath.Join(dir, "nufx"))
-	ok(t, err)
+	dir := testkit.Data(t, "nufx")
+	entries, err := os.ReadDir(dir)
+	testkit.Must(t, err)
 	for _, entry := range entries {
-		archive := filepath.Join(dir, "nufx", entry.Name())
+		archive := filepath.Join(dir, entry.Name())
 		if filepath.Ext(archive) == ".tsv" {
 			continue
 		}
@@ -28,19 +27,19 @@ func TestRealArchivesMatchNulib2(t *testing.T) {
 				commands = append(commands, "-xeb")
 			}
 			for _, command := range commands {
-				equal(t, extracted(t, ours, command, archive), extracted(t, theirs, command, archive))
+				testkit.Equal(t, extracted(t, ours, command, archive), extracted(t, theirs, command, archive))
 			}
 			for _, command := range []string{"-t", "-v", "-p"} {
-				equal(t, ours(t, command, archive), theirs(t, command, archive))
+				testkit.Equal(t, ours(t, command, archive), theirs(t, command, archive))
 			}
 			ours(t, "-i", archive)
 
 			want := extracted(t, theirs, "-xe", archive)
-			equal(t, extracted(t, ours, "-xe", archive), want)
+			testkit.Equal(t, extracted(t, ours, "-xe", archive), want)
 			enter(t, nil)
 			exits(t, 0, data, "-xe", "-")
-			equal(t, here(t), want)
-			equal(t, extracted(t, theirs, "-xe", pack(t, "-ae", want)), want)
+			testkit.Equal(t, here(t), want)
+			testkit.Equal(t, extracted(t, theirs, "-xe", pack(t, "-ae", want)), want)
 		})
 	}
 }
@@ -66,14 +65,14 @@ func TestEachReadsWhatTheOtherWrites(t *testing.T) {
 		theirs(t, command+"r", other, ".")
 		theirs(t, "-i", mine)
 		want := extracted(t, theirs, "-xee", other)
-		equal(t, extracted(t, theirs, "-xee", mine), want)
-		equal(t, extracted(t, ours, "-xee", other), want)
-		equal(t, ours(t, "-vr", other, "d"), theirs(t, "-vr", other, "d"))
-		equal(t, ours(t, "-pl", other, "text.txt"), theirs(t, "-pl", other, "text.txt"))
+		testkit.Equal(t, extracted(t, theirs, "-xee", mine), want)
+		testkit.Equal(t, extracted(t, ours, "-xee", other), want)
+		testkit.Equal(t, ours(t, "-vr", other, "d"), theirs(t, "-vr", other, "d"))
+		testkit.Equal(t, ours(t, "-pl", other, "text.txt"), theirs(t, "-pl", other, "text.txt"))
 
 		ours(t, "-d", other, "main.c")
 		theirs(t, "-d", mine, "main.c")
-		equal(t, extracted(t, theirs, "-xe", other), extracted(t, ours, "-xe", mine))
+		testkit.Equal(t, extracted(t, theirs, "-xe", other), extracted(t, ours, "-xe", mine))
 	}
 }
 
@@ -82,7 +81,7 @@ func TestLZW2IsByteForByteThatOfNulib2(t *testing.T) {
 	// This many clears include some at and next to the end of a chunk.
 	mine := pack(t, "-a", files{"text": prose(5, 1_500_000)})
 	theirs(t, "-a", "other.shk", "text")
-	equal(t, slurp(t, mine)[headers:] == slurp(t, "other.shk")[headers:], true)
+	testkit.Equal(t, slurp(t, mine)[headers:] == slurp(t, "other.shk")[headers:], true)
 }
 
 func TestEveryCharacterOfANameMatchesNulib2(t *testing.T) {
@@ -96,6 +95,6 @@ func TestEveryCharacterOfANameMatchesNulib2(t *testing.T) {
 	}
 	archive := withNames(t, names...)
 	want := extracted(t, theirs, "-xe", archive)
-	equal(t, extracted(t, ours, "-xe", archive), want)
-	equal(t, extracted(t, theirs, "-xe", pack(t, "-ae", want)), want)
+	testkit.Equal(t, extracted(t, ours, "-xe", archive), want)
+	testkit.Equal(t, extracted(t, theirs, "-xe", pack(t, "-ae", want)), want)
 }

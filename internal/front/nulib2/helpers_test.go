@@ -2,30 +2,16 @@ package nulib2
 
 import (
 	"bytes"
-	"fmt"
 	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"reflect"
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/cofferfs/coffer/internal/testkit"
 )
-
-func ok(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func equal[T any](t *testing.T, got, want T) {
-	t.Helper()
-	if !reflect.DeepEqual(got, want) {
-		t.Fatalf("got  %.1500s\nwant %.1500s", fmt.Sprintf("%#v", got), fmt.Sprintf("%#v", want))
-	}
-}
 
 func contains(t *testing.T, text, want string) {
 	t.Helper()
@@ -52,11 +38,9 @@ func ours(t *testing.T, args ...string) string {
 
 func theirs(t *testing.T, args ...string) string {
 	t.Helper()
-	if _, err := exec.LookPath("nulib2"); err != nil {
-		t.Skip("nulib2 is not installed")
-	}
+	testkit.Need(t, "nulib2")
 	out, err := exec.Command("nulib2", args...).Output()
-	ok(t, err)
+	testkit.Must(t, err)
 	return string(out)
 }
 
@@ -76,15 +60,15 @@ func enter(t *testing.T, with files) {
 
 func write(t *testing.T, name, data string, modified time.Time) {
 	t.Helper()
-	ok(t, os.MkdirAll(filepath.Dir(name), 0o777))
-	ok(t, os.WriteFile(name, []byte(data), 0o666))
-	ok(t, os.Chtimes(name, modified, modified))
+	testkit.Must(t, os.MkdirAll(filepath.Dir(name), 0o777))
+	testkit.Must(t, os.WriteFile(name, []byte(data), 0o666))
+	testkit.Must(t, os.Chtimes(name, modified, modified))
 }
 
 func slurp(t *testing.T, name string) string {
 	t.Helper()
 	data, err := os.ReadFile(name)
-	ok(t, err)
+	testkit.Must(t, err)
 	return string(data)
 }
 
@@ -92,7 +76,7 @@ func slurp(t *testing.T, name string) string {
 func here(t *testing.T) files {
 	t.Helper()
 	found := files{}
-	ok(t, filepath.WalkDir(".", func(name string, d fs.DirEntry, err error) error {
+	testkit.Must(t, filepath.WalkDir(".", func(name string, d fs.DirEntry, err error) error {
 		if err == nil && d.Type().IsRegular() {
 			found[filepath.ToSlash(name)] = slurp(t, name)
 		}

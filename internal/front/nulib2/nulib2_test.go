@@ -13,6 +13,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cofferfs/coffer/internal/testkit"
 	"github.com/cofferfs/coffer/nufx"
 )
 
@@ -24,7 +25,7 @@ func TestUsage(t *testing.T) {
 	}
 	contains(t, ours(t, "-h"), "Modifiers:")
 	archive := pack(t, "-a", files{"d/f": "1"})
-	equal(t, extracted(t, ours, "x", "-j", "-e", archive), files{"f#000000": "1"})
+	testkit.Equal(t, extracted(t, ours, "x", "-j", "-e", archive), files{"f#000000": "1"})
 }
 
 func TestFailuresChangeNothing(t *testing.T) {
@@ -41,7 +42,7 @@ func TestFailuresChangeNothing(t *testing.T) {
 	} {
 		_, stderr := exits(t, 1, "", strings.Fields(line)...)
 		contains(t, stderr, want)
-		equal(t, here(t), before)
+		testkit.Equal(t, here(t), before)
 	}
 }
 
@@ -50,23 +51,23 @@ func TestFileOfFourGiBIsRefusedUnread(t *testing.T) {
 		t.Skip("the file would not be sparse")
 	}
 	enter(t, files{"huge": ""})
-	ok(t, os.Truncate("huge", 1<<32))
+	testkit.Must(t, os.Truncate("huge", 1<<32))
 	_, stderr := exits(t, 1, "", "-a", "a.shk", "huge")
 	contains(t, stderr, "huge is too large")
 }
 
 func TestSelectingAndDeleting(t *testing.T) {
 	archive := pack(t, "-a", files{"doc/a": "1", "doc/b": "2", "document": "3", "other": "4"})
-	equal(t, ours(t, "-p", archive, "DOC:B", "doc/a"), "12")
-	equal(t, ours(t, "-pr", archive, "doc"), "123")
-	equal(t, ours(t, "-tr", archive, "doc:"), "doc:a\ndoc:b\n")
+	testkit.Equal(t, ours(t, "-p", archive, "DOC:B", "doc/a"), "12")
+	testkit.Equal(t, ours(t, "-pr", archive, "doc"), "123")
+	testkit.Equal(t, ours(t, "-tr", archive, "doc:"), "doc:a\ndoc:b\n")
 	_, stderr := exits(t, 1, "", "-t", archive, "doc")
 	contains(t, stderr, "no record matches doc")
-	equal(t, ours(t, "-dr", archive, "doc:"), "Deleting doc:a\nDeleting doc:b\n")
-	equal(t, ours(t, "-t", archive), "document\nother\n")
+	testkit.Equal(t, ours(t, "-dr", archive, "doc:"), "Deleting doc:a\nDeleting doc:b\n")
+	testkit.Equal(t, ours(t, "-t", archive), "document\nother\n")
 	ours(t, "-d", archive, "document", "other")
 	_, err := os.Stat(archive)
-	equal(t, errors.Is(err, fs.ErrNotExist), true)
+	testkit.Equal(t, errors.Is(err, fs.ErrNotExist), true)
 }
 
 func TestAddReplacing(t *testing.T) {
@@ -75,14 +76,14 @@ func TestAddReplacing(t *testing.T) {
 	write(t, "b", "b2", someDay.Add(time.Millisecond))
 	write(t, "c", "c2", someDay)
 	ours(t, "-af", archive, "a", "b", "c")
-	equal(t, ours(t, "-p", archive), "b1a2")
+	testkit.Equal(t, ours(t, "-p", archive), "b1a2")
 	ours(t, "-au", archive, "a", "b", "c")
-	equal(t, ours(t, "-p", archive), "b1a2c2")
+	testkit.Equal(t, ours(t, "-p", archive), "b1a2c2")
 	exits(t, 1, "", "-a", archive, "b")
 	exits(t, 1, "y\nq\n", "-a", archive, "b", "c")
-	equal(t, ours(t, "-p", archive), "b1a2c2")
+	testkit.Equal(t, ours(t, "-p", archive), "b1a2c2")
 	exits(t, 0, "n\n?\nA\r\n", "-a", archive, "a", "c", "b")
-	equal(t, ours(t, "-p", archive), "a2c2b2")
+	testkit.Equal(t, ours(t, "-p", archive), "a2c2b2")
 }
 
 func TestAddSkipsTheArchiveAndLoops(t *testing.T) {
@@ -92,7 +93,7 @@ func TestAddSkipsTheArchiveAndLoops(t *testing.T) {
 	}
 	ours(t, "-ar", "self.shk", ".", "d/f")
 	ours(t, "-aru", "self.shk", ".", "d/../d/f")
-	equal(t, ours(t, "-t", "self.shk"), "d:f\nf\n")
+	testkit.Equal(t, ours(t, "-t", "self.shk"), "d:f\nf\n")
 }
 
 func TestExtractReplacing(t *testing.T) {
@@ -114,19 +115,19 @@ func TestExtractReplacing(t *testing.T) {
 		write(t, "a", "older", someDay.Add(-time.Hour))
 		write(t, "b", "newer", someDay.Add(time.Hour))
 		exits(t, c.code, c.stdin, c.command, archive)
-		equal(t, here(t), c.want)
+		testkit.Equal(t, here(t), c.want)
 	}
 }
 
 func TestDatesAndLocksSurvive(t *testing.T) {
 	enter(t, files{"f": "1"})
-	ok(t, os.Chmod("f", 0o444))
+	testkit.Must(t, os.Chmod("f", 0o444))
 	ours(t, "-a", "a.shk", "f")
-	ok(t, os.Remove("f"))
+	testkit.Must(t, os.Remove("f"))
 	ours(t, "-x", "a.shk")
 	info, err := os.Stat("f")
-	ok(t, err)
-	equal(t, info.ModTime().Equal(someDay) && info.Mode()&0o222 == 0, true)
+	testkit.Must(t, err)
+	testkit.Equal(t, info.ModTime().Equal(someDay) && info.Mode()&0o222 == 0, true)
 	contains(t, ours(t, "-v", "a.shk"), "\n+f ")
 }
 
@@ -136,7 +137,7 @@ func TestComments(t *testing.T) {
 	archive := slurp(t, "a.shk")
 	enter(t, nil)
 	out, _ := exits(t, 0, archive, "-xc", "-")
-	equal(t, out, "DONE extracting  a\n----- 'b':\nsecond\nline\\x1b[2J\n-----\nDONE extracting  b\n")
+	testkit.Equal(t, out, "DONE extracting  a\n----- 'b':\nsecond\nline\\x1b[2J\n-----\nDONE extracting  b\n")
 }
 
 func TestLineEnds(t *testing.T) {
@@ -148,9 +149,9 @@ func TestLineEnds(t *testing.T) {
 	long := strings.Repeat("x", copyBufferSize-1)
 	archive := pack(t, "-ae", files{"text": "a\rb\r\nc\n", "long": long + "\r\n", "high": "\xC8\xC9 \x8D", "binary": "\x00\r", "disk#000005i": disk})
 	want := files{"text": "a\nb\nc\n", "long": long + "\n", "high": "HI \n", "binary": "\x00\r", "disk": disk}
-	equal(t, extracted(t, ours, "-xl", archive), want)
+	testkit.Equal(t, extracted(t, ours, "-xl", archive), want)
 	want["binary"] = "\x00\n"
-	equal(t, extracted(t, ours, "-xll", archive), want)
+	testkit.Equal(t, extracted(t, ours, "-xll", archive), want)
 }
 
 func TestPreservedNames(t *testing.T) {
@@ -159,32 +160,32 @@ func TestPreservedNames(t *testing.T) {
 		"disk#000001i": strings.Repeat("5", 512), "blah#123#000000": "6",
 	}
 	archive := pack(t, "-ae", want)
-	equal(t, ours(t, "-t", archive), "a/b 100%\nblah#123\ndisk\nfork\nmac\n")
-	equal(t, extracted(t, ours, "-xe", archive), want)
+	testkit.Equal(t, ours(t, "-t", archive), "a/b 100%\nblah#123\ndisk\nfork\nmac\n")
+	testkit.Equal(t, extracted(t, ours, "-xe", archive), want)
 	extracted(t, ours, "-xee", archive)
 	ours(t, "-aer", archive+"2", ".")
-	equal(t, extracted(t, ours, "-xe", archive+"2"), want)
-	equal(t, extracted(t, ours, "-x", archive, "fork", "a/b 100%"), files{"fork": "2", "fork_rsrc_": "3", "a_b 100%": "1"})
-	equal(t, ours(t, "-t", pack(t, "-ae", files{"a%00b#040000xyz": ""})), "ab#040000xyz\n")
+	testkit.Equal(t, extracted(t, ours, "-xe", archive+"2"), want)
+	testkit.Equal(t, extracted(t, ours, "-x", archive, "fork", "a/b 100%"), files{"fork": "2", "fork_rsrc_": "3", "a_b 100%": "1"})
+	testkit.Equal(t, ours(t, "-t", pack(t, "-ae", files{"a%00b#040000xyz": ""})), "ab#040000xyz\n")
 }
 
 func TestDiskImages(t *testing.T) {
 	disk := strings.Repeat("d", 1024)
 	archive := pack(t, "-ak", files{"dir/disk": disk, "odd": "1"})
-	equal(t, extracted(t, ours, "-xe", archive), files{"disk#000002i": disk, "odd#000000": "1"})
+	testkit.Equal(t, extracted(t, ours, "-xe", archive), files{"disk#000002i": disk, "odd#000000": "1"})
 }
 
 // withNames returns an archive whose records have exactly these stored names, of up to 32 bytes.
 func withNames(t *testing.T, names ...string) string {
 	path := filepath.Join(t.TempDir(), "names.shk")
 	a, err := nufx.Edit(path)
-	ok(t, err)
+	testkit.Must(t, err)
 	defer a.Close()
 	for i, name := range names {
 		_, err := a.AddFile(strings.Repeat(string(rune('Q'+i)), len(name)), nufx.Attributes{}, nufx.DataFork, nufx.FromBytes([]byte("x"), nufx.Stored))
-		ok(t, err)
+		testkit.Must(t, err)
 	}
-	ok(t, a.Flush(t.Context(), nil))
+	testkit.Must(t, a.Flush(t.Context(), nil))
 	data := slurp(t, path)
 	for i, name := range names { // no CRC covers a name thread
 		data = strings.Replace(data, strings.Repeat(string(rune('Q'+i)), len(name)), name, 1)
@@ -203,7 +204,7 @@ func TestExtractionStaysInside(t *testing.T) {
 	_, stderr := exits(t, 1, "", "-xs", archive)
 	contains(t, stderr, "link")
 	t.Chdir("../..")
-	equal(t, here(t), files{
+	testkit.Equal(t, here(t), files{
 		"outside/victim": "safe", "in/side/keep": "",
 		"in/side/__/__/up": "x", "in/side/root/file": "x", "in/side/.._slash": "x", "in/side/victim": "x",
 	})
@@ -215,7 +216,7 @@ func TestNamesStayText(t *testing.T) {
 	for _, command := range []string{"-t", "-v", "-i", "-x", "-x"} {
 		stdout, stderr := exits(t, 0, "n\n", command, archive)
 		contains(t, stdout+stderr, `a\x1b]0;title\a\r\nb`)
-		equal(t, strings.ContainsAny(stdout+stderr, "\x1b\a\r"), false)
+		testkit.Equal(t, strings.ContainsAny(stdout+stderr, "\x1b\a\r"), false)
 	}
 }
 
@@ -230,7 +231,7 @@ func TestDamageCostsOneRecord(t *testing.T) {
 			_, stderr := exits(t, 1, damaged, "-xs", from)
 			contains(t, stderr, `"second"`)
 			contains(t, stderr, "bad CRC")
-			equal(t, here(t), files{"first": "good", "second": "precious", "third": "fine"})
+			testkit.Equal(t, here(t), files{"first": "good", "second": "precious", "third": "fine"})
 			exits(t, 1, damaged, "-i", from)
 		}
 	}
@@ -242,6 +243,6 @@ func TestInterruptEndsAWaitForInput(t *testing.T) {
 	defer w.Close()
 	time.AfterFunc(time.Millisecond, cancel)
 	var stderr bytes.Buffer
-	equal(t, Run(ctx, []string{"-t", "-"}, silent, io.Discard, &stderr), 1)
+	testkit.Equal(t, Run(ctx, []string{"-t", "-"}, silent, io.Discard, &stderr), 1)
 	contains(t, stderr.String(), "canceled")
 }

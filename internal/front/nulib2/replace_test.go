@@ -6,6 +6,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 const dataName, resourceName = "Doc#040000", "Doc#040000r"
@@ -30,7 +32,7 @@ func TestOneAnswerHoldsForBothForks(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			enter(t, test.before)
 			exits(t, 0, test.answers, test.command, archive)
-			equal(t, here(t), test.after)
+			testkit.Equal(t, here(t), test.after)
 		})
 	}
 }
@@ -43,11 +45,11 @@ func TestUpdateTakesBothForksOrNeither(t *testing.T) {
 		write(t, resourceName, "older", someDay.Add(-time.Hour))
 		write(t, dataName, "newer", someDay.Add(time.Hour))
 		ours(t, command, archive)
-		equal(t, here(t), files{dataName: "newer", resourceName: "older"})
+		testkit.Equal(t, here(t), files{dataName: "newer", resourceName: "older"})
 
-		ok(t, os.Remove(dataName))
+		testkit.Must(t, os.Remove(dataName))
 		ours(t, command, archive)
-		equal(t, here(t), stored)
+		testkit.Equal(t, here(t), stored)
 	}
 }
 
@@ -59,10 +61,10 @@ func TestADamagedForkReplacesNeither(t *testing.T) {
 		enter(t, old)
 		_, complaint := exits(t, 1, "", "-xse", archive)
 		contains(t, complaint, "other fork")
-		equal(t, here(t), old)
+		testkit.Equal(t, here(t), old)
 
 		enter(t, nil) // where nothing is at stake, the sound fork is saved
 		exits(t, 1, "", "-xse", archive)
-		equal(t, len(here(t)), 1)
+		testkit.Equal(t, len(here(t)), 1)
 	}
 }

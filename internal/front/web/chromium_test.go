@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"testing"
 	"time"
@@ -12,18 +11,14 @@ import (
 	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/cdproto/input"
 	"github.com/chromedp/chromedp"
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 // startChromium returns the context of a browser that lasts as long as the test.
 func startChromium(t *testing.T) context.Context {
-	if testing.Short() {
-		t.Skip("Chromium is too slow for -short")
-	}
-	path, err := exec.LookPath("chromium")
-	if err != nil {
-		t.Skip("needs chromium on the PATH")
-	}
-	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(path), chromedp.DisableGPU,
+	testkit.SkipIfShort(t)
+	testkit.Need(t, "chromium")
+	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath("chromium"), chromedp.DisableGPU,
 		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true))
 	if os.Geteuid() == 0 {
 		options = append(options, chromedp.NoSandbox)
@@ -31,7 +26,7 @@ func startChromium(t *testing.T) context.Context {
 	ctx, stopAllocator := chromedp.NewExecAllocator(context.Background(), options...)
 	ctx, stop := chromedp.NewContext(ctx)
 	t.Cleanup(func() { stop(); stopAllocator() })
-	must(chromedp.Do(ctx, chromedp.EmulateViewport(1100, 640)))
+	testkit.Check(chromedp.Do(ctx, chromedp.EmulateViewport(1100, 640)))
 	return ctx
 }
 
@@ -57,7 +52,7 @@ func (b tab) press(keys string)   { b.Helper(); b.do(chromedp.KeyEvent(keys)) }
 // press would send its character even though the page has taken the key.
 func (b tab) search(keys string) {
 	b.Helper()
-	must1(chromedp.Call(b.ctx, input.DispatchKeyEvent, input.DispatchKeyEventParams{Type: input.DispatchKeyEventTypeKeyDown, Key: "/", Text: "/"}))
+	testkit.Got(chromedp.Call(b.ctx, input.DispatchKeyEvent, input.DispatchKeyEventParams{Type: input.DispatchKeyEventTypeKeyDown, Key: "/", Text: "/"}))
 	b.press(keys)
 }
 
@@ -90,7 +85,7 @@ func (b tab) see(selector, want string) {
 func (b tab) isAt(address string) { b.Helper(); b.want("location.pathname + location.search", address) }
 
 func (b tab) prefer(scheme string) {
-	must1(chromedp.Call(b.ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{
+	testkit.Got(chromedp.Call(b.ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{
 		Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}},
 	}))
 }
@@ -105,6 +100,6 @@ func (b tab) photograph(name string) {
 	for _, scheme := range []string{"dark", "light"} {
 		b.prefer(scheme)
 		b.do(chromedp.Sleep(300 * time.Millisecond)) // for transitions
-		must(os.WriteFile(filepath.Join(dir, name+"-"+scheme+".png"), must1(chromedp.Run(b.ctx, chromedp.CaptureScreenshot())), 0o644))
+		testkit.Check(os.WriteFile(filepath.Join(dir, name+"-"+scheme+".png"), testkit.Got(chromedp.Run(b.ctx, chromedp.CaptureScreenshot())), 0o644))
 	}
 }

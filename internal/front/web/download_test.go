@@ -4,7 +4,6 @@ import (
 	"archive/zip"
 	"bytes"
 	"io"
-	"math/rand/v2"
 	"mime"
 	"os"
 	"strings"
@@ -12,19 +11,16 @@ import (
 	"testing"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
-func noise(size int) string {
-	data := make([]byte, size)
-	must1(rand.NewChaCha8([32]byte{}).Read(data))
-	return string(data)
-}
+func noise(size int) string { return string(testkit.Noise(0, size)) }
 
 func TestRanges(t *testing.T) {
 	content := noise(3 << 20)
 	s := newSite(t, Options{}, func(tx *coffer.Tx) {
 		write(tx, "big", content)
-		must1(tx.CreateSnapshot("one"))
+		testkit.Got(tx.CreateSnapshot("one"))
 	})
 	whole := s.get(200, "/raw/big")
 	same(t, whole.body == content, true)
@@ -37,10 +33,10 @@ func TestRanges(t *testing.T) {
 
 	// A download must not be resumed from other content, even of the same size and time.
 	s.update(func(tx *coffer.Tx) {
-		o := must1(tx.Object("big"))
-		before := must1(o.Info()).ModTime
-		must1(o.File().WriteAt([]byte("new"), 0))
-		must(o.SetModTime(before))
+		o := testkit.Got(tx.Object("big"))
+		before := testkit.Got(o.Info()).ModTime
+		testkit.Got(o.File().WriteAt([]byte("new"), 0))
+		testkit.Check(o.SetModTime(before))
 	})
 	same(t, s.get(200, "/raw/big", "Range", "bytes=5-", "If-Range", whole.header.Get("ETag")).body[:3], "new")
 	same(t, s.get(206, "/raw/big?at=1", "Range", "bytes=0-2", "If-Range", kept).body, content[:3])
@@ -70,10 +66,10 @@ func TestAnyNameIsDownloadedAndNothingIsADocument(t *testing.T) {
 
 func TestValuesAndViewsAreDownloaded(t *testing.T) {
 	s := newSite(t, Options{}, func(tx *coffer.Tx) {
-		o := must1(tx.Create("o", nil))
-		must(o.Put([]byte("k\x00"), []byte("value")))
-		must(o.Put(nil, []byte("of the empty key")))
-		must(o.Push([]byte("pushed")))
+		o := testkit.Got(tx.Create("o", nil))
+		testkit.Check(o.Put([]byte("k\x00"), []byte("value")))
+		testkit.Check(o.Put(nil, []byte("of the empty key")))
+		testkit.Check(o.Push([]byte("pushed")))
 		writeRecipe(tx, "loaf")
 	})
 	same(t, s.get(200, "/raw/o?key=k%00").body, "value")
@@ -87,17 +83,17 @@ func TestValuesAndViewsAreDownloaded(t *testing.T) {
 func TestZip(t *testing.T) {
 	s := newSite(t, Options{Name: "notes.cff"}, func(tx *coffer.Tx) {
 		write(tx, "d/a", "old")
-		must1(tx.CreateSnapshot(""))
+		testkit.Got(tx.CreateSnapshot(""))
 		write(tx, "d/a", "new")
 		write(tx, "d/sub/é", "deep")
-		must(tx.Symlink("a", "d/link"))
-		must1(tx.Create("d/empty", nil))
+		testkit.Check(tx.Symlink("a", "d/link"))
+		testkit.Got(tx.Create("d/empty", nil))
 	})
 	members := func(address, name string) (list []string) {
 		a := s.get(200, address)
 		same(t, a.header.Get("Content-Disposition"), "attachment; filename="+name)
-		for _, f := range must1(zip.NewReader(strings.NewReader(a.body), int64(len(a.body)))).File {
-			list = append(list, f.Mode().String()[:1]+f.Name+"="+string(must1(io.ReadAll(must1(f.Open())))))
+		for _, f := range testkit.Got(zip.NewReader(strings.NewReader(a.body), int64(len(a.body)))).File {
+			list = append(list, f.Mode().String()[:1]+f.Name+"="+string(testkit.Got(io.ReadAll(testkit.Got(f.Open())))))
 		}
 		return list
 	}
@@ -111,17 +107,17 @@ func TestZipIsStreamed(t *testing.T) {
 	t.Setenv("TMPDIR", s.file) // no directory, so nothing can be put there
 	a := s.get(200, "/zip/")
 	same(t, a.header.Get("Content-Length"), "")
-	member := must1(must1(zip.NewReader(strings.NewReader(a.body), int64(len(a.body)))).Open("big"))
-	same(t, string(must1(io.ReadAll(member))) == content, true)
+	member := testkit.Got(testkit.Got(zip.NewReader(strings.NewReader(a.body), int64(len(a.body)))).Open("big"))
+	same(t, string(testkit.Got(io.ReadAll(member))) == content, true)
 }
 
 func TestDamageNeverPassesForAWholeDownload(t *testing.T) {
 	content := noise(4 << 20)
 	s := newSite(t, Options{}, func(tx *coffer.Tx) { write(tx, "d/big", content) })
-	data := must1(os.ReadFile(s.file))
+	data := testkit.Got(os.ReadFile(s.file))
 	data[bytes.Index(data, []byte(content[3<<20:][:32]))] ^= 1
 	var warnings atomic.Int32
-	s.serve(must1(coffer.OpenReader(bytes.NewReader(data), int64(len(data)), nil)), Options{Warn: func(error) { warnings.Add(1) }})
+	s.serve(testkit.Got(coffer.OpenReader(bytes.NewReader(data), int64(len(data)), nil)), Options{Warn: func(error) { warnings.Add(1) }})
 	for _, address := range []string{"/raw/d/big", "/zip/d"} {
 		if a := s.send("GET", address); a.err == nil && a.status != 500 {
 			t.Errorf("%s: status %d and %d bytes, with no error", address, a.status, len(a.body))

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 var everyRoute = []string{"/", "/tree/a", "/page/main.js", "/raw/a", "/zip/", "/api/coffer/"}
@@ -67,6 +68,6 @@ type publicListener struct{ net.Listener }
 func (publicListener) Addr() net.Addr { return &net.TCPAddr{IP: net.IPv4zero, Port: 80} }
 
 func TestServeRefusesOtherAddressesWithoutAToken(t *testing.T) {
-	err := Serve(t.Context(), publicListener{must1(net.Listen("tcp", "127.0.0.1:0"))}, nil, Options{})
+	err := Serve(t.Context(), publicListener{testkit.Got(net.Listen("tcp", "127.0.0.1:0"))}, nil, Options{})
 	same(t, err, "0.0.0.0:80 is not a loopback address, so it needs a token")
 }

@@ -16,20 +16,9 @@ import (
 	"time"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/testkit"
 	"github.com/cofferfs/coffer/weave"
 )
-
-// must and must1 are for set-up, where a panic names the line well enough.
-func must(err error) {
-	if err != nil {
-		panic(err)
-	}
-}
-
-func must1[T any](value T, err error) T {
-	must(err)
-	return value
-}
 
 // A site is a coffer that is served read-only, while a second DB writes to it.
 type site struct {
@@ -40,10 +29,10 @@ type site struct {
 
 func newSite(t *testing.T, options Options, fill func(*coffer.Tx)) *site {
 	s := &site{T: t, file: filepath.Join(t.TempDir(), "test.cff")}
-	s.writer = must1(coffer.Open(s.file, nil))
+	s.writer = testkit.Got(coffer.Open(s.file, nil))
 	t.Cleanup(func() { s.writer.Close() })
 	s.update(fill)
-	s.serve(must1(coffer.Open(s.file, &coffer.Options{ReadOnly: true})), options)
+	s.serve(testkit.Got(coffer.Open(s.file, &coffer.Options{ReadOnly: true})), options)
 	return s
 }
 
@@ -54,7 +43,7 @@ func (s *site) serve(db *coffer.DB, options Options) {
 }
 
 func (s *site) update(change func(*coffer.Tx)) {
-	must(s.writer.Update(func(tx *coffer.Tx) error { change(tx); return nil }))
+	testkit.Check(s.writer.Update(func(tx *coffer.Tx) error { change(tx); return nil }))
 }
 
 type answer struct {
@@ -66,7 +55,7 @@ type answer struct {
 
 // send makes a request with headers, given as names and values. It follows no redirect.
 func (s *site) send(method, address string, headers ...string) answer {
-	r := must1(http.NewRequest(method, s.url+address, nil))
+	r := testkit.Got(http.NewRequest(method, s.url+address, nil))
 	for i := 0; i < len(headers); i += 2 {
 		r.Header.Set(headers[i], headers[i+1])
 	}
@@ -91,7 +80,7 @@ func (s *site) get(status int, address string, headers ...string) answer {
 
 func ask[T any](s *site, address string) (result T) {
 	s.Helper()
-	must(json.Unmarshal([]byte(s.get(200, "/api/"+address).body), &result))
+	testkit.Check(json.Unmarshal([]byte(s.get(200, "/api/"+address).body), &result))
 	return result
 }
 
@@ -102,7 +91,7 @@ func same(t testing.TB, got, want any) {
 	}
 }
 
-func write(tx *coffer.Tx, path, text string) { must(tx.WriteFile(path, []byte(text), 0o644)) }
+func write(tx *coffer.Tx, path, text string) { testkit.Check(tx.WriteFile(path, []byte(text), 0o644)) }
 
 func gradient(width, height int) string {
 	picture := image.NewRGBA(image.Rect(0, 0, width, height))
@@ -110,7 +99,7 @@ func gradient(width, height int) string {
 		picture.Set(i%width, i/width, color.RGBA{uint8(255 * (i % width) / width), 140, uint8(255 * (i / width) / height), 255})
 	}
 	var out bytes.Buffer
-	must(png.Encode(&out, picture))
+	testkit.Check(png.Encode(&out, picture))
 	return out.String()
 }
 
@@ -131,9 +120,9 @@ const recipe = `# Country loaf
 
 // writeRecipe makes a history in which changes 6 and 7 are concurrent, and 8 settles them.
 func writeRecipe(tx *coffer.Tx, path string) {
-	h := must1(tx.Create(path, nil)).History()
+	h := testkit.Got(tx.Create(path, nil)).History()
 	start := time.Date(2026, 3, 7, 12, 0, 0, 0, time.UTC)
-	must1(h.Add([]byte(recipe), &coffer.ChangeOptions{Message: "Write down the plain loaf", Time: start}))
+	testkit.Got(h.Add([]byte(recipe), &coffer.ChangeOptions{Message: "Write down the plain loaf", Time: start}))
 	for i, c := range []struct {
 		message string
 		base    weave.Set
@@ -147,9 +136,9 @@ func writeRecipe(tx *coffer.Tx, path string) {
 		{"Bake hotter, on a stone", weave.Range(1, 5), []string{"220 °C for 40 minutes.", "250 °C on a stone, with a tray of water below."}},
 		{"Settle on the pot, but hotter", weave.Range(1, 7), []string{"230 °C in", "250 °C in", "4. Bake at 250 °C on a stone, with a tray of water below.\n", ""}},
 	} {
-		text := string(must1(must1(h.Weave()).View(c.base)).Bytes())
-		must1(h.Add([]byte(strings.NewReplacer(c.edits...).Replace(text)), &coffer.ChangeOptions{Message: c.message, Base: &c.base, Time: start.AddDate(0, 0, 7*(i+1))}))
+		text := string(testkit.Got(testkit.Got(h.Weave()).View(c.base)).Bytes())
+		testkit.Got(h.Add([]byte(strings.NewReplacer(c.edits...).Replace(text)), &coffer.ChangeOptions{Message: c.message, Base: &c.base, Time: start.AddDate(0, 0, 7*(i+1))}))
 	}
-	must(h.SetCurrent(weave.Range(1, 8)))
-	must(h.SetView("weekday", weave.SetOf(1, 3, 6)))
+	testkit.Check(h.SetCurrent(weave.Range(1, 8)))
+	testkit.Check(h.SetView("weekday", weave.SetOf(1, 3, 6)))
 }

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 // allPages follows a listing to its end.
@@ -30,13 +31,13 @@ func TestListingsMatchAModel(t *testing.T) {
 	}
 	s := newSite(t, Options{}, func(tx *coffer.Tx) {
 		for _, path := range []string{"sorted", "hashed"} {
-			o := must1(tx.Create(path, &coffer.ObjectOptions{Hashed: path == "hashed"}))
+			o := testkit.Got(tx.Create(path, &coffer.ObjectOptions{Hashed: path == "hashed"}))
 			for _, name := range names {
 				write(tx, path+"/"+name, "")
-				must(o.Put([]byte(name), nil))
-				must1(o.InsertItem([]byte(name), 7777))
-				must1(o.AddMember([]byte(name), 7777))
-				must(o.Push([]byte(name)))
+				testkit.Check(o.Put([]byte(name), nil))
+				testkit.Got(o.InsertItem([]byte(name), 7777))
+				testkit.Got(o.AddMember([]byte(name), 7777))
+				testkit.Check(o.Push([]byte(name)))
 			}
 		}
 	})
@@ -58,7 +59,7 @@ func TestListingsMatchAModel(t *testing.T) {
 				address := "list/" + path + "?facet=" + facet + search
 				var got []string
 				for _, r := range allPages(s, address) {
-					got = append(got, must1(url.PathUnescape(r.Key+r.Value)))
+					got = append(got, testkit.Got(url.PathUnescape(r.Key+r.Value)))
 				}
 				want := slices.DeleteFunc(slices.Clone(names), func(name string) bool { return !matches(name) })
 				if facet == "stack" {
@@ -78,12 +79,12 @@ func TestASearchThatRunsOutOfTimeGoesOn(t *testing.T) {
 	s := newSite(t, Options{}, func(tx *coffer.Tx) {
 		for i := range 1000 {
 			write(tx, fmt.Sprint(i), "")
-			must(must1(tx.Root()).Put(fmt.Append(nil, i), nil))
+			testkit.Check(testkit.Got(tx.Root()).Put(fmt.Append(nil, i), nil))
 		}
 	})
-	tx := must1(s.writer.Begin(false))
+	tx := testkit.Got(s.writer.Begin(false))
 	defer tx.Rollback() //nolint:errcheck // it only reads
-	root := must1(tx.Root())
+	root := testkit.Got(tx.Root())
 	for _, scan := range []func(*listing) error{
 		func(l *listing) error { return l.children(root) },
 		func(l *listing) error { return l.entries(root.Cursor(), false, true) },
@@ -91,8 +92,8 @@ func TestASearchThatRunsOutOfTimeGoesOn(t *testing.T) {
 		found, requests := 0, 0
 		for after := ""; requests == 0 || after != ""; requests++ {
 			l := listing{search: []byte("99"), after: after} // whose deadline has passed
-			must(scan(&l))
-			found, after = found+len(l.Rows), must1(decodeMark(l.Next))
+			testkit.Check(scan(&l))
+			found, after = found+len(l.Rows), testkit.Got(decodeMark(l.Next))
 		}
 		same(t, []any{found, requests >= 5}, "[19 true]")
 	}
@@ -101,15 +102,15 @@ func TestASearchThatRunsOutOfTimeGoesOn(t *testing.T) {
 func TestAListingGoesOnAfterItsPlaceIsDeleted(t *testing.T) {
 	s := newSite(t, Options{}, func(tx *coffer.Tx) {
 		for i := range 2 * pageRows {
-			must(must1(tx.Root()).Put(fmt.Appendf(nil, "%03d", i), nil))
-			must(must1(tx.Root()).PushItem(uint64(i)))
+			testkit.Check(testkit.Got(tx.Root()).Put(fmt.Appendf(nil, "%03d", i), nil))
+			testkit.Check(testkit.Got(tx.Root()).PushItem(uint64(i)))
 		}
 	})
 	keys, stack := ask[listing](s, "list/?facet=keys"), ask[listing](s, "list/?facet=stack")
 	s.update(func(tx *coffer.Tx) {
-		must(must1(tx.Root()).Delete([]byte("099")))
+		testkit.Check(testkit.Got(tx.Root()).Delete([]byte("099")))
 		for range pageRows + 10 {
-			must1(must1(tx.Root()).PopItem())
+			testkit.Got(testkit.Got(tx.Root()).PopItem())
 		}
 	})
 	same(t, ask[listing](s, "list/?facet=keys&after="+keys.Next).Rows[0].Key, "100")

@@ -9,6 +9,7 @@ import (
 	"github.com/chromedp/chromedp/kb"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 const (
@@ -19,28 +20,28 @@ const (
 func fillKitchen(tx *coffer.Tx) {
 	write(tx, "notes/todo.txt", "buy flour\nfeed the starter\n")
 	write(tx, "notes/old.txt", "stale\n")
-	must1(tx.CreateSnapshot("monday"))
+	testkit.Got(tx.CreateSnapshot("monday"))
 	write(tx, "notes/todo.txt", "buy rye\nfeed the starter\n")
-	must(tx.Remove("notes/old.txt"))
-	must1(tx.CreateSnapshot(""))
+	testkit.Check(tx.Remove("notes/old.txt"))
+	testkit.Got(tx.CreateSnapshot(""))
 
 	writeRecipe(tx, "recipes/loaf.md")
 	write(tx, "sky.png", gradient(320, 200))
-	pantry := must1(tx.Create("pantry", nil))
+	pantry := testkit.Got(tx.Create("pantry", nil))
 	for i := range 250 {
 		write(tx, fmt.Sprintf("many/%03d", i), strings.Repeat("x", i))
-		must(pantry.Put(fmt.Appendf(nil, "jar %03d", i), fmt.Appendf(nil, "%d g", i*7)))
+		testkit.Check(pantry.Put(fmt.Appendf(nil, "jar %03d", i), fmt.Appendf(nil, "%d g", i*7)))
 	}
-	must(pantry.Push([]byte("bottom")))
-	must(pantry.PushItem(1<<64 - 1))
+	testkit.Check(pantry.Push([]byte("bottom")))
+	testkit.Check(pantry.PushItem(1<<64 - 1))
 
 	write(tx, "odd/"+markup, markup+"<script>localStorage.ran=1</script>")
 	write(tx, "odd/a\u202eb\xff%41#?", "found\x1b\n")
 	write(tx, "odd/drawing.svg", scriptSVG)
-	odd := must1(tx.Object("odd"))
-	must(odd.Put([]byte(markup), []byte(markup)))
-	must(odd.SetAttr(markup, []byte(markup)))
-	must1(must1(tx.Create("odd/text", nil)).History().Add([]byte(markup), &coffer.ChangeOptions{Message: markup, Author: markup}))
+	odd := testkit.Got(tx.Object("odd"))
+	testkit.Check(odd.Put([]byte(markup), []byte(markup)))
+	testkit.Check(odd.SetAttr(markup, []byte(markup)))
+	testkit.Got(testkit.Got(tx.Create("odd/text", nil)).History().Add([]byte(markup), &coffer.ChangeOptions{Message: markup, Author: markup}))
 }
 
 func TestPage(t *testing.T) {
@@ -64,7 +65,7 @@ func TestPage(t *testing.T) {
 
 	tab{kitchen, ctx}.want("console.log('the end')", "undefined")
 	for m, err := range messages {
-		if must(err); m.Text == "the end" {
+		if testkit.Check(err); m.Text == "the end" {
 			break
 		}
 		if m.Source != "network" { // some tests ask for what is missing
@@ -179,7 +180,7 @@ func testLongHistory(b tab) {
 	}
 	b.site = newSite(b.T, Options{}, func(tx *coffer.Tx) {
 		write(tx, "long", text.String())
-		must1(must1(tx.Object("long")).History().Add([]byte(strings.Replace(text.String(), "line 5000\n", "edited\n", 1)), nil))
+		testkit.Got(testkit.Got(tx.Object("long")).History().Add([]byte(strings.Replace(text.String(), "line 5000\n", "edited\n", 1)), nil))
 	})
 	const onScreen = `(y => document.elementFromPoint(900, y).closest(".line").querySelector("code").textContent)(400)`
 	b.open("/tree/long?changes=7")

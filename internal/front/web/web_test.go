@@ -7,13 +7,14 @@ import (
 	"time"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 func TestMistakesAreNamed(t *testing.T) {
 	s := newSite(t, Options{Warn: func(err error) { t.Errorf("the server was blamed for %v", err) }}, func(tx *coffer.Tx) {
 		write(tx, "d/a", "text")
 		writeRecipe(tx, "loaf")
-		must(tx.Symlink("/etc/hostname", "out"))
+		testkit.Check(tx.Symlink("/etc/hostname", "out"))
 	})
 	for _, c := range []struct {
 		status        int
@@ -60,7 +61,7 @@ func TestPreviews(t *testing.T) {
 		}
 		write(tx, "picture", gradient(4, 4))
 		write(tx, "binary", "\x00\x01\x00\x00\x02")
-		must(must1(tx.Object("binary")).SetModTime(time.Date(12000, 1, 1, 0, 0, 0, 0, time.UTC)))
+		testkit.Check(testkit.Got(tx.Object("binary")).SetModTime(time.Date(12000, 1, 1, 0, 0, 0, 0, time.UTC)))
 	})
 	for i, c := range cases {
 		p := ask[previewInfo](s, fmt.Sprint("preview/", i))
@@ -76,13 +77,13 @@ func TestDifferences(t *testing.T) {
 		for _, path := range []string{"edited", "gone/a", "gone/b/c", "gone.txt", "touched", "mode"} {
 			write(tx, path, "one\ntwo\n")
 		}
-		must1(tx.CreateSnapshot("before"))
+		testkit.Got(tx.CreateSnapshot("before"))
 		write(tx, "edited", "one\n2\n")
-		must(tx.RemoveAll("gone"))
-		must(tx.Remove("gone.txt"))
-		must(must1(tx.Object("touched")).SetModTime(time.Unix(1, 0)))
-		must(must1(tx.Object("mode")).Chmod(0o600))
-		must1(tx.CreateSnapshot(""))
+		testkit.Check(tx.RemoveAll("gone"))
+		testkit.Check(tx.Remove("gone.txt"))
+		testkit.Check(testkit.Got(tx.Object("touched")).SetModTime(time.Unix(1, 0)))
+		testkit.Check(testkit.Got(tx.Object("mode")).Chmod(0o600))
+		testkit.Got(tx.CreateSnapshot(""))
 		for i := range pageRows + 2 {
 			write(tx, fmt.Sprintf("n%03d/x", i), "")
 		}
@@ -107,10 +108,10 @@ func TestSpace(t *testing.T) {
 	s := newSite(t, Options{}, func(tx *coffer.Tx) {
 		write(tx, "a/b/c/d", strings.Repeat("x", 5000))
 		write(tx, "a/e", strings.Repeat("x", 300))
-		must(tx.Link("a/e", "link"))
-		must(must1(tx.Create("keys", nil)).Put([]byte("key"), []byte("value")))
+		testkit.Check(tx.Link("a/e", "link"))
+		testkit.Check(testkit.Got(tx.Create("keys", nil)).Put([]byte("key"), []byte("value")))
 		write(tx, "holes", "")
-		must(must1(tx.Object("holes")).File().Truncate(1 << 40))
+		testkit.Check(testkit.Got(tx.Object("holes")).File().Truncate(1 << 40))
 		for i := 1; i <= 100; i++ {
 			write(tx, fmt.Sprint("many/", i), strings.Repeat("x", i))
 		}
@@ -131,9 +132,9 @@ func TestSpace(t *testing.T) {
 func TestViewsFollowOtherWriters(t *testing.T) {
 	s := newSite(t, Options{}, func(tx *coffer.Tx) {
 		write(tx, "other", "")
-		must1(must1(tx.Object("other")).History().Add([]byte(strings.Repeat("line\n", viewLines+5)), nil))
+		testkit.Got(testkit.Got(tx.Object("other")).History().Add([]byte(strings.Repeat("line\n", viewLines+5)), nil))
 		writeRecipe(tx, "loaf")
-		must1(tx.CreateSnapshot(""))
+		testkit.Got(tx.CreateSnapshot(""))
 	})
 	same(t, ask[viewInfo](s, "view/loaf").Conflicts, "[]")
 	same(t, ask[viewInfo](s, "view/loaf?changes=%5E8").Conflicts, "[{16 18 6-7 none}]")

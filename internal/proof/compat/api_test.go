@@ -12,11 +12,13 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 func TestExportedAPI(t *testing.T) {
 	var api []string
-	must(t, filepath.WalkDir("../../..", func(path string, entry fs.DirEntry, err error) error {
+	testkit.Must(t, filepath.WalkDir("../../..", func(path string, entry fs.DirEntry, err error) error {
 		if err == nil && entry.IsDir() && slices.Contains([]string{"internal", "testdata", ".git"}, entry.Name()) {
 			return fs.SkipDir
 		}
@@ -31,13 +33,13 @@ func TestExportedAPI(t *testing.T) {
 		}
 		return err
 	}))
-	must(t, Compare("testdata/api.txt", api))
+	testkit.Must(t, Compare("testdata/api.txt", api))
 }
 
 func TestRecordingExcusesNoBreak(t *testing.T) {
 	t.Setenv("COFFER_RECORD", "1")
-	listing, api := filepath.Join(t.TempDir(), "api.txt"), splitLines(got(os.ReadFile("testdata/release1/api.txt")))
-	must(t, Compare(listing, append(api, "coffer: func () New() ()")))
+	listing, api := filepath.Join(t.TempDir(), "api.txt"), splitLines(testkit.Got(os.ReadFile("testdata/release1/api.txt")))
+	testkit.Must(t, Compare(listing, append(api, "coffer: func () New() ()")))
 	if Compare(listing, api[1:]) == nil {
 		t.Error("a removal passed")
 	}
@@ -45,7 +47,7 @@ func TestRecordingExcusesNoBreak(t *testing.T) {
 
 func TestANewMethodChangesAnInterface(t *testing.T) {
 	lines := func(methods string) []string {
-		return exports(got(parser.ParseFile(token.NewFileSet(), "", "package p; type I interface{ "+methods+" }", 0)))
+		return exports(testkit.Got(parser.ParseFile(token.NewFileSet(), "", "package p; type I interface{ "+methods+" }", 0)))
 	}
 	for _, added := range []string{"B()", "b()", "io.Closer"} {
 		if len(without(lines("A()"), lines("A(); "+added))) == 0 {

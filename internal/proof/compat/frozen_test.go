@@ -10,6 +10,7 @@ import (
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/heap"
+	"github.com/cofferfs/coffer/internal/testkit"
 	"github.com/cofferfs/coffer/namespace"
 	"github.com/cofferfs/coffer/nufx"
 	"github.com/cofferfs/coffer/vfn"
@@ -21,16 +22,16 @@ import (
 const release1Sums = "e65e59053557d3e52c0020b9439c4c81f4e076ede8c09e37ffeba4527fa9d7f9"
 
 func TestFrozenFilesAreUnchanged(t *testing.T) {
-	sums := got(os.ReadFile("testdata/release1.sha256"))
+	sums := testkit.Got(os.ReadFile("testdata/release1.sha256"))
 	if fmt.Sprintf("%x", sha256.Sum256(sums)) != release1Sums {
 		t.Error("testdata/release1.sha256 has changed; restore it from git")
 	}
 	var found []string
 	testdata := os.DirFS("testdata")
 	for _, dir := range []string{"format1", "release1"} {
-		must(t, fs.WalkDir(testdata, dir, func(path string, entry fs.DirEntry, err error) error {
+		testkit.Must(t, fs.WalkDir(testdata, dir, func(path string, entry fs.DirEntry, err error) error {
 			if err == nil && !entry.IsDir() {
-				found = append(found, fmt.Sprintf("%x  %s", sha256.Sum256(got(fs.ReadFile(testdata, path))), path))
+				found = append(found, fmt.Sprintf("%x  %s", sha256.Sum256(testkit.Got(fs.ReadFile(testdata, path))), path))
 			}
 			return err
 		}))

@@ -13,6 +13,7 @@ import (
 	"testing"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/testkit"
 	"github.com/cofferfs/coffer/weave"
 )
 
@@ -20,7 +21,7 @@ import (
 // Unlike a coffer that is built afresh, that cannot drift along with the code.
 func sameReading(t *testing.T, name, have string) {
 	t.Helper()
-	want := string(got(os.ReadFile(frozen(t, name, func(path string) { must(t, os.WriteFile(path, []byte(have), 0o666)) }))))
+	want := string(testkit.Got(os.ReadFile(frozen(t, name, func(path string) { testkit.Must(t, os.WriteFile(path, []byte(have), 0o666)) }))))
 	haveLines, wantLines := strings.Split(have+"(end)", "\n"), strings.Split(want+"(end)", "\n")
 	for i := range min(len(haveLines), len(wantLines)) {
 		if haveLines[i] != wantLines[i] {
@@ -32,11 +33,11 @@ func sameReading(t *testing.T, name, have string) {
 // reading describes all that the public API shows of a coffer and its snapshots.
 func reading(t *testing.T, db *coffer.DB) string {
 	var out strings.Builder
-	must(t, db.View(func(tx *coffer.Tx) error {
-		describeTree(&out, ".", got(tx.Root()), true)
-		for _, s := range got(tx.Snapshots()) {
+	testkit.Must(t, db.View(func(tx *coffer.Tx) error {
+		describeTree(&out, ".", testkit.Got(tx.Root()), true)
+		for _, s := range testkit.Got(tx.Snapshots()) {
 			fmt.Fprintf(&out, "snapshot %d %q %d\n", s.Number, s.Name, s.Time.UnixNano())
-			describeTree(&out, ".", got(got(tx.At(s.Ref())).Root()), true)
+			describeTree(&out, ".", testkit.Got(testkit.Got(tx.At(s.Ref())).Root()), true)
 		}
 		return nil
 	}))
@@ -47,7 +48,7 @@ func digest(data []byte) string { return fmt.Sprintf("%d:%.8x", len(data), sha25
 
 // describeTree with exact unset leaves out what a dump does not promise to keep.
 func describeTree(out io.Writer, name string, o *coffer.Object, exact bool) {
-	i := got(o.Info())
+	i := testkit.Got(o.Info())
 	fmt.Fprintf(out, "%q %v %d:%d time %d.%09d size %d links %d device %d target %.40q\n",
 		name, i.Mode, i.UID, i.GID, i.ModTime.Unix(), i.ModTime.Nanosecond(), i.Size, i.Links, i.Device, i.Target)
 	if exact {
@@ -61,7 +62,7 @@ func describeTree(out io.Writer, name string, o *coffer.Object, exact bool) {
 		describeEntries(out, "members", o.MemberCursor().All(), i.Options.Hashed)
 		describeEntries(out, "stack", o.StackCursor().All(), false)
 		for e, err := range o.Cursor().All() { // a lookup takes another road than a scan
-			if key := got(e, err).Key; digest(got(o.Get(key))) != digest(got(e.Value())) {
+			if key := testkit.Got(e, err).Key; digest(testkit.Got(o.Get(key))) != digest(testkit.Got(e.Value())) {
 				fmt.Fprintf(out, "\tthe key %.40q has two values\n", key)
 			}
 		}
@@ -75,7 +76,7 @@ func describeTree(out io.Writer, name string, o *coffer.Object, exact bool) {
 	}
 	if i.Children > 0 {
 		for child, err := range o.Children("") {
-			describeTree(out, path.Join(name, got(got(child, err).Info()).Name), child, exact)
+			describeTree(out, path.Join(name, testkit.Got(testkit.Got(child, err).Info()).Name), child, exact)
 		}
 	}
 }
@@ -83,9 +84,9 @@ func describeTree(out io.Writer, name string, o *coffer.Object, exact bool) {
 func describeEntries(out io.Writer, facet string, entries iter.Seq2[coffer.Entry, error], unordered bool) {
 	var all []string
 	for e, err := range entries {
-		line := fmt.Sprintf("%x %d %d", got(e, err).Key, e.Number, e.Item)
+		line := fmt.Sprintf("%x %d %d", testkit.Got(e, err).Key, e.Number, e.Item)
 		if !e.IsItem {
-			line += " " + digest(got(e.Value()))
+			line += " " + digest(testkit.Got(e.Value()))
 		}
 		all = append(all, line)
 	}
@@ -101,27 +102,27 @@ func describeEntries(out io.Writer, facet string, entries iter.Seq2[coffer.Entry
 func describeContent(out io.Writer, f *coffer.File) {
 	var runs []coffer.Extent
 	for e, err := range f.Extents() {
-		if last := len(runs) - 1; last >= 0 && runs[last].Offset+runs[last].Length == got(e, err).Offset {
+		if last := len(runs) - 1; last >= 0 && runs[last].Offset+runs[last].Length == testkit.Got(e, err).Offset {
 			runs[last].Length += e.Length
 		} else {
-			runs = append(runs, got(e, err))
+			runs = append(runs, testkit.Got(e, err))
 		}
 	}
 	for _, run := range runs {
-		fmt.Fprintf(out, "\tat %d %s\n", run.Offset, digest(got(io.ReadAll(io.NewSectionReader(f, run.Offset, run.Length)))))
+		fmt.Fprintf(out, "\tat %d %s\n", run.Offset, digest(testkit.Got(io.ReadAll(io.NewSectionReader(f, run.Offset, run.Length)))))
 	}
 }
 
 func describeHistory(out io.Writer, h *coffer.History) {
-	fmt.Fprintf(out, "\tcurrent %v unrecorded %v\n", got(h.Current()), got(h.Unrecorded()))
-	for _, c := range got(h.Changes()) {
+	fmt.Fprintf(out, "\tcurrent %v unrecorded %v\n", testkit.Got(h.Current()), testkit.Got(h.Unrecorded()))
+	for _, c := range testkit.Got(h.Changes()) {
 		fmt.Fprintf(out, "\tchange %d %q %q %d.%09d\n", c.Number, c.Author, c.Message, c.Time.Unix(), c.Time.Nanosecond())
 	}
-	views := got(h.Views())
+	views := testkit.Got(h.Views())
 	for _, name := range slices.Sorted(maps.Keys(views)) {
 		fmt.Fprintf(out, "\tview %q %v\n", name, views[name])
 	}
-	describeWeave(out, got(h.Weave()))
+	describeWeave(out, testkit.Got(h.Weave()))
 }
 
 // describeWeave gives the text of every set of changes.
@@ -134,10 +135,10 @@ func describeWeave(out io.Writer, w *weave.Weave) {
 				set = set.With(change)
 			}
 		}
-		texts = fmt.Appendf(texts, "%q\n", got(w.View(set)).Bytes())
+		texts = fmt.Appendf(texts, "%q\n", testkit.Got(w.View(set)).Bytes())
 	}
 	for change := range w.All().All() {
-		fmt.Fprintf(out, "\tchange %d is based on %v\n", change, got(w.Summary(change)).Base)
+		fmt.Fprintf(out, "\tchange %d is based on %v\n", change, testkit.Got(w.Summary(change)).Base)
 	}
 	fmt.Fprintf(out, "\tall views %s\n", digest(texts))
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/klauspost/compress/zstd"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 // zstdBomb returns a frame of zeros, in run-length blocks of 128 KiB, whose
@@ -32,13 +33,13 @@ func zstdBomb(doublings byte, size int64) []byte {
 // tarring makes a compressed tar of n members that have no content.
 func tarring(n int, header func(i int) tar.Header) func() {
 	return func() {
-		f := got(os.Create("a"))
-		compressor := got(zstd.NewWriter(f))
+		f := testkit.Got(os.Create("a"))
+		compressor := testkit.Got(zstd.NewWriter(f))
 		w := tar.NewWriter(compressor)
 		for i := range n {
-			must(w.WriteHeader(new(header(i))))
+			testkit.Check(w.WriteHeader(new(header(i))))
 		}
-		must(errors.Join(w.Close(), compressor.Close(), f.Close()))
+		testkit.Check(errors.Join(w.Close(), compressor.Close(), f.Close()))
 	}
 }
 
@@ -50,8 +51,8 @@ func zipping(name string, mode fs.FileMode, content func() []byte) func() {
 		var out bytes.Buffer
 		w, h := zip.NewWriter(&out), &zip.FileHeader{Name: name, Method: zip.Deflate}
 		h.SetMode(mode)
-		got(got(w.CreateHeader(h)).Write(content()))
-		must(w.Close())
+		testkit.Got(testkit.Got(w.CreateHeader(h)).Write(content()))
+		testkit.Check(w.Close())
 		save("a", out.Bytes())
 	}
 }
@@ -81,7 +82,7 @@ var archiveLimits = []limit{
 		prepare: tarringOne(tar.Header{Name: "l", Typeflag: tar.TypeSymlink, Linkname: text(64<<10 + 1)})},
 	{name: "tar/links followed", class: syscall.ELOOP, says: "levels of symbolic links",
 		prepare: tarringOne(tar.Header{Name: "l", Typeflag: tar.TypeSymlink, Linkname: "l" + strings.Repeat("/", 64<<10-1)}),
-		exceed:  func() error { return errOf(got(newNamespace().Locate("a/l")).WriteTo(io.Discard)) }},
+		exceed:  func() error { return testkit.ErrOf(testkit.Got(newNamespace().Locate("a/l")).WriteTo(io.Discard)) }},
 	{name: "tar/header", class: coffer.ErrTooLarge, says: "1 MiB", exceed: unpackArchive, prepare: hugePAXHeader},
 	{name: "tar/zstd window", class: coffer.ErrTooLarge, says: "128 MiB", exceed: unpackArchive,
 		prepare: func() { save("a", zstdBomb(11, 4<<30)) }},

@@ -6,13 +6,15 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
-var packageDir = got(os.Getwd())
+var packageDir = testkit.Got(os.Getwd())
 
 // buildCommand also makes a file that is past every limit.
 func buildCommand() {
-	got(exec.Command("go", "build", "-C", packageDir, "-o", got(os.Getwd())+"/coffer", "../../../cmd/coffer").Output())
+	testkit.Got(exec.Command("go", "build", "-C", packageDir, "-o", testkit.Got(os.Getwd())+"/coffer", "../../../cmd/coffer").Output())
 	saveSparse("large", nil, 5<<30)
 }
 
@@ -20,7 +22,7 @@ func buildCommand() {
 func running(args ...string) func() error {
 	return func() error {
 		cmd := exec.Command("./coffer", args...)
-		cmd.Stdin, cmd.Env = got(os.Open("large")), append(os.Environ(), "COFFER_NAMES=names.cff")
+		cmd.Stdin, cmd.Env = testkit.Got(os.Open("large")), append(os.Environ(), "COFFER_NAMES=names.cff")
 		output, err := cmd.CombinedOutput()
 		if err != nil {
 			err = fmt.Errorf("%w: %s", err, output)

@@ -14,6 +14,8 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 const (
@@ -52,7 +54,7 @@ func TestMain(m *testing.M) {
 // runChild prints the memory that the case took. RLIMIT_DATA counts all private
 // writable memory, touched or not, and Go never gives any of that back.
 func runChild(name string) error {
-	must(syscall.Setrlimit(syscall.RLIMIT_DATA, &syscall.Rlimit{Cur: memoryCap, Max: memoryCap}))
+	testkit.Check(syscall.Setrlimit(syscall.RLIMIT_DATA, &syscall.Rlimit{Cur: memoryCap, Max: memoryCap}))
 	if name == overTheCap {
 		var kept [][]byte
 		for len(kept) < 2*memoryCap>>24 {
@@ -72,8 +74,8 @@ func runChild(name string) error {
 		return fmt.Errorf("the error does not say %q: %w", l.says, err)
 	}
 	// The kernel lets one mapping over a reserved range overshoot the cap.
-	_, status, _ := strings.Cut(string(got(os.ReadFile("/proc/self/status"))), "VmData:")
-	taken := got(strconv.Atoi(strings.Fields(status)[0])) << 10
+	_, status, _ := strings.Cut(string(testkit.Got(os.ReadFile("/proc/self/status"))), "VmData:")
+	taken := testkit.Got(strconv.Atoi(strings.Fields(status)[0])) << 10
 	if fmt.Printf("%d MiB", taken>>20); taken > memoryCap {
 		return errors.New(" are over the cap")
 	}
@@ -81,7 +83,7 @@ func runChild(name string) error {
 }
 
 func inChild(name string) (output []byte, _ *os.ProcessState, _ error) {
-	cmd := exec.Command(got(os.Executable()))
+	cmd := exec.Command(testkit.Got(os.Executable()))
 	cmd.Env = append(os.Environ(), caseVariable+"="+name, "GOMAXPROCS=2") // each thread's stack counts too
 	output, err := cmd.CombinedOutput()
 	return output, cmd.ProcessState, err
@@ -97,11 +99,11 @@ func TestTheCapBites(t *testing.T) {
 func TestLimits(t *testing.T) {
 	for _, l := range allLimits() {
 		t.Run(l.name, func(t *testing.T) {
-			if l.long && os.Getenv("COFFER_LONG") == "" {
+			if l.long && !testkit.Long() {
 				t.Skip("its input is large; set COFFER_LONG=1")
 			}
-			if _, err := exec.LookPath(l.needs); l.needs != "" && err != nil {
-				t.Skip("needs ", l.needs)
+			if l.needs != "" {
+				testkit.Need(t, l.needs)
 			}
 			if t.Chdir(t.TempDir()); l.prepare != nil {
 				l.prepare()
@@ -116,30 +118,17 @@ func TestLimits(t *testing.T) {
 	}
 }
 
-func must(err error) {
-	if err != nil {
-		panic(err)
-	}
-}
-
-func got[T any](value T, err error) T {
-	must(err)
-	return value
-}
-
-func errOf[T any](_ T, err error) error { return err }
-
 func text(n int) string { return strings.Repeat("x", n) }
 
 // zeros are read-only, so that input as large as the cap does not count against it.
 func zeros(n int) []byte {
-	return got(syscall.Mmap(-1, 0, n, syscall.PROT_READ, syscall.MAP_ANON|syscall.MAP_PRIVATE))
+	return testkit.Got(syscall.Mmap(-1, 0, n, syscall.PROT_READ, syscall.MAP_ANON|syscall.MAP_PRIVATE))
 }
 
-func save(name string, data []byte) { must(os.WriteFile(name, data, 0o666)) }
+func save(name string, data []byte) { testkit.Check(os.WriteFile(name, data, 0o666)) }
 
 // saveSparse follows data with a hole, up to a size.
 func saveSparse(name string, data []byte, size int64) {
 	save(name, data)
-	must(os.Truncate(name, size))
+	testkit.Check(os.Truncate(name, size))
 }

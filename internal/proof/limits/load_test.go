@@ -10,6 +10,7 @@ import (
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/front/dump"
+	"github.com/cofferfs/coffer/internal/testkit"
 	"github.com/cofferfs/coffer/weave"
 )
 
@@ -24,7 +25,7 @@ func load(r io.Reader) error {
 	return update(func(o *coffer.Object) error { return dump.Load(context.Background(), o, r) })
 }
 
-func loadFile() error { return load(got(os.Open("lines"))) }
+func loadFile() error { return load(testkit.Got(os.Open("lines"))) }
 
 // fullLine saves a line that one repeated text fills nearly to the limit.
 func fullLine(before, repeated, after string) func() {

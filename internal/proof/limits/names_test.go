@@ -9,6 +9,7 @@ import (
 	"os"
 	"strconv"
 
+	"github.com/cofferfs/coffer/internal/testkit"
 	"github.com/cofferfs/coffer/vfn"
 )
 
@@ -18,7 +19,9 @@ func saveMap(body []byte) {
 	save(vfn.MapName, fmt.Appendf(nil, "vfn-map 1 %08x\n%s", crc32.ChecksumIEEE(body), body))
 }
 
-func readMap() error { return errOf(vfn.TrueNames(got(os.OpenRoot(".")), ".", []string{vfn.MapName})) }
+func readMap() error {
+	return testkit.ErrOf(vfn.TrueNames(testkit.Got(os.OpenRoot(".")), ".", []string{vfn.MapName}))
+}
 
 // assigning gives n names that all need stand-ins, and have about a length.
 func assigning(n, length int) func() error {
@@ -27,7 +30,7 @@ func assigning(n, length int) func() error {
 		for i := range names {
 			names[i] = start + strconv.Itoa(i)
 		}
-		return errOf(got(vfn.Lookup("windows")).Assign(got(os.OpenRoot(".")), ".", vfn.Batch{Names: names}))
+		return testkit.ErrOf(testkit.Got(vfn.Lookup("windows")).Assign(testkit.Got(os.OpenRoot(".")), ".", vfn.Batch{Names: names}))
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/testkit"
 	"github.com/cofferfs/coffer/nufx"
 )
 
@@ -49,12 +50,12 @@ func saveNuFX(junk, attributes int, name string, threads ...[]byte) {
 
 const leastAttributes = 58
 
-func openNuFX() error { return errOf(nufx.Open("a.shk", nil)) }
+func openNuFX() error { return testkit.ErrOf(nufx.Open("a.shk", nil)) }
 
 func onRecord(fn func(*nufx.Archive, *nufx.Record) error) func() error {
 	return func() error {
-		a := got(nufx.Edit("a.shk"))
-		return fn(a, got(a.AddRecord("r", nufx.Attributes{})))
+		a := testkit.Got(nufx.Edit("a.shk"))
+		return fn(a, testkit.Got(a.AddRecord("r", nufx.Attributes{})))
 	}
 }
 
@@ -69,16 +70,18 @@ var nufxLimits = []limit{
 		prepare: func() { saveNuFX(0, 1025, "r") }},
 	{name: "stored nufx/comment", class: nufx.ErrDamaged, says: "limit of 65536",
 		prepare: func() { saveNuFX(0, leastAttributes, "r", stored(nufx.Comment, 3<<30)) },
-		exceed:  func() error { return errOf(got(nufx.Open("a.shk", nil)).Lookup("r").Comment()) }},
+		exceed:  func() error { return testkit.ErrOf(testkit.Got(nufx.Open("a.shk", nil)).Lookup("r").Comment()) }},
 	{name: "stored nufx/junk", class: nufx.ErrFormat, says: "not a NuFX", exceed: openNuFX,
 		prepare: func() {
 			saveNuFX(1024, leastAttributes, "r")
-			must(openNuFX())
+			testkit.Check(openNuFX())
 			saveNuFX(1025, leastAttributes, "r")
 		}},
 	{name: "stored nufx/name far ahead in a pipe", class: nufx.ErrDamaged, says: "64 MiB ahead",
 		prepare: func() { saveNuFX(0, leastAttributes, "", stored(nufx.DataFork, 3<<30), stored(nufx.Filename, 1)) },
-		exceed:  func() error { return errOf(got(nufx.NewStream(got(os.Open("a.shk")), nil)).Next()) }},
+		exceed: func() error {
+			return testkit.ErrOf(testkit.Got(nufx.NewStream(testkit.Got(os.Open("a.shk")), nil)).Next())
+		}},
 	{name: "stored nufx/resource fork as an attribute", class: coffer.ErrTooLarge, says: "16 MiB",
 		prepare: func() { saveNuFX(0, leastAttributes, "r", stored(nufx.ResourceFork, 3<<30)) },
 		exceed:  copying("a.shk/", "c.cff/")},
@@ -98,7 +101,7 @@ var nufxLimits = []limit{
 	{name: "nufx/threads", class: fs.ErrInvalid, says: "limit of 16",
 		exceed: onRecord(func(a *nufx.Archive, r *nufx.Record) error {
 			for range 15 {
-				must(a.AddThread(r, nufx.Comment, nufx.FromText("", 0)))
+				testkit.Check(a.AddThread(r, nufx.Comment, nufx.FromText("", 0)))
 			}
 			return a.AddThread(r, nufx.Comment, nufx.FromText("", 0))
 		})},

@@ -15,6 +15,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cofferfs/coffer/internal/testkit"
 	"github.com/cofferfs/coffer/internal/transfer/githistory"
 	"github.com/cofferfs/coffer/weave"
 )
@@ -92,34 +93,36 @@ func saveWeave(records ...weaveRecord) {
 	save("w", framed(append([]weaveRecord{{header, varints(1, 0)}}, records...)...))
 }
 
-func openWeave() error { return errOf(weave.Open(got(weave.OpenFile("w", os.O_RDONLY)))) }
+func openWeave() error {
+	return testkit.ErrOf(weave.Open(testkit.Got(weave.OpenFile("w", os.O_RDONLY))))
+}
 
 func onWeave(fn func(w *weave.Weave) error) func() error {
-	return func() error { return fn(got(weave.Open(got(weave.OpenFile("w", os.O_RDWR))))) }
+	return func() error { return fn(testkit.Got(weave.Open(testkit.Got(weave.OpenFile("w", os.O_RDWR))))) }
 }
 
 func saveFullWeave() {
 	saveWeave()
 	save("text", numbered("a", maxLines))
-	must(addText())
+	testkit.Check(addText())
 }
 
 func addText() error {
-	return onWeave(func(w *weave.Weave) error { return errOf(w.Add(w.All(), got(os.ReadFile("text")))) })()
+	return onWeave(func(w *weave.Weave) error { return testkit.ErrOf(w.Add(w.All(), testkit.Got(os.ReadFile("text")))) })()
 }
 
 var weaveLimits = []limit{
 	{name: "weave/id", class: weave.ErrTooLarge, says: "65536 bytes",
-		exceed: func() error { return errOf(weave.Create(new(weave.Memory), text(64<<10+1))) }},
+		exceed: func() error { return testkit.ErrOf(weave.Create(new(weave.Memory), text(64<<10+1))) }},
 	{name: "weave/version", class: weave.ErrTooLarge, says: "256 MiB",
 		prepare: func() { saveWeave() },
-		exceed:  onWeave(func(w *weave.Weave) error { return errOf(w.Add(w.All(), zeros(weave.MaxTextSize+1))) })},
+		exceed:  onWeave(func(w *weave.Weave) error { return testkit.ErrOf(w.Add(w.All(), zeros(weave.MaxTextSize+1))) })},
 	{name: "weave/lines of a version", class: weave.ErrTooLarge, says: "4194304 lines",
 		prepare: func() { saveWeave() },
-		exceed:  onWeave(func(w *weave.Weave) error { return errOf(w.Add(w.All(), newlines(maxLines+1))) })},
+		exceed:  onWeave(func(w *weave.Weave) error { return testkit.ErrOf(w.Add(w.All(), newlines(maxLines+1))) })},
 	{name: "weave/lines, by growing", long: true, class: weave.ErrTooLarge, says: "4194304 lines",
 		prepare: func() { saveWeave(inserting(2, maxLines/2)) },
-		exceed:  onWeave(func(w *weave.Weave) error { return errOf(w.Add(weave.SetOf(1), newlines(maxLines/2+1))) })},
+		exceed:  onWeave(func(w *weave.Weave) error { return testkit.ErrOf(w.Add(weave.SetOf(1), newlines(maxLines/2+1))) })},
 	{name: "weave/lines, by replacing the most", long: true, class: weave.ErrTooLarge, says: "4194304 lines",
 		prepare: func() {
 			saveFullWeave()
@@ -135,19 +138,19 @@ var weaveLimits = []limit{
 	{name: "weave/lines, by an edit of the most", long: true, class: weave.ErrTooLarge, says: "4194304 lines",
 		prepare: func() { saveWeave(inserting(1, maxLines)) },
 		exceed: onWeave(func(w *weave.Weave) error {
-			return errOf(w.Add(w.All(), append([]byte("x"), newlines(maxLines)...)))
+			return testkit.ErrOf(w.Add(w.All(), append([]byte("x"), newlines(maxLines)...)))
 		})},
 	{name: "weave/changes", class: weave.ErrTooLarge, says: "1048576 changes",
 		prepare: func() { saveWeave(emptyChanges(weave.MaxChanges)) },
-		exceed:  onWeave(func(w *weave.Weave) error { return errOf(w.Add(w.All(), nil)) })},
+		exceed:  onWeave(func(w *weave.Weave) error { return testkit.ErrOf(w.Add(w.All(), nil)) })},
 	{name: "weave/conflicts", class: weave.ErrTooLarge, says: "unmerged branches",
 		prepare: func() { saveWeave(inserting(8000, 1)) },
-		exceed:  onWeave(func(w *weave.Weave) error { return got(w.View(w.All())).WriteMarked(io.Discard) })},
+		exceed:  onWeave(func(w *weave.Weave) error { return testkit.Got(w.View(w.All())).WriteMarked(io.Discard) })},
 	{name: "weave/version from git", long: true, needs: "git", says: "256 MiB",
 		prepare: func() {
 			saveSparse("f", nil, weave.MaxTextSize+1)
 			for _, args := range []string{"init", "-c core.compression=1 add f", "-c user.name=n -c user.email=n@example.com commit -m m"} {
-				got(exec.Command("git", strings.Fields(args)...).Output())
+				testkit.Got(exec.Command("git", strings.Fields(args)...).Output())
 			}
 		},
 		exceed: func() error {
@@ -172,11 +175,11 @@ var weaveLimits = []limit{
 	{name: "set/items", class: weave.ErrTooLarge, says: "1048576 items",
 		prepare: func() { saveWeave(emptyChanges(1)) },
 		exceed: onWeave(func(w *weave.Weave) error {
-			return errOf(w.ParseSet(strings.Repeat("1,", weave.MaxChanges)+"1", weave.Set{}, nil))
+			return testkit.ErrOf(w.ParseSet(strings.Repeat("1,", weave.MaxChanges)+"1", weave.Set{}, nil))
 		})},
 	{name: "set/number", class: weave.ErrUnknownChange, says: "the changes are 1",
 		prepare: func() { saveWeave(emptyChanges(1)) },
 		exceed: onWeave(func(w *weave.Weave) error {
-			return errOf(w.ParseSet(fmt.Sprint("1-", 1<<30-1), weave.Set{}, nil))
+			return testkit.ErrOf(w.ParseSet(fmt.Sprint("1-", 1<<30-1), weave.Set{}, nil))
 		})},
 }

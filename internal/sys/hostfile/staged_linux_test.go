@@ -5,6 +5,7 @@ import (
 	"path/filepath"
 	"testing"
 
+	"github.com/cofferfs/coffer/internal/testkit"
 	"golang.org/x/sys/unix"
 )
 
@@ -15,9 +16,9 @@ func TestAHostThatForbidsLinksGetsNamedFiles(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "f")
 	for intent, text := range []string{Create: "made", Replace: "replaced", ReplaceLocked: "compacted"} {
 		s, err := Stage(path, Intent(intent))
-		check(t, err)
+		testkit.Must(t, err)
 		_, err = s.WriteString(text)
-		check(t, errors.Join(err, s.Publish(), s.SyncName(), s.Close()))
+		testkit.Must(t, errors.Join(err, s.Publish(), s.SyncName(), s.Close()))
 		wantAlone(t, path, text)
 	}
 }

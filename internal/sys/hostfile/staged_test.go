@@ -7,14 +7,9 @@ import (
 	"path/filepath"
 	"runtime"
 	"testing"
-)
 
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+	"github.com/cofferfs/coffer/internal/testkit"
+)
 
 // bothWays runs a test with the files that Stage makes here, and with the named
 // ones that it makes where the host has no others.
@@ -24,14 +19,14 @@ func bothWays(t *testing.T, test func(t *testing.T, path string, stage func(Inte
 			path := filepath.Join(t.TempDir(), "f")
 			test(t, path, func(intent Intent, text string) *Staged {
 				s, err := Stage(path, intent)
-				check(t, err)
+				testkit.Must(t, err)
 				t.Cleanup(func() { s.Close() })
 				if named && !s.named {
-					check(t, linkUnnamed(s.File, s.temp))
+					testkit.Must(t, linkUnnamed(s.File, s.temp))
 					s.named = true
 				}
 				_, err = s.WriteString(text)
-				check(t, err)
+				testkit.Must(t, err)
 				return s
 			})
 		})
@@ -42,7 +37,7 @@ func wantAlone(t *testing.T, path, text string) {
 	t.Helper()
 	files, listErr := os.ReadDir(filepath.Dir(path))
 	data, err := os.ReadFile(path)
-	if check(t, errors.Join(listErr, err)); len(files) != 1 || string(data) != text {
+	if testkit.Must(t, errors.Join(listErr, err)); len(files) != 1 || string(data) != text {
 		t.Fatalf("got %q among %v, want %q alone", data, files, text)
 	}
 }
@@ -50,24 +45,24 @@ func wantAlone(t *testing.T, path, text string) {
 func TestTheFirstCreatorWins(t *testing.T) {
 	bothWays(t, func(t *testing.T, path string, stage func(Intent, string) *Staged) {
 		first, second := stage(Create, "first"), stage(Create, "second")
-		check(t, errors.Join(first.Publish(), first.SyncName()))
+		testkit.Must(t, errors.Join(first.Publish(), first.SyncName()))
 		if err := second.Publish(); !errors.Is(err, fs.ErrExist) {
 			t.Errorf("the second got %v", err)
 		}
-		check(t, errors.Join(first.Close(), second.Close()))
+		testkit.Must(t, errors.Join(first.Close(), second.Close()))
 		wantAlone(t, path, "first")
 	})
 }
 
 func TestAReplacementKeepsTheMode(t *testing.T) {
 	bothWays(t, func(t *testing.T, path string, stage func(Intent, string) *Staged) {
-		check(t, errors.Join(os.WriteFile(path, []byte("old"), 0o600), os.Chmod(path, 0o664)))
-		check(t, stage(Replace, "dropped").Close())
+		testkit.Must(t, errors.Join(os.WriteFile(path, []byte("old"), 0o600), os.Chmod(path, 0o664)))
+		testkit.Must(t, stage(Replace, "dropped").Close())
 		wantAlone(t, path, "old")
-		check(t, stage(Replace, "new").Publish())
+		testkit.Must(t, stage(Replace, "new").Publish())
 		wantAlone(t, path, "new")
 		info, err := os.Stat(path)
-		if check(t, err); info.Mode() != 0o664 && runtime.GOOS != "windows" {
+		if testkit.Must(t, err); info.Mode() != 0o664 && runtime.GOOS != "windows" {
 			t.Errorf("the mode became %v", info.Mode())
 		}
 	})
@@ -76,9 +71,9 @@ func TestAReplacementKeepsTheMode(t *testing.T) {
 func TestALateCloseSparesTheNextReplacement(t *testing.T) {
 	bothWays(t, func(t *testing.T, path string, stage func(Intent, string) *Staged) {
 		first := stage(ReplaceLocked, "first")
-		check(t, first.Publish())
+		testkit.Must(t, first.Publish())
 		second := stage(ReplaceLocked, "second")
-		check(t, errors.Join(first.Close(), second.Publish()))
+		testkit.Must(t, errors.Join(first.Close(), second.Publish()))
 		wantAlone(t, path, "second")
 	})
 }

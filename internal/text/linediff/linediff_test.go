@@ -10,6 +10,8 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 func randomLines(r *rand.Rand, n, alphabet int) []string {
@@ -134,9 +136,7 @@ func TestEncodings(t *testing.T) {
 }
 
 func TestPatchAccepts(t *testing.T) {
-	if _, err := exec.LookPath("patch"); err != nil {
-		t.Skip("needs patch")
-	}
+	testkit.Need(t, "patch")
 	r := rand.New(rand.NewPCG(3, 3))
 	texts := []string{"", "a", "a\n", "a\r\nb\r\n", "a\r\nc\r\n", "a\rb\r", "-- a\n\\ b\n\n", "\xff\xfea\x00\n\x00b\x00\n\x00", "\xff\xfea\x00\n\x00"}
 	lines := randomLines(r, 60, 9)

@@ -11,7 +11,6 @@ import (
 	"io"
 	"io/fs"
 	"maps"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"strings"
@@ -19,15 +18,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cofferfs/coffer/internal/testkit"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
 
 // zipOf takes a name and a content for each member.
 func zipOf(adjust func(*zip.FileHeader), members ...string) []byte {
@@ -38,16 +31,16 @@ func zipOf(adjust func(*zip.FileHeader), members ...string) []byte {
 		if adjust != nil {
 			adjust(h)
 		}
-		must(io.WriteString(must(w.CreateHeader(h)), members[1]))
+		testkit.Got(io.WriteString(testkit.Got(w.CreateHeader(h)), members[1]))
 	}
-	must(0, w.Close())
+	testkit.Got(0, w.Close())
 	return out.Bytes()
 }
 
 // tarOf is like zipOf. A content of "->target" makes a symbolic link, and "=>target" a hard one.
 func tarOf(f format, members ...string) []byte {
 	var out bytes.Buffer
-	compressor := must(f.compress(&out))
+	compressor := testkit.Got(f.compress(&out))
 	w := tar.NewWriter(compressor)
 	for ; len(members) > 0; members = members[2:] {
 		h, text := &tar.Header{Name: members[0], Mode: 0o644}, members[1]
@@ -55,15 +48,15 @@ func tarOf(f format, members ...string) []byte {
 			h.Typeflag, h.Linkname, text = flag, text[2:], ""
 		}
 		h.Size = int64(len(text))
-		must(0, w.WriteHeader(h))
-		must(io.WriteString(w, text))
+		testkit.Got(0, w.WriteHeader(h))
+		testkit.Got(io.WriteString(w, text))
 	}
-	must(0, errors.Join(w.Close(), compressor.Close()))
+	testkit.Got(0, errors.Join(w.Close(), compressor.Close()))
 	return out.Bytes()
 }
 
 func load(t testing.TB, data []byte, codePage string) (*Archive, error) {
-	a := newArchive("x", must(CodePage(codePage)))
+	a := newArchive("x", testkit.Got(CodePage(codePage)))
 	t.Cleanup(func() { a.Close() })
 	return a, a.load(t.Context(), io.NewSectionReader(bytes.NewReader(data), 0, int64(len(data))))
 }
@@ -84,9 +77,7 @@ func files(a *Archive) map[string]string {
 	return found
 }
 
-func noise(size int) string {
-	return string(must(io.ReadAll(io.LimitReader(rand.NewChaCha8([32]byte{}), int64(size)))))
-}
+func noise(size int) string { return string(testkit.Noise(0, size)) }
 
 func TestTrees(t *testing.T) {
 	extra := func(id uint16, data []byte) func(*zip.FileHeader) {
@@ -129,8 +120,8 @@ func TestTrees(t *testing.T) {
 		"concatenated tar": {data: append(tarOf(gzipTar, "a", "1"), tarOf(gzipTar, "b", "2")...), want: tree{"a": "1"}, notes: 1},
 	} {
 		t.Run(name, func(t *testing.T) {
-			a := must(load(t, test.data, test.codePage))
-			problems := must(a.Check(t.Context(), nil))
+			a := testkit.Got(load(t, test.data, test.codePage))
+			problems := testkit.Got(a.Check(t.Context(), nil))
 			if got := files(a); !maps.Equal(got, test.want) || len(a.Notes()) != test.notes || len(problems) != test.problems {
 				t.Errorf("got %.40q, notes %v, problems %v", got, a.Notes(), problems)
 			}
@@ -157,15 +148,15 @@ func TestZipTimeWithoutZoneIsLocal(t *testing.T) {
 		noon.Add(-5 * time.Hour): zipOf(bare, "a", ""),
 		noon:                     zipOf(func(h *zip.FileHeader) { h.Modified = noon }, "a", ""),
 	} {
-		if got := must(load(t, data, "")).members[0].meta.ModTime; !got.Equal(want) {
+		if got := testkit.Got(load(t, data, "")).members[0].meta.ModTime; !got.Equal(want) {
 			t.Errorf("got %v, want %v", got, want)
 		}
 	}
 }
 
 func TestLinksStayInside(t *testing.T) {
-	a := must(load(t, tarOf(plainTar, "d/f", "1", "l", "->d", "d/up", "->../l/f", "out", "->../x", "abs", "->/d", "loop", "->loop"), ""))
-	if got := must(a.Lookup("l/up", true)).Path(); got != "x/d/f" {
+	a := testkit.Got(load(t, tarOf(plainTar, "d/f", "1", "l", "->d", "d/up", "->../l/f", "out", "->../x", "abs", "->/d", "loop", "->loop"), ""))
+	if got := testkit.Got(a.Lookup("l/up", true)).Path(); got != "x/d/f" {
 		t.Errorf("l/up is %s", got)
 	}
 	for _, path := range []string{"out", "abs", "loop", ".."} {
@@ -178,14 +169,14 @@ func TestLinksStayInside(t *testing.T) {
 func TestContentAtAnyOffset(t *testing.T) {
 	text := noise(100 << 10)
 	for _, data := range [][]byte{zipOf(func(h *zip.FileHeader) { h.Method = zip.Deflate }, "a", text, "b", text), tarOf(zstdTar, "a", text, "b", text)} {
-		a := must(load(t, data, ""))
+		a := testkit.Got(load(t, data, ""))
 		for _, c := range a.closers {
 			c.(*spool).size = 700 // as if the stream were longer than is kept at first
 		}
 		var readers sync.WaitGroup
 		for _, n := range a.members {
 			readers.Go(func() {
-				c := must(n.Open())
+				c := testkit.Got(n.Open())
 				defer c.Close()
 				for _, off := range []int{50_000, 7, 90_000, len(text) - 10, 0} {
 					p := make([]byte, 100)
@@ -218,21 +209,21 @@ func TestAddLosesNothing(t *testing.T) {
 			path := filepath.Join(dir, "x"+ext)
 			expect := func(want map[string]string) {
 				t.Helper()
-				a := must(Open(t.Context(), path, nil))
+				a := testkit.Got(Open(t.Context(), path, nil))
 				defer a.Close()
 				notes := 0
 				if a.format.isTar() && want["a"] == "new" { // it still holds the old one
 					notes = 1
 				}
-				if got := files(a); !maps.Equal(got, want) || len(a.Notes()) != notes || len(a.damage) > 0 || len(must(os.ReadDir(dir))) != 1 {
-					t.Fatalf("got %q, %v, %v in %v", got, a.Notes(), a.damage, must(os.ReadDir(dir)))
+				if got := files(a); !maps.Equal(got, want) || len(a.Notes()) != notes || len(a.damage) > 0 || len(testkit.Got(os.ReadDir(dir))) != 1 {
+					t.Fatalf("got %q, %v, %v in %v", got, a.Notes(), a.damage, testkit.Got(os.ReadDir(dir)))
 				}
 			}
-			must(add(t.Context(), path, must(load(t, zipOf(nil, "a", "1", "d/b", "2", "kept", "3"), "")), func() {}))
+			testkit.Got(add(t.Context(), path, testkit.Got(load(t, zipOf(nil, "a", "1", "d/b", "2", "kept", "3"), "")), func() {}))
 
 			second := zipOf(nil, "a", "new", "d/c", "", "kept", "damaged")
 			second[bytes.Index(second, []byte("damaged"))] ^= 1
-			if skipped := must(add(t.Context(), path, must(load(t, second, "")), func() {})); len(skipped) != 1 || !errors.Is(skipped[0], zip.ErrChecksum) {
+			if skipped := testkit.Got(add(t.Context(), path, testkit.Got(load(t, second, "")), func() {})); len(skipped) != 1 || !errors.Is(skipped[0], zip.ErrChecksum) {
 				t.Errorf("skipped %v", skipped)
 			}
 			want := map[string]string{"a": "new", "d/b": "2", "d/c": "", "kept": "3"}
@@ -241,15 +232,15 @@ func TestAddLosesNothing(t *testing.T) {
 			ctx, cancel := context.WithCancel(t.Context())
 			defer cancel()
 			for cause, during := range map[string]func(){
-				"changed":  func() { must(0, os.Chtimes(path, time.Time{}, time.Unix(1e9, 0))) },
+				"changed":  func() { testkit.Got(0, os.Chtimes(path, time.Time{}, time.Unix(1e9, 0))) },
 				"canceled": cancel,
 			} {
-				if _, err := add(map[string]context.Context{"changed": t.Context(), "canceled": ctx}[cause], path, must(load(t, zipOf(nil, "a", "lost"), "")), during); !strings.Contains(fmt.Sprint(err), cause) {
+				if _, err := add(map[string]context.Context{"changed": t.Context(), "canceled": ctx}[cause], path, testkit.Got(load(t, zipOf(nil, "a", "lost"), "")), during); !strings.Contains(fmt.Sprint(err), cause) {
 					t.Errorf("%s: %v", cause, err)
 				}
 				expect(want)
 			}
-			if _, err := add(t.Context(), path, must(load(t, zipOf(nil, "d", "a file"), "")), func() {}); err == nil {
+			if _, err := add(t.Context(), path, testkit.Got(load(t, zipOf(nil, "d", "a file"), "")), func() {}); err == nil {
 				t.Error("a file replaced a directory")
 			}
 			expect(want)
@@ -265,7 +256,7 @@ func TestEditRefusesWhatItCouldNotKeep(t *testing.T) {
 		"text":           []byte("no archive"),
 	} {
 		path := filepath.Join(t.TempDir(), "x.tar")
-		must(0, os.WriteFile(path, data, 0o666))
+		testkit.Got(0, os.WriteFile(path, data, 0o666))
 		if _, err := Edit(t.Context(), path, WriteOptions{}); err == nil {
 			t.Errorf("%s was opened", name)
 		}
@@ -276,7 +267,7 @@ func TestCodePageNames(t *testing.T) {
 	for name, want := range map[string]string{
 		"437": "Çü", "IBM850": "Çü", "cp866": "АБ", "windows-1251": "ЂЃ", "ISO-8859-1": "\u0080\u0081", "10000": "ÄÅ",
 	} {
-		if got := decode(must(CodePage(name)), "\x80\x81"); got != want {
+		if got := decode(testkit.Got(CodePage(name)), "\x80\x81"); got != want {
 			t.Errorf("%s gives %q", name, got)
 		}
 	}
@@ -312,11 +303,11 @@ func sparseSeeds() [][]byte {
 
 	var pax bytes.Buffer
 	w, body := tar.NewWriter(&pax), "1\n512\n4\n"+strings.Repeat("\x00", blockSize-8)+"data"
-	must(0, w.WriteHeader(&tar.Header{Name: "pax", Size: int64(len(body)), PAXRecords: map[string]string{
+	testkit.Got(0, w.WriteHeader(&tar.Header{Name: "pax", Size: int64(len(body)), PAXRecords: map[string]string{
 		"XNU.sparse.major": "1", "XNU.sparse.minor": "0", "XNU.sparse.realsize": "1024",
 	}}))
-	must(io.WriteString(w, body))
-	must(0, w.Close())
+	testkit.Got(io.WriteString(w, body))
+	testkit.Got(0, w.Close())
 	return [][]byte{old, bytes.ReplaceAll(pax.Bytes(), []byte("XNU"), []byte("GNU"))}
 }
 
@@ -327,7 +318,7 @@ func TestAMapOfHolesMustAgreeWithTheStoredSize(t *testing.T) {
 		for _, off := range []int64{0, -1, 1, blockSize} {
 			copy(field, fmt.Sprintf("%011o\x00", size+off))
 			mendTar(data)
-			if damage := must(load(t, data, "")).damage; (len(damage) == 0) != (off == 0) {
+			if damage := testkit.Got(load(t, data, "")).damage; (len(damage) == 0) != (off == 0) {
 				t.Errorf("map %d, off by %d: %v", kind, off, damage)
 			}
 		}
@@ -353,14 +344,14 @@ func FuzzLoad(f *testing.F) {
 			}
 			_, _ = a.Lookup(n.inner(), true)
 		}
-		if problems := must(a.Check(t.Context(), nil)); len(problems) > 0 || a.format != plainTar {
+		if problems := testkit.Got(a.Check(t.Context(), nil)); len(problems) > 0 || a.format != plainTar {
 			return
 		}
 		r := tar.NewReader(bytes.NewReader(data))
 		for _, n := range a.members {
-			h := must(r.Next())
+			h := testkit.Got(r.Next())
 			for h.Typeflag == tar.TypeXGlobalHeader || h.Typeflag == typeLabel {
-				h = must(r.Next())
+				h = testkit.Got(r.Next())
 			}
 			if n.open == nil || h.Typeflag == tar.TypeLink || h.Size > 1<<20 {
 				continue

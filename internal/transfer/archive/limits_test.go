@@ -12,17 +12,18 @@ import (
 	"testing"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 // headersOf returns a compressed tar of n members that have no content.
 func headersOf(n int, header func(i int) tar.Header) []byte {
 	var out bytes.Buffer
-	compressor := must(zstdTar.compress(&out))
+	compressor := testkit.Got(zstdTar.compress(&out))
 	w := tar.NewWriter(compressor)
 	for i := range n {
-		must(0, w.WriteHeader(new(header(i))))
+		testkit.Got(0, w.WriteHeader(new(header(i))))
 	}
-	must(0, errors.Join(w.Close(), compressor.Close()))
+	testkit.Got(0, errors.Join(w.Close(), compressor.Close()))
 	return out.Bytes()
 }
 
@@ -79,7 +80,7 @@ func TestUnusedPAXRecordsAreNotKept(t *testing.T) {
 		return int64(stats.HeapAlloc)
 	}
 	before := inUse()
-	a := must(load(t, data, ""))
+	a := testkit.Got(load(t, data, ""))
 	if kept := inUse() - before; kept > 4<<20 || len(a.members) != 32 {
 		t.Errorf("%d members keep %d bytes", len(a.members), kept)
 	}
@@ -87,10 +88,10 @@ func TestUnusedPAXRecordsAreNotKept(t *testing.T) {
 
 func TestALinkTargetAsLongAsACoffersSurvivesZip(t *testing.T) {
 	target := strings.Repeat("t", maxTarget)
-	from := must(load(t, headersOf(1, func(int) tar.Header { return tar.Header{Name: "l", Typeflag: tar.TypeSymlink, Linkname: target} }), ""))
+	from := testkit.Got(load(t, headersOf(1, func(int) tar.Header { return tar.Header{Name: "l", Typeflag: tar.TypeSymlink, Linkname: target} }), ""))
 	var out bytes.Buffer
-	must(0, WriteZip(t.Context(), &out, "", from.root, WriteOptions{}))
-	if got := must(must(load(t, out.Bytes(), "")).Lookup("l", false)).Info().Target; got != target {
+	testkit.Got(0, WriteZip(t.Context(), &out, "", from.root, WriteOptions{}))
+	if got := testkit.Got(testkit.Got(load(t, out.Bytes(), "")).Lookup("l", false)).Info().Target; got != target {
 		t.Errorf("the target came back with %d bytes", len(got))
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/cofferfs/coffer/internal/testkit"
 	"github.com/cofferfs/coffer/namespace"
 )
 
@@ -13,11 +14,7 @@ import (
 type bench struct{ *testing.T }
 
 func newBench(t *testing.T, programs ...string) bench {
-	for _, program := range programs {
-		if _, err := exec.LookPath(program); err != nil {
-			t.Skipf("needs %s", program)
-		}
-	}
+	testkit.Need(t, programs...)
 	t.Chdir(t.TempDir())
 	return bench{t}
 }

@@ -18,15 +18,16 @@ import (
 	"github.com/klauspost/compress/zstd"
 
 	"github.com/cofferfs/coffer/internal/sys/posix"
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 func tarWith(headers ...*tar.Header) []byte {
 	var out bytes.Buffer
 	w := tar.NewWriter(&out)
 	for _, h := range headers {
-		must(0, w.WriteHeader(h))
+		testkit.Got(0, w.WriteHeader(h))
 	}
-	must(0, w.Close())
+	testkit.Got(0, w.Close())
 	return out.Bytes()
 }
 
@@ -38,7 +39,7 @@ func global(r records) *tar.Header {
 
 func attrsOf(n *node) records {
 	found := records{}
-	for _, attr := range must(n.Attrs()) {
+	for _, attr := range testkit.Got(n.Attrs()) {
 		found[attr.Name] = string(attr.Value)
 	}
 	return found
@@ -58,7 +59,7 @@ func TestAccessListsAsText(t *testing.T) {
 		start + "user:1:r--,user:1:rw-":        {0o600, ""},
 		"nonsense":                             {0o600, ""},
 	} {
-		a := must(load(t, tarWith(&tar.Header{Name: "f", Mode: 0o664, PAXRecords: records{recordAccessACL: text}}), ""))
+		a := testkit.Got(load(t, tarWith(&tar.Header{Name: "f", Mode: 0o664, PAXRecords: records{recordAccessACL: text}}), ""))
 		f := a.members[0]
 		list := a.owners.formatACL(posix.ParseACL([]byte(attrsOf(f)[posix.AccessACL])))
 		if f.meta.Mode != want.mode || list != want.list || (len(a.NotesOn(f)) == 1) != (list == "") {
@@ -91,7 +92,7 @@ func TestWhatIsLeftOutIsReported(t *testing.T) {
 		"Windows' access":  zipped(func(h *zip.FileHeader) { h.Extra = appendExtra(nil, 0x4453, []byte{0}) }),
 		"archive's":        commented("keep me"),
 	} {
-		if notes := must(load(t, data, "")).Notes(); len(notes) != 1 || !strings.Contains(notes[0].Error(), want) {
+		if notes := testkit.Got(load(t, data, "")).Notes(); len(notes) != 1 || !strings.Contains(notes[0].Error(), want) {
 			t.Errorf("%s: got %v", want, notes)
 		}
 	}
@@ -99,7 +100,7 @@ func TestWhatIsLeftOutIsReported(t *testing.T) {
 	for i, data := range [][]byte{
 		member(records{"LIBARCHIVE.creationtime": "1", "SCHILY.ino": "2"}), tarWith(global(records{"comment": commit})), commented(commit), tarOf(plainTar, "f", "1", "f", "=>f"),
 	} {
-		if notes := must(load(t, data, "")).Notes(); len(notes) > 0 {
+		if notes := testkit.Got(load(t, data, "")).Notes(); len(notes) > 0 {
 			t.Errorf("%d: got %v", i, notes)
 		}
 	}
@@ -113,14 +114,14 @@ func TestGlobalRecords(t *testing.T) {
 	root := plain("root")
 	root.Uname = "root"
 	var got []string
-	for _, n := range must(load(t, tarWith(plain("before"), global(records{"uid": "1234", "mtime": "-1.25"}), plain("after"), own, root,
+	for _, n := range testkit.Got(load(t, tarWith(plain("before"), global(records{"uid": "1234", "mtime": "-1.25"}), plain("after"), own, root,
 		global(records{"uid": "", "gid": "9"}), plain("withdrawn")), "")).members {
 		got = append(got, fmt.Sprint(n.name, " ", n.meta.UID, n.meta.GID, n.meta.ModTime.UnixMilli()))
 	}
 	if want := "[before 5 6 7000 after 1234 6 -1250 own 4194304 0 8500 root 1234 6 -1250 withdrawn 5 9 -1250]"; fmt.Sprint(got) != want {
 		t.Errorf("got %v", got)
 	}
-	if a := must(load(t, tarWith(global(records{"uid": "many"}), plain("f")), "")); len(a.damage) != 1 || len(a.members) != 1 {
+	if a := testkit.Got(load(t, tarWith(global(records{"uid": "many"}), plain("f")), "")); len(a.damage) != 1 || len(a.members) != 1 {
 		t.Errorf("a bad number gives %v", a.damage)
 	}
 }
@@ -130,7 +131,7 @@ func TestZipModesAreNotWidened(t *testing.T) {
 	for stored, want := range map[fs.FileMode]fs.FileMode{
 		0: 0, 0o640: 0o640, fs.ModeDir | 0o600: fs.ModeDir | 0o700, fs.ModeDir | fs.ModeSticky | 0o777: fs.ModeDir | fs.ModeSticky | 0o777,
 	} {
-		meta := must(load(t, zipOf(func(h *zip.FileHeader) { h.SetMode(stored); h.Extra = owner }, "f", ""), "")).members[0].meta
+		meta := testkit.Got(load(t, zipOf(func(h *zip.FileHeader) { h.SetMode(stored); h.Extra = owner }, "f", ""), "")).members[0].meta
 		if meta.Mode != want || (meta.GID == 4321) != (stored == 0o640) {
 			t.Errorf("%v becomes %v, of group %d", stored, meta.Mode, meta.GID)
 		}
@@ -144,12 +145,12 @@ func TestPaddingOfAnyLength(t *testing.T) {
 	for _, f := range compressedTars {
 		var streams bytes.Buffer // several, as parallel compressors write
 		for _, part := range [][]byte{whole[:600], whole[600:]} {
-			w := must(f.compress(&streams))
+			w := testkit.Got(f.compress(&streams))
 			if f == zstdTar { // so that the stream ends in zeros of its own
-				w = must(zstd.NewWriter(&streams, zstd.WithEncoderCRC(false), zstd.WithEncoderPadding(64), zstd.WithEncoderLevel(zstd.SpeedFastest)))
+				w = testkit.Got(zstd.NewWriter(&streams, zstd.WithEncoderCRC(false), zstd.WithEncoderPadding(64), zstd.WithEncoderLevel(zstd.SpeedFastest)))
 			}
-			must(w.Write(part))
-			must(0, w.Close())
+			testkit.Got(w.Write(part))
+			testkit.Got(0, w.Close())
 		}
 		for _, data := range [][]byte{streams.Bytes(), tarOf(f, "a", "1", "b", noise(200))} {
 			for _, zeros := range []int{0, 1, 2, 3, 4, 9, 10, 13, 40_000} {
@@ -193,13 +194,13 @@ func TestOtherFormatsAreNamed(t *testing.T) {
 
 func TestStoredZipMembersHaveNoDescriptor(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "x.zip")
-	must(0, os.WriteFile(path, zipOf(nil, "old", "stored with a descriptor"), 0o666))
-	must(add(t.Context(), path, must(load(t, tarOf(plainTar, "empty", "", "link", "->old"), "")), func() {}))
-	r := must(zip.OpenReader(path))
+	testkit.Got(0, os.WriteFile(path, zipOf(nil, "old", "stored with a descriptor"), 0o666))
+	testkit.Got(add(t.Context(), path, testkit.Got(load(t, tarOf(plainTar, "empty", "", "link", "->old"), "")), func() {}))
+	r := testkit.Got(zip.OpenReader(path))
 	defer r.Close()
 	var got []string
 	for _, f := range r.File {
-		got = append(got, fmt.Sprintf("%s %d %s", f.Name, f.Flags&flagDescriptor, must(io.ReadAll(must(f.Open())))))
+		got = append(got, fmt.Sprintf("%s %d %s", f.Name, f.Flags&flagDescriptor, testkit.Got(io.ReadAll(testkit.Got(f.Open())))))
 	}
 	if fmt.Sprint(got) != "[old 0 stored with a descriptor empty 0  link 0 old]" {
 		t.Errorf("got %q", got)

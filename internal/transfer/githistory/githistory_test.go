@@ -3,18 +3,17 @@ package githistory
 import (
 	"errors"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 func TestWalk(t *testing.T) {
-	if _, err := exec.LookPath("git"); err != nil {
-		t.Skip("needs git")
-	}
+	testkit.Need(t, "git")
 	const file, date = "sub/a [b].txt", "2001-02-03T04:05:06+07:00"
 	repo := t.TempDir()
 	t.Setenv("GIT_CONFIG_GLOBAL", os.DevNull)

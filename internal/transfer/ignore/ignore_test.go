@@ -8,13 +8,13 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 // Each set of patterns must keep the same files as git does.
 func TestAgainstGit(t *testing.T) {
-	if _, err := exec.LookPath("git"); err != nil {
-		t.Skip("git is not installed")
-	}
+	testkit.Need(t, "git")
 	files := []string{
 		"#x", "!x", "a.o", "a/b/c.o", "a/b/keep.o", "a/build", "a/x/y/b/f", "b/a/f", "build/f", "build/keep", "doc/a.txt",
 		"doc/sub/a.txt", "f1", "fa", "f-", "f]", "a+(b)", "sp ", "sp", "x.o/f", "é.c", "b/b", "a.b", "a+b", "ax/y/b", "z", "m", "f[", "f:",

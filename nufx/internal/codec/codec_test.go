@@ -11,6 +11,7 @@ import (
 	"testing"
 	"testing/iotest"
 
+	"github.com/cofferfs/coffer/internal/testkit"
 	"github.com/cofferfs/coffer/nufx/internal/crc16"
 	"github.com/cofferfs/coffer/nufx/internal/sample"
 )
@@ -184,9 +185,7 @@ func TestDeflateIsAZlibStream(t *testing.T) {
 func TestLZCIsUnixCompress(t *testing.T) {
 	data := slices.Concat(sample.Mixed(4, 300_000), sample.Noise(4, 200_000), sample.Text(4, 100_000))
 	filter := func(t *testing.T, in []byte, name string, args ...string) []byte {
-		if _, err := exec.LookPath(name); err != nil {
-			t.Skipf("%s is not installed", name)
-		}
+		testkit.Need(t, name)
 		cmd := exec.Command(name, args...)
 		cmd.Stdin = bytes.NewReader(in)
 		out, err := cmd.Output()
