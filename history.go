@@ -248,8 +248,9 @@ func (h *History) view(set weave.Set) (*weave.View, error) {
 }
 
 // Unrecorded reports whether the content is something that a weave cannot hold:
-// binary data, or text past its limits. The file reads as it was written, the
-// history stays as it was, and the next text is recorded on the current view.
+// binary data, text past its limits, or anything while the history is damaged.
+// The file reads as it was written, the history stays as it was, and the next
+// text is recorded on the current view.
 func (h *History) Unrecorded() (unrecorded bool, _ error) {
 	defer h.o.tx.lock().unlock()
 	err := h.read("read the history of", func(r *record) error {

@@ -53,8 +53,8 @@ func (o *Object) takesHistoryOf(src *Object) (bool, error) {
 	}
 	mine, err := o.History().weave()
 	if err != nil {
-		if errors.Is(err, ErrNoHistory) {
-			return true, nil
+		if errors.Is(err, ErrNoHistory) || errors.Is(err, ErrDamaged) { // a damaged one stays
+			return errors.Is(err, ErrNoHistory), nil
 		}
 		return false, err
 	}

@@ -2,6 +2,7 @@ package coffer
 
 import (
 	"bytes"
+	"errors"
 	"maps"
 	"slices"
 	"time"
@@ -16,7 +17,7 @@ import (
 // How the content of a file under history stands to its current view, as stored.
 const (
 	inStep       = iota
-	unrecordable // no weave can hold it
+	unrecordable // no weave can hold it, or damage was in the way
 	written      // not looked at yet; never committed
 )
 
@@ -61,7 +62,14 @@ func (o *Object) recordWrites() error {
 	}
 	return o.write(op, func(*record) error {
 		drift := uint64(inStep)
-		if err := o.History().recordContent(); isUnrecordable(err) {
+		h := o.History()
+		text, same, err := h.compareContent()
+		if errors.Is(err, ErrDamaged) { // one file's damage must not stop the commit
+			drift, err = unrecordable, nil
+		} else if err == nil && !same {
+			_, err = h.advance(text, Change{Time: time.Now()})
+		}
+		if isUnrecordable(err) {
 			drift = unrecordable
 		} else if err != nil {
 			return err
@@ -70,16 +78,12 @@ func (o *Object) recordWrites() error {
 	})
 }
 
-func (h *History) recordContent() error {
-	text, err := h.o.text()
-	if err != nil {
-		return err
+// compareContent returns the content, and whether it is the current view.
+func (h *History) compareContent() (text []byte, same bool, err error) {
+	if text, err = h.o.text(); err == nil {
+		same, err = h.currentIs(text)
 	}
-	if same, err := h.currentIs(text); same || err != nil {
-		return err
-	}
-	_, err = h.advance(text, Change{Time: time.Now()})
-	return err
+	return text, same, err
 }
 
 // currentIs reports whether the current view has exactly these bytes.
