@@ -5,6 +5,7 @@ import (
 	"math"
 	"math/bits"
 	"slices"
+	"time"
 
 	"github.com/cofferfs/coffer/internal/engine/block"
 	"github.com/cofferfs/coffer/internal/engine/content"
@@ -173,7 +174,9 @@ func (tx *Tx) loadRecord(id uint64) (*record, error) {
 		err = r.decode(e.Value)
 	} else { // an empty coffer stores nothing
 		r.kind, r.permissions = kindDirectory, 0o755
-		r.uid, r.gid = processOwner()
+		if r.uid, r.gid = processOwner(); tx.edits != nil {
+			r.setTime(time.Now())
+		}
 	}
 	if err == nil && tx.edits != nil {
 		err = tx.holdRecord(r)

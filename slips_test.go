@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/cofferfs/coffer/internal/testkit"
 )
@@ -181,4 +182,17 @@ func TestEdit(t *testing.T) {
 		})
 	}
 	view(t, db, func(tx *Tx) { testkit.WantErr(t, testkit.Got(tx.Object("o")).Edit([]byte("k"), nil), ErrReadOnly) })
+}
+
+func TestRootIsDatedByItsFirstWrite(t *testing.T) {
+	db := testkit.Got(OpenMemory(nil))
+	defer db.Close()
+	before := time.Now().Add(-time.Second)
+	testkit.Must(t, db.Update(func(tx *Tx) error { return testkit.Got(tx.Root()).Put([]byte("k"), nil) }))
+	testkit.Must(t, db.View(func(tx *Tx) error {
+		if info := testkit.Got(testkit.Got(tx.Root()).Info()); info.ModTime.Before(before) {
+			t.Errorf("the root is dated %v", info.ModTime)
+		}
+		return nil
+	}))
 }
