@@ -48,6 +48,9 @@ func (ns *Namespace) DiffWith(ctx context.Context, a, b string, options *DiffOpt
 	if err != nil {
 		return err
 	}
+	if options.Verify {
+		defer uncached(&left, &right)()
+	}
 	err = left.read(true, unheard, func(before vfs.Node) error {
 		return right.read(true, unheard, func(after vfs.Node) error {
 			return how.Diff(ctx, before, after, func(path string, before, after vfs.Node, aspects vfs.Aspects) error {

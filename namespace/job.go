@@ -35,6 +35,7 @@ type job struct {
 	insists   bool   // a whole coffer replaces even a newer one
 	mirror    bool
 	verify    bool
+	wary      bool // a first attempt has met damage
 	overwrite bool
 	moving    bool
 
@@ -47,6 +48,7 @@ type job struct {
 	mu      sync.Mutex
 	skips   int
 	skipped []error
+	said    map[string]bool // what the caller has been told, by its text
 	warned  atomic.Bool
 	result  Result
 }
@@ -55,7 +57,7 @@ func newJob(options *TransferOptions) (j *job, err error) {
 	if options == nil {
 		options = new(TransferOptions)
 	}
-	j = &job{snapshotName: options.SnapshotName, overwrite: options.Overwrite, exact: options.NoTargetDirectory}
+	j = &job{snapshotName: options.SnapshotName, overwrite: options.Overwrite, exact: options.NoTargetDirectory, said: map[string]bool{}}
 	if j.profile, err = vfn.Lookup(cmp.Or(options.Host, "auto")); err != nil {
 		return nil, err
 	}
@@ -72,7 +74,7 @@ func newJob(options *TransferOptions) (j *job, err error) {
 	j.note = func(err error) {
 		j.mu.Lock()
 		defer j.mu.Unlock()
-		if options.Warn != nil {
+		if options.Warn != nil && j.isNews(err) {
 			options.Warn(err)
 		}
 	}
@@ -83,6 +85,9 @@ func newJob(options *TransferOptions) (j *job, err error) {
 	j.Skip = func(err error) {
 		j.mu.Lock()
 		defer j.mu.Unlock()
+		if !j.isNews(err) {
+			return
+		}
 		if j.skips++; options.Skipped != nil {
 			options.Skipped(err)
 		} else if len(j.skipped) < 10 {
@@ -90,6 +95,18 @@ func newJob(options *TransferOptions) (j *job, err error) {
 		}
 	}
 	return j, nil
+}
+
+// maxSaid bounds the messages that a job remembers.
+const maxSaid = 1000
+
+// isNews keeps a second attempt from repeating what the first one has said.
+func (j *job) isNews(err error) bool {
+	if !j.wary && len(j.said) < maxSaid {
+		j.said[err.Error()] = true
+		return true
+	}
+	return !j.wary || !j.said[err.Error()]
 }
 
 // excluder leaves out what the patterns match, the file that holds dest, and its mounts.

@@ -8,6 +8,7 @@ import (
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/sys/fault"
+	"github.com/cofferfs/coffer/internal/transfer/host"
 	"github.com/cofferfs/coffer/internal/transfer/ingest"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
@@ -19,21 +20,47 @@ func (p objectPlace) receive(ctx context.Context, src place, j *job) error {
 	if fresh {
 		p.volume.restrict(newPrivacy(src, p.volume.key).permissions(ctx, j.follow, j.excluder(p)))
 	}
-	err := p.update(ctx, func(tx *coffer.Tx) error {
-		if p.volume.onHost {
-			j.watch = newPrivacy(src, p.volume.key).watch(j)
-		}
-		store := func(n vfs.Node) error { return p.qualify(p.store(ctx, tx, n, j, fresh)) }
+	err := p.take(ctx, src, j, fresh)
+	if _, fromCoffer := src.(objectPlace); fromCoffer && errors.Is(err, coffer.ErrDamaged) && !j.verify {
+		j.wary = true
+		err = p.take(ctx, src, j, fresh)
+	}
+	if err == nil && fresh && !j.mirror {
+		_ = p.tighten(ctx) // the copy is committed, and whole even if this is cut short
+	}
+	return err
+}
+
+// take stores the source in one transaction.
+func (p objectPlace) take(ctx context.Context, src place, j *job, fresh bool) error {
+	update := func(read func(tx *coffer.Tx, store func(vfs.Node) error) error) error {
+		return p.update(ctx, func(tx *coffer.Tx) error {
+			if p.volume.onHost {
+				j.watch = newPrivacy(src, p.volume.key).watch(j)
+			}
+			return read(tx, func(n vfs.Node) error { return p.qualify(p.store(ctx, tx, n, j, fresh)) })
+		})
+	}
+	// A pipe is read to its end first, since what feeds it may need the write lock.
+	if pipe, ok := src.(hostPlace); ok && host.NamesDescriptor(pipe.path) {
+		return src.read(j.follow, j.Warn, func(n vfs.Node) error {
+			if n.Info().Mode.IsRegular() {
+				content, err := vfs.Open(ctx, n)
+				if err != nil {
+					return err
+				}
+				content.Close()
+			}
+			return update(func(_ *coffer.Tx, store func(vfs.Node) error) error { return store(n) })
+		})
+	}
+	return update(func(tx *coffer.Tx, store func(vfs.Node) error) error {
 		// Within one transaction, a copy shares its content.
 		if same, ok := src.(objectPlace); ok && same.volume == p.volume {
 			return same.readIn(tx, j.follow, store)
 		}
 		return src.read(j.follow, j.Warn, store)
 	})
-	if err == nil && fresh && !j.mirror {
-		_ = p.tighten(ctx) // the copy is committed, and whole even if this is cut short
-	}
-	return err
 }
 
 // tighten compacts a new coffer if filling it left noticeable room.
@@ -59,7 +86,7 @@ func (p objectPlace) store(ctx context.Context, tx *coffer.Tx, src vfs.Node, j *
 	if err != nil {
 		return err
 	}
-	info, options := src.Info(), ingest.Options{Reporter: j.Reporter, Mirror: j.mirror, Verify: j.verify, Exclude: j.excluder(p)}
+	info, options := src.Info(), ingest.Options{Reporter: j.Reporter, Mirror: j.mirror, Verify: j.verify, Wary: j.wary, Exclude: j.excluder(p)}
 	_, isObject := src.(*vfs.ObjectNode)
 	becomesRoot := (fresh || j.exact) && p.inner == "" && (info.Mode.IsDir() || isObject && info.Mode.IsRegular() && !j.destIsDir)
 

@@ -207,3 +207,22 @@ func TestVerifyFindsWhatFingerprintsHide(t *testing.T) {
 		t.Errorf("a second pack said %q", said)
 	}
 }
+
+func TestPipeIsReadBeforeTheWriteLock(t *testing.T) {
+	s := newScene(t)
+	r, w, err := os.Pipe()
+	s.ok(err)
+	defer r.Close()
+	ctx, cancel := context.WithTimeout(s.ctx, 20*time.Second)
+	defer cancel()
+	want := strings.Repeat("more than a pipe holds", 10_000)
+	feeder, err := s.Locate("a.cff/table")
+	s.ok(err)
+	go func() {
+		defer w.Close()
+		_, _ = w.WriteString(want) // so the copy has begun
+		_ = feeder.Update(ctx, nil, func(o *coffer.Object) error { return o.Put([]byte("k"), nil) })
+	}()
+	s.did(s.Copy(ctx, fmt.Sprint("/dev/fd/", r.Fd()), "a.cff/f", nil))
+	s.holds("a.cff/f", want)
+}

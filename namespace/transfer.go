@@ -66,7 +66,9 @@ func (ns *Namespace) Pack(ctx context.Context, src, dest string, options *Transf
 		return Result{}, err
 	}
 	j.mirror, j.contents, j.follow = true, true, true
-	j.verify = options != nil && options.Verify
+	if j.verify = options != nil && options.Verify; j.verify {
+		defer uncached(&from, &to)()
+	}
 	top, _ := from.(hostPlace)
 	j.exact = false
 	j.leaveOutMounts(top, to)

@@ -171,3 +171,27 @@ func (v *volume) close() error {
 	}
 	return v.release()
 }
+
+// uncached gives each place in a coffer a volume of its own, so that what is read
+// comes from the file, and not from what this process remembers of it. Places of
+// one volume get the same, which done closes.
+func uncached(places ...*place) (done func()) {
+	twins := map[*volume]*volume{}
+	for _, p := range places {
+		object, ok := (*p).(objectPlace)
+		if !ok || !object.volume.onHost {
+			continue
+		}
+		if v := object.volume; twins[v] == nil {
+			twin := &volume{name: v.name, key: v.key, onHost: true, options: v.options}
+			twin.open, twins[v] = twin.openOnHost, twin
+		}
+		object.volume = twins[object.volume]
+		*p = object
+	}
+	return func() {
+		for _, twin := range twins {
+			_ = twin.close() // what it committed is durable already
+		}
+	}
+}

@@ -16,6 +16,7 @@ var (
 	errHistoryEnds     = errors.New("the source has no such file now, so its history is only in earlier snapshots")
 	errTwoHistories    = errors.New("it has a history of its own, so it is not made a hard link")
 	errNotCarried      = errors.New("it keeps its own history, and does not get the source's")
+	errHistoryRotted   = errors.New("it is stored, but its history is damaged and records no more changes; remove the file and store it again to start afresh")
 	errUnrecorded      = errors.New("it is stored, but not as a change: a history takes only text, of up to 256 MiB")
 )
 
@@ -63,6 +64,20 @@ func linkOver(dir *coffer.Object, name string, first *coffer.Object) error {
 
 // reviewHistory warns of what a file that was just written has not recorded.
 func (in *ingest) reviewHistory(o *coffer.Object, src vfs.Node) error {
+	err := in.warnOfUnrecorded(o, src)
+	if err == nil && in.Verify {
+		if _, err = o.History().Weave(); errors.Is(err, coffer.ErrNoHistory) {
+			return nil
+		}
+	}
+	if errors.Is(err, coffer.ErrDamaged) {
+		in.warn(o, errHistoryRotted)
+		return nil
+	}
+	return err
+}
+
+func (in *ingest) warnOfUnrecorded(o *coffer.Object, src vfs.Node) error {
 	h := o.History()
 	if source, ok := src.(*vfs.ObjectNode); ok && src.Info().Changes > 0 {
 		if same, err := o.SameHistory(source.Object); same || err != nil {
@@ -81,6 +96,9 @@ func (in *ingest) reviewHistory(o *coffer.Object, src vfs.Node) error {
 	}
 	unrecorded, err := h.Unrecorded()
 	if unrecorded {
+		if _, err := h.Weave(); err != nil {
+			return err
+		}
 		in.warn(o, errUnrecorded)
 	}
 	return err

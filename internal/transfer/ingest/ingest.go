@@ -29,6 +29,10 @@ type Options struct {
 	// and stored afresh if those differ or cannot be read.
 	Verify bool
 
+	// Wary leaves out an object of a coffer that is damaged, rather than fail. It
+	// takes time, and Verify implies it.
+	Wary bool
+
 	// Exclude, if set, says which nodes to treat as absent.
 	Exclude func(path string, n vfs.Node) bool
 }
@@ -139,15 +143,7 @@ func (in *ingest) store(path string, t *target, src vfs.Node) error {
 		o, err = in.obtain(t)
 		info.Mode, info.UID, info.GID = t.was.Mode, t.was.UID, t.was.GID
 	case isObject && (in.Mirror || replacesFacets(info, t.was)):
-		if in.Verify {
-			err = vfs.FromSource(in.comparer.ReadThrough(in.ctx, src))
-		}
-		if err == nil {
-			o, err = in.obtain(t)
-		}
-		if err == nil {
-			err = o.CopyFrom(source.Object)
-		}
+		o, err = in.copyObject(t, source)
 		in.Progress(info.Size)
 	case in.Mirror && !in.Verify && info.Fingerprint != 0 && info.Fingerprint == t.was.Fingerprint:
 		o, err = in.obtain(t)

@@ -1,6 +1,7 @@
 package ingest
 
 import (
+	"cmp"
 	"errors"
 
 	"github.com/cofferfs/coffer"
@@ -33,4 +34,30 @@ func (in *ingest) confirm(t *target, src vfs.Node, content vfs.Content) bool {
 		in.warn(t.old, errStale)
 	}
 	return same // storing it meets any other failure again
+}
+
+// copyObject copies all facets of an object of a coffer.
+func (in *ingest) copyObject(t *target, src *vfs.ObjectNode) (o *coffer.Object, err error) {
+	copyAll := func() (err error) {
+		if o, err = in.obtain(t); err == nil {
+			err = o.CopyFrom(src.Object)
+		}
+		return err
+	}
+	if !in.Verify && !in.Wary {
+		err = copyAll()
+		return o, err
+	}
+	if err := in.comparer.ReadThrough(in.ctx, src); err != nil {
+		return nil, vfs.FromSource(err)
+	}
+	// A savepoint keeps small files from sharing a frame, so plain ones get none.
+	if info := src.Info(); !info.HasData() && info.Changes+info.Attrs == 0 {
+		err = copyAll()
+		return o, err
+	}
+	if err = cmp.Or(t.old, t.dir).Tx().Try(copyAll); errors.Is(err, coffer.ErrDamaged) {
+		return nil, vfs.FromSource(fault.At("copy", src.Path(), err))
+	}
+	return o, err
 }
