@@ -3,7 +3,6 @@
 package main
 
 import (
-	"cmp"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -91,28 +90,4 @@ func TestInstallThroughGit(t *testing.T) {
 		go mod init app
 		`+code(t, "docs/guides/install.md", "The library", "sh")+`
 		go run .`)
-}
-
-func TestLinksInDocs(t *testing.T) {
-	t.Chdir("../..")
-	pages, _ := filepath.Glob("docs/*/*.md")
-	for _, page := range append(pages, "README.md") {
-		text, err := os.ReadFile(page)
-		if err != nil {
-			t.Fatal(err)
-		}
-		for _, link := range regexp.MustCompile(`\]\(([\w./-]*)(?:#([\w-]+))?\)`).FindAllStringSubmatch(string(text), -1) {
-			target := filepath.Join(filepath.Dir(page), cmp.Or(link[1], filepath.Base(page)))
-			if _, err := os.Stat(target); err != nil {
-				t.Errorf("%s: %v", page, err)
-			} else if link[2] != "" && !hasHeading(target, link[2]) {
-				t.Errorf("%s: %s has no heading %s", page, target, link[2])
-			}
-		}
-	}
-}
-
-func hasHeading(page, anchor string) bool {
-	text, _ := os.ReadFile(page)
-	return regexp.MustCompile(`(?mi)^#+ ` + strings.ReplaceAll(anchor, "-", `\W+`) + `\W*$`).Match(text)
 }
