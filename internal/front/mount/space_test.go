@@ -27,7 +27,7 @@ func TestRemovingWorksOnAFullDisk(t *testing.T) {
 			x := onSmallDisk(t)
 			for i := range files {
 				x.sh(fmt.Sprint("mkdir ", i))
-				x.write(fmt.Sprint(i, "/f"), noise(byte(i), size))
+				x.write(fmt.Sprint(i, "/f"), noise(uint64(i), size))
 			}
 			x.unmount()
 			testkit.Must(t, x.db.Compact(t.Context(), nil)) // leaves no room within the file
