@@ -102,11 +102,11 @@ var cofferLimits = []limit{
 		exceed: copying("c.cff/", "out.tar/")},
 	{name: "coffer/declared expansion", class: coffer.ErrDamaged, says: "decompress",
 		exceed: func() error {
-			return testkit.ErrOf(new(pager.Header).Codec().Decode(pager.Compress(nil, zeros(pager.MaxDecoded+1))))
+			return testkit.ErrOf(new(pager.Header).Codec().Decode(new(pager.Header).Codec().Encode(nil, pager.Frame, zeros(pager.MaxDecoded+1)).Data))
 		}},
 	{name: "coffer/hidden expansion", class: coffer.ErrDamaged, says: "decompress",
 		exceed: func() error {
-			codec := pager.Compress(nil, zeros(1000))[:1]
+			codec := new(pager.Header).Codec().Encode(nil, pager.Frame, zeros(1000)).Data[:1]
 			return testkit.ErrOf(new(pager.Header).Codec().Decode(append(binary.AppendUvarint(codec, 1000), zstdBomb(0, 4<<30)...)))
 		}},
 	{name: "coffer/entry", class: coffer.ErrDamaged, says: "malformed",
