@@ -6,17 +6,14 @@ import (
 	"iter"
 	"strings"
 
+	"github.com/cofferfs/coffer/internal/engine/schema"
 	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 var errNoAttr = fault.Refuse(fs.ErrNotExist, "no such attribute")
 
-func (o *Object) attrKey(name string) []byte {
-	return append(structureKey(nil, o.id, facetAttributes), name...)
-}
-
 func (o *Object) wrapAttr(op string, err error) error {
-	if errors.Is(err, errNoKey) {
+	if errors.Is(err, schema.ErrNoKey) {
 		err = errNoAttr
 	}
 	return o.wrap(op, err)
@@ -25,12 +22,12 @@ func (o *Object) wrapAttr(op string, err error) error {
 // Attr returns the value of an extended attribute. It must not be changed.
 func (o *Object) Attr(name string) (data []byte, err error) {
 	defer o.tx.lock().unlock()
-	var v value
+	var v schema.Value
 	if _, err = o.record(); err == nil {
-		v, err = o.tx.getValue(o.attrKey(name))
+		v, err = o.tx.state.Value(schema.AttrKey(o.id, name))
 	}
 	if err == nil {
-		data, err = o.tx.lendAll(v.data.body())
+		data, err = o.tx.lendAll(v.Data.Body())
 	}
 	return data, o.wrapAttr("get attribute of", err)
 }
@@ -38,17 +35,17 @@ func (o *Object) Attr(name string) (data []byte, err error) {
 // SetAttr sets an extended attribute. Its name is any bytes but NUL.
 func (o *Object) SetAttr(name string, data []byte) error {
 	defer o.tx.lock().unlock()
-	return o.write("set attribute of", func(*record) error {
+	return o.write("set attribute of", func(r *schema.Record) error {
 		switch {
 		case name == "" || strings.Contains(name, "\x00"):
 			return fault.Refuse(fs.ErrInvalid, "%q cannot be an attribute's name", name)
 		case len(name) > MaxNameSize || len(data) > MaxReadSize:
 			return fault.Refuse(ErrTooLarge, "an attribute's name may have %d bytes and its value %d", MaxNameSize, MaxReadSize)
 		}
-		if _, err := o.putEntry(facetAttributes, o.attrKey(name), value{data: blob{inline: data}}, true); err != nil {
+		if _, err := o.tx.state.PutEntry(r, schema.FacetAttributes, schema.AttrKey(o.id, name), schema.ValueOf(data), true); err != nil {
 			return err
 		}
-		return o.edit((*record).dropFingerprint)
+		return o.tx.state.SetFingerprint(r, 0)
 	})
 }
 
@@ -56,15 +53,15 @@ func (o *Object) SetAttr(name string, data []byte) error {
 func (o *Object) RemoveAttr(name string) error {
 	defer o.tx.lock().unlock()
 	const op = "remove attribute of"
-	return o.wrapAttr(op, o.write(op, func(*record) error {
-		if err := o.deleteEntry(facetAttributes, o.attrKey(name)); err != nil {
+	return o.wrapAttr(op, o.write(op, func(r *schema.Record) error {
+		if err := o.tx.state.DeleteEntry(r, schema.FacetAttributes, schema.AttrKey(o.id, name)); err != nil {
 			return err
 		}
-		return o.edit((*record).dropFingerprint)
+		return o.tx.state.SetFingerprint(r, 0)
 	}))
 }
 
 // Attrs lists the extended attributes by name, which is each entry's Key.
 func (o *Object) Attrs() iter.Seq2[Entry, error] {
-	return (&Cursor{o: o, facet: facetAttributes}).All()
+	return (&Cursor{o: o, facet: schema.FacetAttributes}).All()
 }

@@ -2,14 +2,11 @@ package coffer
 
 import (
 	"bytes"
-	"encoding/binary"
 	"io/fs"
 	"iter"
 
-	"github.com/cofferfs/coffer/internal/engine/hashmap"
-	"github.com/cofferfs/coffer/internal/engine/pager"
+	"github.com/cofferfs/coffer/internal/engine/schema"
 	"github.com/cofferfs/coffer/internal/engine/store"
-	"github.com/cofferfs/coffer/internal/engine/wire"
 	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
@@ -21,7 +18,7 @@ import (
 // again with First, Last, Seek or SeekMark.
 type Cursor struct {
 	o     *Object
-	facet facet
+	facet schema.Facet
 
 	// narrowed confines the cursor to the entries under the key only.
 	narrowed bool
@@ -101,19 +98,16 @@ func (c *Cursor) bound(key []byte) []byte {
 }
 
 // start returns the object's record, or nil after an error.
-func (c *Cursor) start() *record {
+func (c *Cursor) start() *schema.Record {
 	r, err := c.o.record()
 	if err == nil {
-		c.prefix = r.prefix(nil, c.facet)
-		if c.keyStart = len(c.prefix); r.seed != 0 && c.facet != facetAttributes && c.facet != facetStack {
-			c.keyStart += hashmap.HashSize
-		}
+		c.prefix, c.keyStart = r.Prefix(nil, c.facet), r.KeyStart(c.facet)
 		within := c.prefix
 		if c.narrowed {
 			within, _, err = c.o.entryKey(nil, r, c.facet, c.only)
 		}
-		c.at, c.copies = c.o.tx.m.Cursor(within), c.o.tx.owner.Writable()
-		c.empty = r.counts[c.facet] == 0
+		c.at, c.copies = c.o.tx.state.Map.Cursor(within), c.o.tx.owner.Writable()
+		c.empty = r.Counts[c.facet] == 0
 	}
 	if c.err = nil; err != nil {
 		c.fail(err)
@@ -128,7 +122,7 @@ func (c *Cursor) locate(key []byte) []byte {
 	if r == nil {
 		return nil
 	}
-	if c.facet == facetStack {
+	if c.facet == schema.FacetStack {
 		c.fail(fault.Refuse(fs.ErrInvalid, "a stack has no keys"))
 		return nil
 	}
@@ -164,46 +158,16 @@ func (c *Cursor) land(found bool) bool {
 	if c.copies {
 		e.entry, e.stored = bytes.Clone(e.entry), bytes.Clone(e.stored)
 	}
-	if _, ok := plain(e.stored); ok && c.facet == facetRepository && len(e.entry) >= c.keyStart {
+	if _, ok := schema.Plain(e.stored); ok && c.facet == schema.FacetRepository && len(e.entry) >= c.keyStart {
 		e.Key = e.entry[c.keyStart:]
 		return true
 	}
-	if err := c.decode(); err != nil {
+	decoded, err := c.o.tx.state.DecodeElement(c.facet, c.keyStart, e.entry, e.stored)
+	if err != nil {
 		return c.fail(err)
 	}
+	e.Key, e.Item, e.Number, e.IsItem = decoded.Key, decoded.Item, decoded.Number, decoded.IsItem
 	return true
-}
-
-func (c *Cursor) decode() error {
-	e := &c.entry
-	v, err := decodeValue(e.stored)
-	if err != nil {
-		return err
-	}
-	whole := len(e.entry) >= c.keyStart
-	e.Key, e.Item, e.IsItem = e.entry[min(c.keyStart, len(e.entry)):], v.item(), v.isItem
-	switch c.facet {
-	case facetStack:
-		r := wire.Reader{Rest: e.Key}
-		e.Key, e.Number = nil, r.Ordered()
-		whole = r.Done()
-	case facetDictionary, facetMembers:
-		var rest []byte
-		if e.Key, rest, _ = cutEscaped(e.Key); len(rest) < 8 {
-			whole = false
-		} else if n := binary.BigEndian.Uint64(rest[len(rest)-8:]); c.facet == facetMembers {
-			e.Number = n
-		} else {
-			e.Item, e.IsItem = n, true
-		}
-	}
-	if !whole {
-		return pager.Damaged("a key is malformed")
-	}
-	if v.hasKey {
-		e.Key, err = c.o.tx.readAll(v.key.body())
-	}
-	return err
 }
 
 // All lists every entry, first to last.
@@ -266,9 +230,7 @@ func (c *Cursor) Prefix(prefix []byte) iter.Seq2[Entry, error] {
 			return
 		}
 		if within := c.bound(prefix); within != nil {
-			if c.facet != facetRepository {
-				within = within[:len(within)-2] // the key goes on
-			}
+			within = schema.OpenEnded(within, c.facet)
 			for more := c.SeekMark(Mark(within[len(c.prefix):])); more && bytes.HasPrefix(c.entry.entry, within) && yield(c.entry, nil); {
 				more = c.Next()
 			}
@@ -282,7 +244,7 @@ func (c *Cursor) Prefix(prefix []byte) iter.Seq2[Entry, error] {
 func (c *Cursor) filter(yield func(Entry, error) bool, match func(key []byte) bool) bool {
 	held := c.o.tx.lock()
 	r := c.start()
-	sorted := r != nil && r.seed == 0
+	sorted := r != nil && r.Seed == 0
 	if held.unlock(); sorted {
 		return false
 	}

@@ -2,85 +2,24 @@ package coffer
 
 import (
 	"cmp"
-	"encoding/binary"
 	"errors"
 	"io/fs"
 	"iter"
-	"strings"
-	"time"
 
 	"github.com/cofferfs/coffer/internal/engine/block"
-	"github.com/cofferfs/coffer/internal/engine/pager"
-	"github.com/cofferfs/coffer/internal/engine/wire"
+	"github.com/cofferfs/coffer/internal/engine/schema"
 	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/posix"
 )
 
 const (
-	// MaxNameSize is the longest name of a child or an attribute, in bytes.
-	MaxNameSize = 4096
+	// MaxNameSize is the longest name of a child or an attribute: 4096 bytes.
+	MaxNameSize = schema.MaxNameSize
 
-	// MaxPathSize is the longest path, in bytes, by which an object is made or
-	// reached in a walk. It bounds the memory of any walk.
-	MaxPathSize = 16 << 10
+	// MaxPathSize is the longest path by which an object is made or reached in a
+	// walk: 16 KiB. It bounds the memory of any walk.
+	MaxPathSize = schema.MaxPathSize
 )
-
-// errTooDeep is no refusal, since a removal meets it midway.
-var errTooDeep = fault.Errorf("%w: the path is longer than %d bytes; rename a directory on it nearer to the root", ErrTooLarge, MaxPathSize)
-
-func checkName(name string) error {
-	switch {
-	case len(name) > MaxNameSize:
-		return fault.Refuse(ErrTooLarge, "a name is longer than %d bytes", MaxNameSize)
-	case name == "" || name == "." || name == ".." || strings.ContainsAny(name, "/\x00"):
-		return fault.Refuse(fs.ErrInvalid, "%q is not a name: a name is any bytes but / and NUL, and not . or ..", name)
-	}
-	return nil
-}
-
-// A link is a directory entry. It says whether its object is a symbolic link,
-// so that following a path reads no records.
-type link struct {
-	id      uint64
-	symlink bool
-}
-
-func childKey(dst []byte, dir uint64, name string) []byte {
-	return append(structureKey(dst, dir, facetChildren), name...)
-}
-
-func decodeLink(value []byte) (link, error) {
-	r := wire.Reader{Rest: value}
-	l := link{symlink: r.UpTo(1) == 1, id: r.Uvarint()}
-	if !r.Done() || l.id <= rootID {
-		return link{}, pager.Damaged("a directory entry is malformed")
-	}
-	return l, nil
-}
-
-func (tx *Tx) lookup(dir uint64, name string) (link, bool, error) {
-	var buf [128]byte
-	e, found, err := tx.m.Get(childKey(buf[:0], dir, name))
-	if !found {
-		return link{}, false, err
-	}
-	l, err := decodeLink(e.Value)
-	return l, err == nil, err
-}
-
-// follow opens the object of an entry of dir. An object with children must name
-// dir as its parent, so that even in a crafted file every walk is of a tree.
-func (tx *Tx) follow(dir uint64, l link, path string) (*Object, error) {
-	o := &Object{tx: tx, id: l.id, path: path}
-	r, err := o.record()
-	if errors.Is(err, errNoObject) || err == nil && (r.counts[facetChildren] > 0 && r.parent != dir || l.symlink != (r.kind == kindSymlink)) {
-		err = pager.Damaged("a directory entry does not match object %d", l.id)
-	}
-	if err != nil {
-		return nil, err
-	}
-	return o, nil
-}
 
 // Child returns the child with a name. It does not follow a symbolic link.
 func (o *Object) Child(name string) (*Object, error) {
@@ -97,14 +36,18 @@ func (o *Object) Child(name string) (*Object, error) {
 
 // child returns nil if there is none.
 func (o *Object) child(name string) (*Object, error) {
-	if r, err := o.record(); err != nil || r.counts[facetChildren] == 0 {
+	if r, err := o.record(); err != nil || r.Counts[schema.FacetChildren] == 0 {
 		return nil, err
 	}
-	l, found, err := o.tx.lookup(o.id, name)
+	l, found, err := o.tx.state.Lookup(o.id, name)
 	if !found {
 		return nil, err
 	}
-	return o.tx.follow(o.id, l, posix.Join(o.path, name))
+	r, err := o.tx.state.Follow(o.id, l)
+	if err != nil {
+		return nil, err
+	}
+	return o.tx.objectOf(r, posix.Join(o.path, name)), nil
 }
 
 // Children lists the children whose names sort after a name, in byte order.
@@ -126,9 +69,9 @@ func (o *Object) children(after string) iter.Seq2[*Object, error] {
 			fail(o.path, err)
 			return
 		}
-		prefix := r.prefix(nil, facetChildren)
-		c := o.tx.m.Cursor(prefix)
-		for more := r.counts[facetChildren] > 0 && c.Seek(append(childKey(nil, o.id, after), 0)); more; more = c.Next() {
+		prefix := r.Prefix(nil, schema.FacetChildren)
+		c := o.tx.state.Map.Cursor(prefix)
+		for more := r.Counts[schema.FacetChildren] > 0 && c.Seek(append(schema.ChildKey(nil, o.id, after), 0)); more; more = c.Next() {
 			name := string(c.Entry.Key[len(prefix):])
 			child, err := o.listed(name, c.Entry.Value)
 			if err != nil && !fail(posix.Join(o.path, name), err) || err == nil && !yield(child, nil) {
@@ -145,18 +88,12 @@ func (o *Object) children(after string) iter.Seq2[*Object, error] {
 	}
 }
 
-func (o *Object) listed(name string, value []byte) (*Object, error) {
-	l, err := decodeLink(value)
+func (o *Object) listed(name string, stored []byte) (*Object, error) {
+	r, err := o.tx.state.Listed(o.id, o.path, name, stored)
 	if err != nil {
 		return nil, err
 	}
-	if checkName(name) != nil {
-		return nil, pager.Damaged("a directory entry has an impossible name")
-	}
-	if len(o.path)+len(name) >= MaxPathSize {
-		return nil, errTooDeep
-	}
-	return o.tx.follow(o.id, l, posix.Join(o.path, name))
+	return o.tx.objectOf(r, posix.Join(o.path, name)), nil
 }
 
 // mayAdopt checks that the object can be given a child with a name.
@@ -165,12 +102,12 @@ func (o *Object) mayAdopt(name string) error {
 	switch {
 	case err != nil:
 		return err
-	case r.kind > kindDirectory:
+	case r.Kind > schema.KindDirectory:
 		return fault.Refuse(errors.Join(fs.ErrInvalid, fault.ErrNotDir), "not a directory")
-	case r.parent == 0 && o.id != rootID:
+	case r.Parent == 0 && o.id != schema.RootID:
 		return fault.Refuse(fs.ErrInvalid, "a file that has been hard-linked cannot have children")
 	}
-	return cmp.Or(checkName(name), checkPathSize(posix.Join(o.path, name)))
+	return cmp.Or(schema.CheckName(name), checkPathSize(posix.Join(o.path, name)))
 }
 
 func checkPathSize(path string) error {
@@ -184,36 +121,27 @@ func (o *Object) mayAdoptNew(name string) error {
 	if err := o.mayAdopt(name); err != nil {
 		return err
 	}
-	_, taken, err := o.tx.lookup(o.id, name)
+	_, taken, err := o.tx.state.Lookup(o.id, name)
 	if taken {
 		return errExists
 	}
 	return err
 }
 
-func (o *Object) addEntry(name string, child *record) error {
-	var key [128]byte
-	var buf [11]byte
-	if child.kind == kindSymlink {
-		buf[0] = 1
-	}
-	if err := o.tx.m.Put(block.Entry{Key: childKey(key[:0], o.id, name), Value: binary.AppendUvarint(buf[:1], child.id)}); err != nil {
+func (o *Object) addEntry(name string, child *schema.Record) error {
+	r, err := o.record()
+	if err != nil {
 		return err
 	}
-	return o.edit(func(r *record) {
-		r.counts[facetChildren]++
-		r.setTime(time.Now())
-	})
+	return o.tx.state.AddLink(r, name, child)
 }
 
 func (o *Object) removeEntry(name string) error {
-	if err := o.tx.m.Delete(childKey(nil, o.id, name)); err != nil {
+	r, err := o.record()
+	if err != nil {
 		return err
 	}
-	return o.edit(func(r *record) {
-		r.counts[facetChildren]--
-		r.setTime(time.Now())
-	})
+	return o.tx.state.RemoveLink(r, name)
 }
 
 // writeChild is [Object.write] for a change whose errors name a child.
@@ -235,24 +163,24 @@ func (o *Object) NewChild(name string, m Meta) (child *Object, err error) {
 }
 
 func (o *Object) newChild(name string, m Meta) (*Object, error) {
-	r := &record{parent: o.id, dirty: true}
-	err := r.setMeta(m)
+	r := &schema.Record{Parent: o.id, Dirty: true}
+	err := m.applyTo(r)
 	if err == nil {
 		err = o.mayAdoptNew(name)
 	}
 	if err == nil {
-		r.id, err = o.tx.newID()
+		r.ID, err = o.tx.state.NewID()
 	}
 	if err == nil {
 		err = o.addEntry(name, r)
 	}
 	if err == nil {
-		err = o.tx.holdRecord(r)
+		err = o.tx.state.Hold(r)
 	}
 	if err != nil {
 		return nil, err
 	}
-	return &Object{tx: o.tx, id: r.id, path: posix.Join(o.path, name), rec: r, epoch: o.tx.edits.epoch}, nil
+	return o.tx.objectOf(r, posix.Join(o.path, name)), nil
 }
 
 // LinkChild makes a child that is a hard link to target, which is no directory.
@@ -269,16 +197,16 @@ func (o *Object) LinkChild(name string, target *Object) error {
 		if err != nil {
 			return err
 		}
-		m := r.meta()
-		if m.Mode.IsDir() || target.id == o.id || target.id == rootID {
+		m := metaOf(r)
+		if m.Mode.IsDir() || target.id == o.id || target.id == schema.RootID {
 			return fault.Refuse(fs.ErrInvalid, "a directory cannot be hard-linked")
 		}
 		if err := o.addEntry(name, r); err != nil {
 			return err
 		}
-		return target.edit(func(r *record) {
-			_ = r.setMeta(m) // fixes the type that it shows now
-			r.extraLinks, r.parent = r.extraLinks+1, 0
+		return target.edit(func(r *schema.Record) {
+			_ = m.applyTo(r) // fixes the type that it shows now
+			r.ExtraLinks, r.Parent = r.ExtraLinks+1, 0
 		})
 	})
 }
@@ -298,7 +226,7 @@ func (o *Object) removeChild(name string, recursive bool) error {
 		return err
 	case child == nil:
 		return errNoObject
-	case !recursive && child.rec.counts[facetChildren] > 0:
+	case !recursive && child.rec.Counts[schema.FacetChildren] > 0:
 		return errNotEmpty
 	}
 	if err := o.removeEntry(name); err != nil {
@@ -313,11 +241,11 @@ func (o *Object) unlink() error {
 	if err != nil {
 		return err
 	}
-	if r.extraLinks > 0 {
-		return o.edit(func(r *record) { r.extraLinks-- })
+	if r.ExtraLinks > 0 {
+		return o.edit(func(r *schema.Record) { r.ExtraLinks-- })
 	}
-	if prefix := r.prefix(nil, facetChildren); r.counts[facetChildren] > 0 {
-		err = o.tx.m.DeleteAll(prefix, func(e block.Entry) error {
+	if prefix := r.Prefix(nil, schema.FacetChildren); r.Counts[schema.FacetChildren] > 0 {
+		err = o.tx.state.Map.DeleteAll(prefix, func(e block.Entry) error {
 			child, err := o.listed(string(e.Key[len(prefix):]), e.Value)
 			if err != nil {
 				return err
@@ -326,17 +254,16 @@ func (o *Object) unlink() error {
 		})
 	}
 	if err == nil {
-		err = o.clear(o.tx.m.Forsake)
+		r, err = o.record() // the children may have started a new epoch
 	}
 	if err == nil {
-		err = o.clearHistory()
+		err = o.tx.state.Clear(r, true)
 	}
 	if err == nil {
-		err = o.edit(func(r *record) { r.removed = true })
+		err = o.tx.state.ClearHistory(r)
 	}
 	if err != nil {
 		return err
 	}
-	delete(o.tx.edits.records, o.id)
-	return o.tx.m.Delete(structureKey(nil, o.id, facetRecord))
+	return o.tx.state.Remove(r)
 }

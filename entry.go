@@ -1,5 +1,7 @@
 package coffer
 
+import "github.com/cofferfs/coffer/internal/engine/schema"
+
 // An Entry is one element of a facet, as a cursor or an iterator found it.
 type Entry struct {
 	// Key must not be changed, and stays valid after the transaction.
@@ -17,7 +19,7 @@ type Entry struct {
 
 // Value returns the entry's bytes, as [Object.Get] does.
 func (e Entry) Value() ([]byte, error) {
-	if data, ok := plain(e.stored); ok {
+	if data, ok := schema.Plain(e.stored); ok {
 		return data, nil
 	}
 	return e.largeValue()
@@ -27,8 +29,8 @@ func (e *Entry) largeValue() ([]byte, error) {
 	if e.IsItem || e.o == nil {
 		return nil, nil
 	}
-	if v, err := decodeValue(e.stored); err == nil && v.data.id == 0 {
-		return v.data.inline, nil
+	if v, err := schema.DecodeValue(e.stored); err == nil && v.Data.ID == 0 {
+		return v.Data.Inline, nil
 	}
 	// The stream may have been replaced since, so it is looked up again.
 	defer e.o.tx.lock().unlock()
@@ -42,11 +44,11 @@ func (e *Entry) largeValue() ([]byte, error) {
 
 // Size returns the length of the entry's value without reading it.
 func (e Entry) Size() int64 {
-	v, err := decodeValue(e.stored)
+	v, err := schema.DecodeValue(e.stored)
 	if err != nil || e.IsItem {
 		return 0
 	}
-	return int64(v.data.size) + int64(len(v.data.inline))
+	return v.Data.Body().Size
 }
 
 // Open opens the entry's value as a stream, for reading.

@@ -5,6 +5,7 @@ import (
 	"io/fs"
 
 	"github.com/cofferfs/coffer/internal/engine/pager"
+	"github.com/cofferfs/coffer/internal/engine/schema"
 	"github.com/cofferfs/coffer/internal/engine/store"
 	"github.com/cofferfs/coffer/internal/sys/fault"
 )
@@ -37,18 +38,17 @@ var (
 	ErrNotEmpty = errors.New("directory not empty")
 
 	// ErrTooLarge reports a name, key, value or offset past its limit.
-	ErrTooLarge = errors.New("too large")
+	ErrTooLarge = schema.ErrTooLarge
 
 	// ErrNoHistory reports the use of the [History] of a file that has none.
 	ErrNoHistory = errors.New("not under history")
 
 	// ErrUnknownOrder reports the use of keys whose order is not in [Options].
-	ErrUnknownOrder = errors.New("order not registered")
+	ErrUnknownOrder = schema.ErrUnknownOrder
 )
 
 var (
 	errNoObject   = fault.Refuse(fs.ErrNotExist, "no such file or directory")
-	errNoKey      = fault.Refuse(fs.ErrNotExist, "no such key")
 	errEmptyStack = fault.Refuse(fs.ErrNotExist, "the stack is empty")
 	errNoHistory  = fault.Refuse(ErrNoHistory, "not under history; adding a change starts one")
 	errExists     = fault.Refuse(fs.ErrExist, "file exists")

@@ -10,13 +10,13 @@ import (
 	"time"
 
 	"github.com/cofferfs/coffer/internal/engine/content"
-	"github.com/cofferfs/coffer/internal/engine/pager"
+	"github.com/cofferfs/coffer/internal/engine/schema"
 	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
-// MaxReadSize is the most that is returned in one slice. Read anything longer
+// MaxReadSize is the most that is returned in one slice: 1 GiB. Read anything longer
 // through a [File].
-const MaxReadSize = 1 << 30
+const MaxReadSize = schema.MaxReadSize
 
 // A File is an object's content, or one value of its repository, as a stream
 // of any length. Writing past the end leaves a hole, which takes no room.
@@ -27,13 +27,6 @@ type File struct {
 	pos      int64
 	ahead    []byte // the bytes at pos, if they cannot change
 	era      *era   // in which it was opened
-}
-
-// A body is bytes wherever they are kept.
-type body struct {
-	inline []byte
-	stream content.Stream // if it has a Key
-	size   int64
 }
 
 // File returns the object's content, positioned at its start. Opening it changes
@@ -48,7 +41,7 @@ func (o *Object) Content() ([]byte, error) {
 	if err != nil {
 		return nil, o.wrap("read", err)
 	}
-	data, err := o.tx.readAll(b)
+	data, err := o.tx.state.ReadAll(b)
 	return data, o.wrap("read", err)
 }
 
@@ -59,29 +52,15 @@ func (o *Object) SetContent(data []byte) error {
 }
 
 func (o *Object) setContent(data []byte) error {
-	return o.File().change("write", func(b body) (int64, error) {
-		if b.size > 0 {
-			if err := o.tx.streams.Punch(b.stream, 0, b.size); err != nil {
+	return o.File().change("write", func(b schema.Body) (int64, error) {
+		if b.Size > 0 {
+			if err := o.tx.state.Streams.Punch(b.Stream, 0, b.Size); err != nil {
 				return 0, err
 			}
 		}
-		o.rec.fingerprint = 0 // nothing is left of a partial file
-		return int64(len(data)), o.tx.streams.WriteLast(b.stream, data, 0)
+		o.rec.SetPartial(false) // nothing is left of a partial file
+		return int64(len(data)), o.tx.state.Streams.WriteLast(b.Stream, data, 0)
 	})
-}
-
-func (tx *Tx) readAll(b body) ([]byte, error) {
-	if b.stream.Key == "" {
-		return b.inline, nil
-	}
-	if b.size > MaxReadSize {
-		return nil, fault.Refuse(ErrTooLarge, "%d bytes are too many to read at once; open them as a File", b.size)
-	}
-	data := make([]byte, b.size)
-	if err := tx.readAt(b, data, 0); err != nil {
-		return nil, err
-	}
-	return data, nil
 }
 
 // lend returns stored bytes in a form that a caller may be given. A write
@@ -93,36 +72,27 @@ func (tx *Tx) lend(stored []byte) []byte {
 	return stored
 }
 
-// lendAll is readAll for a caller.
-func (tx *Tx) lendAll(b body) ([]byte, error) {
-	b.inline = tx.lend(b.inline)
-	return tx.readAll(b)
+// lendAll returns a body in a form that a caller may be given.
+func (tx *Tx) lendAll(b schema.Body) ([]byte, error) {
+	b.Inline = tx.lend(b.Inline)
+	return tx.state.ReadAll(b)
 }
 
-// readAt fills p, which lies within b.
-func (tx *Tx) readAt(b body, p []byte, off int64) error {
-	if b.stream.Key == "" || len(p) == 0 {
-		copy(p, b.inline[min(off, int64(len(b.inline))):])
-		return nil
-	}
-	return tx.streams.ReadAt(b.stream, p, off)
-}
-
-func (f *File) body() (body, error) {
+func (f *File) body() (schema.Body, error) {
 	r, err := f.o.record()
 	if err != nil {
-		return body{}, err
+		return schema.Body{}, err
 	}
 	if f.entry == nil {
-		return body{stream: contentStream(r.id), size: int64(r.size)}, nil
+		return r.Content(), nil
 	}
-	v, err := f.o.tx.getValue(f.entry)
-	return v.data.body(), err
+	v, err := f.o.tx.state.Value(f.entry)
+	return v.Data.Body(), err
 }
 
 // change runs a write to the file's stream, which returns the new size.
-func (f *File) change(op string, write func(body) (int64, error)) error {
-	return f.o.write(op, func(r *record) error {
+func (f *File) change(op string, write func(schema.Body) (int64, error)) error {
+	return f.o.write(op, func(r *schema.Record) error {
 		if f.readOnly {
 			return fault.Refuse(ErrReadOnly, "an entry opens for reading; OpenValue opens for writing")
 		}
@@ -130,23 +100,22 @@ func (f *File) change(op string, write func(body) (int64, error)) error {
 			return fault.Refuse(ErrTxDone, "it was opened after a savepoint that has been rolled back to; open it again")
 		}
 		if f.entry != nil {
-			return f.o.tx.changeValue(f.entry, write)
+			return f.o.tx.state.ChangeValue(r, f.entry, write)
 		}
-		if r.kind > kindDirectory {
+		if r.Kind > schema.KindDirectory {
 			return fault.Refuse(fs.ErrInvalid, "a link, pipe, socket or device has no content")
 		}
-		size, err := write(body{stream: contentStream(r.id), size: int64(r.size)})
+		size, err := write(r.Content())
 		if err != nil {
 			return err
 		}
-		return f.o.edit(func(r *record) {
-			if r.dropFingerprint(); size == 0 {
-				r.fingerprint = 0
-			}
-			r.size = uint64(size)
-			r.setTime(time.Now())
-			f.o.tx.noteWrite(r)
-		})
+		if size == 0 {
+			r.SetPartial(false)
+		}
+		r.Size, r.Dirty = uint64(size), true
+		r.SetTime(time.Now())
+		f.o.tx.noteWrite(r)
+		return f.o.tx.state.SetFingerprint(r, 0)
 	})
 }
 
@@ -164,7 +133,7 @@ func checkRange(off, n int64) error {
 func (f *File) Size() (int64, error) {
 	defer f.o.tx.lock().unlock()
 	b, err := f.body()
-	return b.size, f.o.wrap("stat", err)
+	return b.Size, f.o.wrap("stat", err)
 }
 
 // ReadAt implements [io.ReaderAt].
@@ -174,9 +143,9 @@ func (f *File) ReadAt(p []byte, off int64) (int, error) {
 	if err == nil {
 		err = checkRange(off, 0)
 	}
-	n := int(min(int64(len(p)), max(b.size-off, 0)))
+	n := int(min(int64(len(p)), max(b.Size-off, 0)))
 	if err == nil {
-		err = f.o.tx.readAt(b, p[:n], off)
+		err = f.o.tx.state.ReadAt(b, p[:n], off)
 	}
 	if err != nil {
 		return 0, f.o.wrap("read", err)
@@ -233,18 +202,18 @@ func (f *File) next() ([]byte, error) {
 	switch {
 	case err != nil:
 		return nil, f.o.wrap("read", err)
-	case f.pos >= b.size:
+	case f.pos >= b.Size:
 		return nil, io.EOF
-	case b.stream.Key == "":
-		return b.inline[f.pos:], nil
+	case b.IsInline():
+		return b.Inline[f.pos:], nil
 	}
 	data := zeros[:]
-	err = f.o.tx.streams.Pieces(b.stream, f.pos, func(p content.Piece) (bool, error) {
+	err = f.o.tx.state.Streams.Pieces(b.Stream, f.pos, func(p content.Piece) (bool, error) {
 		if p.Start > f.pos {
 			data = data[:min(int64(len(data)), p.Start-f.pos)]
 			return false, nil
 		}
-		stored, err := f.o.tx.streams.Bytes(p)
+		stored, err := f.o.tx.state.Streams.Bytes(p)
 		if err == nil {
 			data = stored[f.pos-p.Start:]
 		}
@@ -253,7 +222,7 @@ func (f *File) next() ([]byte, error) {
 	if err != nil {
 		return nil, f.o.wrap("read", err)
 	}
-	return data[:min(int64(len(data)), b.size-f.pos)], nil
+	return data[:min(int64(len(data)), b.Size-f.pos)], nil
 }
 
 // Seek implements [io.Seeker]. To append, seek to the end.
@@ -282,8 +251,8 @@ func (f *File) WriteAt(p []byte, off int64) (int, error) {
 	if err := checkRange(off, int64(len(p))); err != nil || len(p) == 0 {
 		return 0, f.o.wrap("write", err)
 	}
-	err := f.change("write", func(b body) (int64, error) {
-		return max(b.size, off+int64(len(p))), f.o.tx.streams.WriteAt(b.stream, p, off)
+	err := f.change("write", func(b schema.Body) (int64, error) {
+		return max(b.Size, off+int64(len(p))), f.o.tx.state.Streams.WriteAt(b.Stream, p, off)
 	})
 	if err != nil {
 		return 0, err
@@ -304,11 +273,11 @@ func (f *File) Truncate(size int64) error {
 	if err := checkRange(size, 0); err != nil {
 		return f.o.wrap("truncate", err)
 	}
-	return f.change("truncate", func(b body) (int64, error) {
-		if size >= b.size {
+	return f.change("truncate", func(b schema.Body) (int64, error) {
+		if size >= b.Size {
 			return size, nil
 		}
-		return size, f.o.tx.streams.Punch(b.stream, size, b.size)
+		return size, f.o.tx.state.Streams.Punch(b.Stream, size, b.Size)
 	})
 }
 
@@ -318,7 +287,7 @@ func (f *File) PunchHole(off, n int64) error {
 	if err := checkRange(off, n); err != nil || n == 0 {
 		return f.o.wrap("punch", err)
 	}
-	return f.change("punch", func(b body) (int64, error) { return b.size, f.o.tx.streams.Punch(b.stream, off, off+n) })
+	return f.change("punch", func(b schema.Body) (int64, error) { return b.Size, f.o.tx.state.Streams.Punch(b.Stream, off, off+n) })
 }
 
 // Close frees the file's write buffer. It is optional: the commit stores
@@ -328,12 +297,12 @@ func (f *File) Close() error {
 	if !f.o.tx.Writable() || f.o.tx.done.Load() {
 		return nil
 	}
-	return f.o.write("close", func(*record) error {
+	return f.o.write("close", func(*schema.Record) error {
 		b, err := f.body()
 		if err != nil {
 			return err
 		}
-		return f.o.tx.streams.EndRun(b.stream)
+		return f.o.tx.state.Streams.EndRun(b.Stream)
 	})
 }
 
@@ -344,11 +313,11 @@ type Extent struct{ Offset, Length int64 }
 func (f *File) Extents() iter.Seq2[Extent, error] {
 	return locked(f.o.tx, func(yield func(Extent, error) bool) {
 		b, err := f.body()
-		run, more := Extent{Length: int64(len(b.inline))}, true
-		if err == nil && b.stream.Key != "" && b.size > 0 {
-			err = f.o.tx.streams.Pieces(b.stream, 0, func(p content.Piece) (bool, error) {
-				if p.End > b.size {
-					return false, errPastEnd
+		run, more := Extent{Length: int64(len(b.Inline))}, true
+		if err == nil && !b.IsInline() && b.Size > 0 {
+			err = f.o.tx.state.Streams.Pieces(b.Stream, 0, func(p content.Piece) (bool, error) {
+				if p.End > b.Size {
+					return false, schema.ErrPastEnd
 				}
 				if p.Start > run.Offset+run.Length {
 					more = run.Length == 0 || yield(run, nil)
@@ -367,5 +336,3 @@ func (f *File) Extents() iter.Seq2[Extent, error] {
 		}
 	})
 }
-
-var errPastEnd = pager.Damaged("content lies past the end of its file")

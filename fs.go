@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/cofferfs/coffer/internal/engine/store"
+	"github.com/cofferfs/coffer/internal/engine/schema"
 	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
@@ -16,7 +16,7 @@ import (
 // It also implements [fs.ReadFileFS], [fs.StatFS] and [fs.ReadLinkFS], and its
 // files seek. The Sys method of a FileInfo returns the object's [Info]. Unlike
 // [fs.ValidPath], it accepts names that are not UTF-8.
-func (tx *Tx) FS() fs.FS { return objectFS{tx, rootID} }
+func (tx *Tx) FS() fs.FS { return objectFS{tx, schema.RootID} }
 
 // FS is [Tx.FS] for the tree below the object.
 func (o *Object) FS() fs.FS { return objectFS{o.tx, o.id} }
@@ -26,8 +26,8 @@ type objectFS struct {
 	root uint64
 }
 
-// Map implements schema.Holder.
-func (fsys objectFS) Map() *store.Map { return fsys.tx.m }
+// State implements [schema.Holder].
+func (fsys objectFS) State() *schema.State { return &fsys.tx.state }
 
 func (fsys objectFS) find(op, name string, how walkMode) (*Object, fileInfo, error) {
 	if !fs.ValidPath(strings.ToValidUTF8(name, "?")) {

@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"time"
 
+	"github.com/cofferfs/coffer/internal/engine/schema"
 	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/weave"
 )
@@ -51,12 +52,12 @@ type ChangeOptions struct {
 func (o *Object) History() *History { return &History{o: o} }
 
 // read runs a use of a history that exists, once it is up to date.
-func (h *History) read(op string, use func(*record) error) error {
+func (h *History) read(op string, use func(*schema.Record) error) error {
 	if err := h.o.recordWrites(); err != nil {
 		return err
 	}
 	r, err := h.o.record()
-	if err == nil && r.changes == 0 {
+	if err == nil && r.Changes == 0 {
 		err = errNoHistory
 	}
 	if err == nil {
@@ -65,8 +66,8 @@ func (h *History) read(op string, use func(*record) error) error {
 	return h.o.wrap(op, err)
 }
 
-func (h *History) write(op string, change func(*record) error) error {
-	return h.o.write(op, func(*record) error { return h.read(op, change) })
+func (h *History) write(op string, change func(*schema.Record) error) error {
+	return h.o.write(op, func(*schema.Record) error { return h.read(op, change) })
 }
 
 // Weave returns the lines of all changes so far, for views, blame, diffs,
@@ -78,7 +79,7 @@ func (h *History) Weave() (*weave.Weave, error) {
 }
 
 func (h *History) weave() (w *weave.Weave, _ error) {
-	err := h.read("read the history of", func(*record) (err error) {
+	err := h.read("read the history of", func(*schema.Record) (err error) {
 		w, err = h.reader.get(h.o, false)
 		return err
 	})
@@ -94,7 +95,7 @@ func (h *History) Add(text []byte, options *ChangeOptions) (number int, _ error)
 	if options != nil {
 		opt = *options
 	}
-	err := h.o.write("add a change to", func(*record) error {
+	err := h.o.write("add a change to", func(*schema.Record) error {
 		note := Change{Message: opt.Message, Author: opt.Author, Time: opt.Time}
 		if note.Time.IsZero() {
 			note.Time = time.Now()
@@ -120,10 +121,10 @@ func (h *History) Add(text []byte, options *ChangeOptions) (number int, _ error)
 // that the first Add would otherwise lose.
 func (h *History) begin(text []byte, base *weave.Set) error {
 	r, err := h.o.record()
-	if err != nil || r.changes > 0 {
+	if err != nil || r.Changes > 0 {
 		return err
 	}
-	if err := r.mayHaveHistory(); err != nil {
+	if err := mayHaveHistory(r); err != nil {
 		return err
 	}
 	if base != nil && base.Len() > 0 {
@@ -134,7 +135,7 @@ func (h *History) begin(text []byte, base *weave.Set) error {
 		return fault.Refuse(err, "what it holds now would be lost, so remove it first: %v", err)
 	}
 	if err == nil {
-		_, err = weave.Create(&weaveStream{o: h.o, writable: true}, "")
+		_, err = weave.Create(h.o.weaveStream(true), "")
 	}
 	if err == nil {
 		err = h.start(weave.Set{})
@@ -145,8 +146,8 @@ func (h *History) begin(text []byte, base *weave.Set) error {
 	return err
 }
 
-func (r *record) mayHaveHistory() error {
-	if r.kind > kindDirectory || r.counts[facetChildren] > 0 || r.id == rootID {
+func mayHaveHistory(r *schema.Record) error {
+	if r.Kind > schema.KindDirectory || r.Counts[schema.FacetChildren] > 0 || r.ID == schema.RootID {
 		return fault.Refuse(fs.ErrInvalid, "only a regular file can have a history")
 	}
 	return nil
@@ -155,12 +156,12 @@ func (r *record) mayHaveHistory() error {
 // start gives a new history its current view, and makes the object a file even
 // when that is empty.
 func (h *History) start(current weave.Set) error {
-	if err := h.putSet(currentKey, current); err != nil {
+	if err := h.setCurrent(current); err != nil {
 		return err
 	}
-	return h.o.edit(func(r *record) {
-		if r.kind == kindDirectory {
-			r.kind, r.permissions = kindFile, r.permissions&^0o111
+	return h.o.edit(func(r *schema.Record) {
+		if r.Kind == schema.KindDirectory {
+			r.Kind, r.Permissions = schema.KindFile, r.Permissions&^0o111
 		}
 	})
 }
@@ -174,11 +175,11 @@ func (h *History) append(base weave.Set, text []byte, note Change) (int, error) 
 	if note.Number, err = w.Add(base, text); err != nil {
 		return 0, refused(err)
 	}
-	h.writer.stamp = h.o.tx.weaveStamp()
+	h.writer.stamp = h.o.tx.state.WeaveStamp()
 	if err := h.putNote(note); err != nil {
 		return 0, err
 	}
-	return note.Number, h.o.edit(func(r *record) { r.changes = uint64(note.Number) })
+	return note.Number, h.o.edit(func(r *schema.Record) { r.Changes = uint64(note.Number) })
 }
 
 // advance appends a change on top of the current view, and adds it to that view.
@@ -191,7 +192,7 @@ func (h *History) advance(text []byte, note Change) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	return number, h.putSet(currentKey, current.With(number))
+	return number, h.setCurrent(current.With(number))
 }
 
 // show makes the text of the current view the content.
@@ -200,19 +201,19 @@ func (h *History) show(text []byte) error {
 	if err != nil {
 		return err
 	}
-	same, err := sameBody(h.o.tx, b, h.o.tx, body{inline: text, size: int64(len(text))})
+	same, err := h.o.tx.state.SameBody(b, &h.o.tx.state, schema.InlineBody(text))
 	if !same || err != nil { // damaged content is replaced too
 		if err := h.o.setContent(text); err != nil {
 			return err
 		}
 	}
-	return h.o.edit(func(r *record) { r.drift = inStep })
+	return h.o.edit(func(r *schema.Record) { r.Drift = schema.InStep })
 }
 
 // Current returns the changes that make up the file's content.
 func (h *History) Current() (current weave.Set, _ error) {
 	defer h.o.tx.lock().unlock()
-	err := h.read("read the history of", func(*record) (err error) {
+	err := h.read("read the history of", func(*schema.Record) (err error) {
 		current, err = h.current()
 		return err
 	})
@@ -223,13 +224,13 @@ func (h *History) Current() (current weave.Set, _ error) {
 // that is [History.Unrecorded].
 func (h *History) SetCurrent(set weave.Set) error {
 	defer h.o.tx.lock().unlock()
-	return h.write("set the view of", func(r *record) error {
-		if r.drift == unrecordable {
+	return h.write("set the view of", func(r *schema.Record) error {
+		if r.Drift == schema.Unrecordable {
 			return fault.Refuse(fs.ErrInvalid, "its content is in no change and would be lost; write a text to it first")
 		}
 		view, err := h.view(set)
 		if err == nil {
-			err = h.putSet(currentKey, set)
+			err = h.setCurrent(set)
 		}
 		if err != nil {
 			return err
@@ -253,8 +254,8 @@ func (h *History) view(set weave.Set) (*weave.View, error) {
 // text is recorded on the current view.
 func (h *History) Unrecorded() (unrecorded bool, _ error) {
 	defer h.o.tx.lock().unlock()
-	err := h.read("read the history of", func(r *record) error {
-		unrecorded = r.drift == unrecordable
+	err := h.read("read the history of", func(r *schema.Record) error {
+		unrecorded = r.Drift == schema.Unrecordable
 		return nil
 	})
 	return unrecorded, err
@@ -286,7 +287,7 @@ func (h *History) ParseSet(text string) (weave.Set, error) {
 // is dropped or renumbered.
 func (h *History) GC() error {
 	defer h.o.tx.lock().unlock()
-	return h.write("collect the history of", func(*record) error {
+	return h.write("collect the history of", func(*schema.Record) error {
 		w, err := h.writer.get(h.o, true)
 		if err != nil {
 			return err
@@ -301,8 +302,8 @@ func (h *History) GC() error {
 // its named views stay.
 func (h *History) Import(w *weave.Weave, notes []Change, current weave.Set) error {
 	defer h.o.tx.lock().unlock()
-	return h.o.write("import a history to", func(r *record) error {
-		if err := r.mayHaveHistory(); err != nil {
+	return h.o.write("import a history to", func(r *schema.Record) error {
+		if err := mayHaveHistory(r); err != nil {
 			return err
 		}
 		view, err := w.View(current)

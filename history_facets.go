@@ -4,51 +4,17 @@ import (
 	"errors"
 	"io/fs"
 
+	"github.com/cofferfs/coffer/internal/engine/schema"
 	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
-// This file has a history's part in removing, copying, renaming and comparing
+// This file has a history's part in copying, renaming and comparing
 // its object.
-
-func (o *Object) clearHistory() error {
-	r, err := o.record()
-	if err != nil || r.changes == 0 {
-		return err
-	}
-	if _, err := o.deleteEntries(facetLog, r.prefix(nil, facetLog)); err != nil {
-		return err
-	}
-	return o.clearWeave()
-}
-
-// copyHistory replaces the object's history with that of src.
-func (o *Object) copyHistory(src *Object) error {
-	from, err := src.record()
-	if err != nil {
-		return err
-	}
-	source, to := *from, record{id: o.id}
-	if err := o.clearHistory(); err != nil {
-		return err
-	}
-	o.tx.edits.weaveWrites++
-	if err := o.tx.streams.Copy(to.weaveBody().stream, &src.tx.streams, source.weaveBody().stream); err != nil {
-		return err
-	}
-	if err := o.tx.copyEntries(to.prefix(nil, facetLog), src.tx, source.prefix(nil, facetLog)); err != nil {
-		return err
-	}
-	return o.edit(func(r *record) { r.setHistory(&source) })
-}
-
-func (r *record) setHistory(from *record) {
-	r.changes, r.weaveSize, r.counts[facetLog], r.drift = from.changes, from.weaveSize, from.counts[facetLog], from.drift
-}
 
 // takesHistoryOf reports whether src has a history that can replace the
 // object's with no change lost.
 func (o *Object) takesHistoryOf(src *Object) (bool, error) {
-	if r, err := src.record(); err != nil || r.changes == 0 {
+	if r, err := src.record(); err != nil || r.Changes == 0 {
 		return false, err
 	}
 	mine, err := o.History().weave()
@@ -69,13 +35,13 @@ func (o *Object) takesHistoryOf(src *Object) (bool, error) {
 // history that the other's does not continue, or that hard links share.
 func (h *History) Continue(other *History) error {
 	defer lockBoth(h.o.tx, other.o.tx)()
-	return h.o.write("continue a history in", func(*record) error { return other.o.passHistoryTo(h.o) })
+	return h.o.write("continue a history in", func(*schema.Record) error { return other.o.passHistoryTo(h.o) })
 }
 
 // passHistoryTo gives the object's history, if it has one, to the file that
 // takes its place. That is how editors save, and how a backup is put back.
 func (o *Object) passHistoryTo(heir *Object) error {
-	if r, err := o.record(); err != nil || r.changes == 0 {
+	if r, err := o.record(); err != nil || r.Changes == 0 {
 		return err
 	}
 	if err := heir.recordWrites(); err != nil {
@@ -89,8 +55,8 @@ func (o *Object) passHistoryTo(heir *Object) error {
 		return err
 	}
 	// A history that other names share stays their own.
-	fits := r.mayHaveHistory() == nil && (r.changes == 0 || r.extraLinks == 0)
-	if fits && r.changes > 0 {
+	fits := mayHaveHistory(r) == nil && (r.Changes == 0 || r.ExtraLinks == 0)
+	if fits && r.Changes > 0 {
 		if fits, err = heir.takesHistoryOf(o); err != nil {
 			return err
 		}
@@ -98,10 +64,17 @@ func (o *Object) passHistoryTo(heir *Object) error {
 	if !fits {
 		return fault.Refuse(fs.ErrExist, "%s has a history that would be lost; remove it first", o.path)
 	}
-	if err := heir.copyHistory(o); err != nil {
-		return err
+	from, err := o.record()
+	if err == nil {
+		r, err = heir.record()
 	}
-	return heir.edit(heir.tx.noteWrite)
+	if err == nil {
+		err = heir.tx.state.CopyHistory(r, &o.tx.state, from)
+	}
+	if err == nil {
+		heir.tx.noteWrite(r)
+	}
+	return err
 }
 
 // SameHistory reports whether two objects, of any transactions, have the same
@@ -124,13 +97,13 @@ func (o *Object) sameHistory(other *Object) (bool, error) {
 	if err != nil {
 		return false, err
 	}
-	if a.changes == 0 || a.changes != b.changes || a.counts[facetLog] != b.counts[facetLog] {
-		return a.changes|b.changes == 0, nil
+	if a.Changes == 0 || a.Changes != b.Changes || a.Counts[schema.FacetLog] != b.Counts[schema.FacetLog] {
+		return a.Changes|b.Changes == 0, nil
 	}
-	if same, err := sameEntries(o.tx, a, other.tx, b, facetLog); !same || err != nil {
+	if same, err := o.tx.state.SameEntries(a, &other.tx.state, b, schema.FacetLog); !same || err != nil {
 		return false, err
 	}
-	if same, err := sameBody(o.tx, a.weaveBody(), other.tx, b.weaveBody()); same || err != nil {
+	if same, err := o.tx.state.SameBody(a.Weave(), &other.tx.state, b.Weave()); same || err != nil {
 		return same, err
 	}
 	return o.takesHistoryOf(other) // a GC changes the bytes alone

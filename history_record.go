@@ -1,12 +1,12 @@
 package coffer
 
 import (
-	"bytes"
 	"errors"
 	"maps"
 	"slices"
 	"time"
 
+	"github.com/cofferfs/coffer/internal/engine/schema"
 	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/weave"
 )
@@ -14,33 +14,23 @@ import (
 // This file turns ordinary writes into changes. A write only marks the record,
 // so a savepoint keeps the mark with the content that it is about.
 
-// How the content of a file under history stands to its current view, as stored.
-const (
-	inStep       = iota
-	unrecordable // no weave can hold it, or damage was in the way
-	written      // not looked at yet; never committed
-)
-
-// maxChanges bounds the count that an object's record may claim.
-const maxChanges = weave.MaxChanges
-
 // noteWrite is told of each write to an object's content.
-func (tx *Tx) noteWrite(r *record) {
-	if r.changes == 0 {
+func (tx *Tx) noteWrite(r *schema.Record) {
+	if r.Changes == 0 {
 		return
 	}
 	if tx.edits.written == nil {
 		tx.edits.written = map[uint64]bool{}
 	}
-	r.drift, tx.edits.written[r.id] = written, true
+	r.Drift, tx.edits.written[r.ID] = schema.Written, true
 }
 
 // recordAllWrites brings every history up to date.
 func (tx *Tx) recordAllWrites() error {
 	return tx.write(func() error {
 		for _, id := range slices.Sorted(maps.Keys(tx.edits.written)) {
-			r, err := tx.loadRecord(id)
-			if err == nil && r != nil && r.drift == written {
+			r, err := tx.state.Record(id)
+			if err == nil && r != nil && r.Drift == schema.Written {
 				var o *Object
 				if o, err = tx.objectByID(id); err == nil {
 					err = o.recordWrites()
@@ -57,24 +47,24 @@ func (tx *Tx) recordAllWrites() error {
 // recordWrites makes a change of what was written since the last one.
 func (o *Object) recordWrites() error {
 	const op = "record a change to"
-	if r, err := o.record(); err != nil || r.drift != written || !o.tx.Writable() {
+	if r, err := o.record(); err != nil || r.Drift != schema.Written || !o.tx.Writable() {
 		return o.wrap(op, err)
 	}
-	return o.write(op, func(*record) error {
-		drift := uint64(inStep)
+	return o.write(op, func(*schema.Record) error {
+		drift := uint64(schema.InStep)
 		h := o.History()
 		text, same, err := h.compareContent()
 		if errors.Is(err, ErrDamaged) { // one file's damage must not stop the commit
-			drift, err = unrecordable, nil
+			drift, err = schema.Unrecordable, nil
 		} else if err == nil && !same {
 			_, err = h.advance(text, Change{Time: time.Now()})
 		}
 		if isUnrecordable(err) {
-			drift = unrecordable
+			drift = schema.Unrecordable
 		} else if err != nil {
 			return err
 		}
-		return o.edit(func(r *record) { r.drift = drift })
+		return o.edit(func(r *schema.Record) { r.Drift = drift })
 	})
 }
 
@@ -88,19 +78,15 @@ func (h *History) compareContent() (text []byte, same bool, err error) {
 
 // currentIs reports whether the current view has exactly these bytes.
 func (h *History) currentIs(text []byte) (bool, error) {
-	current, err := h.current()
-	if err != nil {
-		return false, err
-	}
 	w, err := h.writer.get(h.o, true)
 	if err != nil {
 		return false, err
 	}
-	view, err := w.View(current)
+	r, err := h.o.record()
 	if err != nil {
-		return false, errBadLog
+		return false, err
 	}
-	return bytes.Equal(view.Bytes(), text), nil
+	return h.o.tx.state.IsCurrentView(r, w, text)
 }
 
 // text returns the content, if a weave can hold it.
@@ -109,10 +95,10 @@ func (o *Object) text() ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	if b.size > weave.MaxTextSize {
+	if b.Size > weave.MaxTextSize {
 		return nil, fault.Refuse(weave.ErrTooLarge, "a version has at most %d MiB", weave.MaxTextSize>>20)
 	}
-	text, err := o.tx.readAll(b)
+	text, err := o.tx.state.ReadAll(b)
 	if err != nil {
 		return nil, err
 	}

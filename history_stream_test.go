@@ -19,7 +19,7 @@ func TestStoredWeaveWithATornEndIsDamaged(t *testing.T) {
 				return err
 			}
 			_, addErr := o.History().Add([]byte("a\n"), nil)
-			stream := &weaveStream{o, true}
+			stream := o.weaveStream(true)
 			size, err := stream.Size()
 			if err := errors.Join(addErr, err, stream.Append(size, nil, []byte(end))); err != nil {
 				t.Fatal(err)

@@ -220,7 +220,7 @@ func TestCheckFindsContentOutOfStep(t *testing.T) {
 	defer db.Close()
 	update(t, db, func(tx *Tx) {
 		h := addTexts(tx, "f", "1\n", "2\n")
-		testkit.Must(t, h.putSet(currentKey, weave.SetOf(1)))
+		testkit.Must(t, h.setCurrent(weave.SetOf(1)))
 	})
 	if problems := testkit.Got(db.Check(context.Background(), nil)); len(problems) != 1 || problems[0].Path != "f" {
 		t.Errorf("check found %v", problems)

@@ -2,12 +2,10 @@ package coffer
 
 import (
 	"io/fs"
-	"os"
-	"slices"
 	"strings"
-	"sync"
 	"time"
 
+	"github.com/cofferfs/coffer/internal/engine/schema"
 	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/posix"
 )
@@ -22,44 +20,28 @@ type Meta struct {
 	Device   uint64 // of a device: its major number << 32 | its minor number
 }
 
-var kindModes = [kindCount]fs.FileMode{
-	kindDirectory: fs.ModeDir, kindSymlink: fs.ModeSymlink, kindFIFO: fs.ModeNamedPipe,
-	kindCharDevice: fs.ModeDevice | fs.ModeCharDevice, kindBlockDevice: fs.ModeDevice, kindSocket: fs.ModeSocket,
+func metaOf(r *schema.Record) Meta {
+	return Meta{r.Mode(), r.Time(), uint32(r.UID), uint32(r.GID), r.Target, r.Device}
 }
 
-func (r *record) meta() Meta {
-	mode := kindModes[r.kind] | posix.FromPermissions(uint32(r.permissions))
-	switch hasChildren := r.counts[facetChildren] > 0; {
-	case r.kind == kindFile && hasChildren:
-		mode |= fs.ModeDir | mode&0o444>>2
-	case r.kind == kindDirectory && !hasChildren && r.size > 0:
-		mode &^= fs.ModeDir | 0o111
-	}
-	return Meta{mode, time.Unix(int64(r.seconds), int64(r.nanoseconds)), uint32(r.uid), uint32(r.gid), r.target, r.device}
-}
-
-// setMeta checks m before it changes anything.
-func (r *record) setMeta(m Meta) error {
-	kind := slices.Index(kindModes[:], m.Mode.Type())
+// applyTo checks m before it changes anything.
+func (m Meta) applyTo(r *schema.Record) error {
+	kind := schema.KindOf(m.Mode)
 	switch {
 	case kind < 0:
 		return fault.Refuse(fs.ErrInvalid, "mode %v is of no type that can be stored", m.Mode)
-	case (kind == kindSymlink) != (m.Target != "") || strings.Contains(m.Target, "\x00"):
+	case (kind == schema.KindSymlink) != (m.Target != "") || strings.Contains(m.Target, "\x00"):
 		return fault.Refuse(fs.ErrInvalid, "a symbolic link, and nothing else, needs a target, with no NUL in it")
 	case len(m.Target) > maxTarget:
 		return fault.Refuse(ErrTooLarge, "the link's target is longer than %d bytes", maxTarget)
 	}
-	r.kind, r.permissions = uint64(kind), uint64(posix.Permissions(m.Mode))
-	r.uid, r.gid, r.target, r.device = uint64(m.UID), uint64(m.GID), m.Target, m.Device
-	r.setTime(m.ModTime)
+	r.Kind, r.Permissions = uint64(kind), uint64(posix.Permissions(m.Mode))
+	r.UID, r.GID, r.Target, r.Device = uint64(m.UID), uint64(m.GID), m.Target, m.Device
+	r.SetTime(m.ModTime)
 	return nil
 }
 
 const maxTarget = 64 << 10
-
-func (r *record) setTime(t time.Time) {
-	r.seconds, r.nanoseconds = uint64(t.Unix()), uint64(t.Nanosecond())
-}
 
 // SetMeta replaces the object's metadata. Its type can change only between file
 // and directory. Setting what is already there writes nothing.
@@ -85,21 +67,21 @@ func (o *Object) SetModTime(t time.Time) error {
 
 func (o *Object) changeMeta(op string, change func(*Meta)) error {
 	defer o.tx.lock().unlock()
-	return o.write(op, func(r *record) error {
-		m, changed := r.meta(), *r
+	return o.write(op, func(r *schema.Record) error {
+		m, changed := metaOf(r), *r
 		change(&m)
-		if err := changed.setMeta(m); err != nil || changed == *r {
+		if err := m.applyTo(&changed); err != nil || changed == *r {
 			return err
 		}
-		if err := r.mayBecome(changed.kind); err != nil {
+		if err := mayBecome(r, changed.Kind); err != nil {
 			return err
 		}
-		return o.edit(func(r *record) { *r = changed })
+		return o.edit(func(r *schema.Record) { *r = changed })
 	})
 }
 
-func (r *record) mayBecome(kind uint64) error {
-	if kind != r.kind && (max(kind, r.kind) > kindDirectory || r.extraLinks > 0) {
+func mayBecome(r *schema.Record, kind uint64) error {
+	if kind != r.Kind && (max(kind, r.Kind) > schema.KindDirectory || r.ExtraLinks > 0) {
 		return fault.Refuse(fs.ErrInvalid, "its type cannot change so; remove it and make it again")
 	}
 	return nil
@@ -110,30 +92,11 @@ func (r *record) mayBecome(kind uint64) error {
 // attributes clears it.
 func (o *Object) SetFingerprint(fingerprint uint64) error {
 	defer o.tx.lock().unlock()
-	return o.write("set fingerprint of", func(r *record) error {
-		if r.fingerprint == fingerprint || fingerprint == 0 && r.fingerprint == partialMark {
-			return nil
-		}
-		return o.edit(func(r *record) { r.fingerprint = fingerprint })
-	})
+	return o.write("set fingerprint of", func(r *schema.Record) error { return o.tx.state.SetFingerprint(r, fingerprint) })
 }
-
-// partialMark is the fingerprint of an object that a salvage kept with zeros in
-// place of what was lost. It is "partial!" in ASCII.
-const partialMark = 0x7061727469616C21
-
-func (r *record) dropFingerprint() {
-	if r.fingerprint != partialMark {
-		r.fingerprint = 0
-	}
-}
-
-var processOwner = sync.OnceValues(func() (uid, gid uint64) {
-	return uint64(max(os.Getuid(), 0)), uint64(max(os.Getgid(), 0))
-})
 
 // newMeta returns the metadata of an object that this process makes now.
 func newMeta(mode fs.FileMode) Meta {
-	uid, gid := processOwner()
+	uid, gid := schema.ProcessOwner()
 	return Meta{Mode: mode, ModTime: time.Now(), UID: uint32(uid), GID: uint32(gid)}
 }

@@ -2,8 +2,8 @@ package coffer
 
 import (
 	"strconv"
-	"strings"
 
+	"github.com/cofferfs/coffer/internal/engine/schema"
 	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
@@ -12,12 +12,12 @@ type Object struct {
 	tx    *Tx
 	id    uint64
 	path  string
-	rec   *record
+	rec   *schema.Record
 	epoch uint64
 }
 
 // Root returns the top of the tree.
-func (tx *Tx) Root() (*Object, error) { return tx.ObjectByID(rootID) }
+func (tx *Tx) Root() (*Object, error) { return tx.ObjectByID(schema.RootID) }
 
 // ObjectByID returns the object with an [Info.ID]. Its path is unknown, unless it is the root.
 func (tx *Tx) ObjectByID(id uint64) (*Object, error) {
@@ -27,13 +27,18 @@ func (tx *Tx) ObjectByID(id uint64) (*Object, error) {
 
 func (tx *Tx) objectByID(id uint64) (*Object, error) {
 	o := &Object{tx: tx, id: id, path: "."}
-	if id != rootID {
+	if id != schema.RootID {
 		o.path = "#" + strconv.FormatUint(id, 10)
 	}
 	if _, err := o.record(); err != nil {
 		return nil, o.wrap("open", err)
 	}
 	return o, nil
+}
+
+// objectOf returns the object whose record the transaction has just given.
+func (tx *Tx) objectOf(r *schema.Record, path string) *Object {
+	return &Object{tx: tx, id: r.ID, path: path, rec: r, epoch: tx.state.Epoch()}
 }
 
 // Tx returns the object's transaction.
@@ -43,41 +48,38 @@ func (o *Object) Tx() *Tx { return o.tx }
 func (o *Object) Path() string { return o.path }
 
 // record returns the object's current record, to read.
-func (o *Object) record() (*record, error) {
+func (o *Object) record() (*schema.Record, error) {
 	if err := o.tx.readable(); err != nil {
 		return nil, err
 	}
-	e := o.tx.edits
-	if o.rec == nil || e != nil && o.epoch != e.epoch {
-		r, err := o.tx.loadRecord(o.id)
+	if state := &o.tx.state; o.rec == nil || o.epoch != state.Epoch() {
+		r, err := state.Record(o.id)
 		if err != nil {
 			return nil, err
 		}
 		if r == nil {
 			return nil, errNoObject
 		}
-		if o.rec = r; e != nil {
-			o.epoch = e.epoch
-		}
+		o.rec, o.epoch = r, state.Epoch()
 	}
-	if o.rec.removed {
+	if o.rec.Removed {
 		return nil, errNoObject
 	}
 	return o.rec, nil
 }
 
 // edit changes the object's record.
-func (o *Object) edit(change func(*record)) error {
+func (o *Object) edit(change func(*schema.Record)) error {
 	r, err := o.record()
 	if err == nil {
 		change(r)
-		r.dirty = true
+		r.Dirty = true
 	}
 	return err
 }
 
 // write runs a change to the object as [Tx.write] does, and names it in errors.
-func (o *Object) write(op string, change func(*record) error) error {
+func (o *Object) write(op string, change func(*schema.Record) error) error {
 	return o.wrap(op, o.tx.write(func() error {
 		r, err := o.record()
 		if err != nil {
@@ -88,62 +90,3 @@ func (o *Object) write(op string, change func(*record) error) error {
 }
 
 func (o *Object) wrap(op string, err error) error { return fault.About(op, o.path, err) }
-
-// Info describes an object.
-//
-// A host wants each object to be either a file or a directory. So Mode shows
-// one that has children as a directory, one that has only content as a regular
-// file, and one that has neither as whichever it was made.
-type Info struct {
-	Name string
-	Meta
-
-	// ID is the same under every hard link, and survives renames, snapshots and
-	// compaction. It is never given to another object. The root's is 1.
-	ID    uint64
-	Links int64
-
-	Size     int64 // of the content, or of a link's target
-	Children int64
-	Attrs    int64
-	Keys     int64 // in the repository
-	Items    int64 // in the dictionary, from InsertItem
-	Members  int64 // in the dictionary, from AddMember
-	Depth    int64 // of the stack
-
-	// Changes is the highest change of the file's [History], or 0 if it has none.
-	// It does not count writes that this transaction has yet to record.
-	Changes int64
-
-	// Fingerprint is that of [Object.SetFingerprint], or 0.
-	Fingerprint uint64
-
-	Options ObjectOptions
-
-	// Partial says that [Salvage] kept the content, or a value, with zeros in place
-	// of what was lost. It holds until the content or the object is replaced.
-	Partial bool
-}
-
-// HasData reports whether the repository, the dictionary or the stack is in use.
-func (i Info) HasData() bool { return i.Keys|i.Items|i.Members|i.Depth != 0 }
-
-// Info describes the object, in constant time.
-func (o *Object) Info() (Info, error) {
-	defer o.tx.lock().unlock()
-	r, err := o.record()
-	if err != nil {
-		return Info{}, o.wrap("stat", err)
-	}
-	fingerprint := r.fingerprint
-	if fingerprint == partialMark {
-		fingerprint = 0
-	}
-	return Info{
-		Name: o.path[strings.LastIndexByte(o.path, '/')+1:], Meta: r.meta(), ID: r.id, Links: int64(r.extraLinks) + 1,
-		Size: int64(r.size) + int64(len(r.target)), Children: int64(r.counts[facetChildren]), Attrs: int64(r.counts[facetAttributes]),
-		Keys: int64(r.counts[facetRepository]), Items: int64(r.counts[facetDictionary]), Members: int64(r.counts[facetMembers]),
-		Depth: int64(r.counts[facetStack]), Changes: int64(r.changes), Fingerprint: fingerprint, Options: r.options(),
-		Partial: r.fingerprint == partialMark,
-	}, nil
-}

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/cofferfs/coffer/internal/engine/pager"
+	"github.com/cofferfs/coffer/internal/engine/schema"
 	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/posix"
 )
@@ -47,7 +48,7 @@ func (tx *Tx) walk(start uint64, startPath, path string, how walkMode, mode fs.F
 			continue
 		}
 		dir := trail[len(trail)-1]
-		l, found, err := tx.lookup(dir, name)
+		l, found, err := tx.state.Lookup(dir, name)
 		if err == nil && !found && !making && how&makeParents != 0 {
 			making, err = true, checkNewPath(name+"/"+rest)
 		}
@@ -63,20 +64,20 @@ func (tx *Tx) walk(start uint64, startPath, path string, how walkMode, mode fs.F
 		if err != nil {
 			return nil, err
 		}
-		if !l.symlink || rest == "" && how&keepLastLink != 0 {
-			trail = append(trail, l.id)
+		if !l.Symlink || rest == "" && how&keepLastLink != 0 {
+			trail = append(trail, l.ID)
 			continue
 		}
-		symlink, err := tx.follow(dir, l, "")
+		symlink, err := tx.state.Follow(dir, l)
 		switch followed++; {
 		case err != nil:
 			return nil, err
 		case followed > maxSymlinks:
 			return nil, fault.Refuse(fs.ErrInvalid, "too many levels of symbolic links")
-		case strings.HasPrefix(symlink.rec.target, "/"):
+		case strings.HasPrefix(symlink.Target, "/"):
 			return nil, errOutside
 		}
-		rest = symlink.rec.target + "/" + rest
+		rest = symlink.Target + "/" + rest
 	}
 	o := &Object{tx: tx, id: trail[len(trail)-1], path: startPath}
 	if path = strings.Trim(path, "/"); path != "" && path != "." {
@@ -92,12 +93,12 @@ func (tx *Tx) walk(start uint64, startPath, path string, how walkMode, mode fs.F
 	return o, nil
 }
 
-func (tx *Tx) makeEntry(dir uint64, name string, mode fs.FileMode) (link, error) {
+func (tx *Tx) makeEntry(dir uint64, name string, mode fs.FileMode) (schema.Link, error) {
 	child, err := (&Object{tx: tx, id: dir}).newChild(name, newMeta(mode))
 	if err != nil {
-		return link{}, err
+		return schema.Link{}, err
 	}
-	return link{id: child.id}, nil
+	return schema.Link{ID: child.id}, nil
 }
 
 // checkNewPath refuses the missing part of a path if only some of it could be made.
@@ -107,7 +108,7 @@ func checkNewPath(path string) error {
 			return errNoObject
 		}
 		if name != "" && name != "." {
-			if err := checkName(name); err != nil {
+			if err := schema.CheckName(name); err != nil {
 				return err
 			}
 		}
@@ -134,13 +135,13 @@ func (tx *Tx) split(path string, create bool) (dir *Object, name string, err err
 	if name == "" || name == "." {
 		return nil, "", fault.Refuse(fs.ErrInvalid, "that is the root, or ends in a dot")
 	}
-	if err := checkName(name); err != nil {
+	if err := schema.CheckName(name); err != nil {
 		return nil, "", err
 	}
 	if create {
-		dir, err = tx.make(rootID, ".", parent, fs.ModeDir|0o755)
+		dir, err = tx.make(schema.RootID, ".", parent, fs.ModeDir|0o755)
 	} else {
-		dir, err = tx.walk(rootID, ".", parent, 0, 0)
+		dir, err = tx.walk(schema.RootID, ".", parent, 0, 0)
 	}
 	return dir, name, err
 }
@@ -153,7 +154,7 @@ func (tx *Tx) lockedSplit(path string, create bool) (dir *Object, name string, e
 // Object returns the object at a path.
 func (tx *Tx) Object(path string) (*Object, error) {
 	defer tx.lock().unlock()
-	o, err := tx.walk(rootID, ".", path, 0, 0)
+	o, err := tx.walk(schema.RootID, ".", path, 0, 0)
 	return o, fault.About("open", path, err)
 }
 
@@ -170,7 +171,7 @@ func (o *Object) Object(path string) (*Object, error) {
 // ObjectNoFollow is Object, but returns a symbolic link at the end of the path itself.
 func (tx *Tx) ObjectNoFollow(path string) (*Object, error) {
 	defer tx.lock().unlock()
-	o, err := tx.walk(rootID, ".", path, keepLastLink, 0)
+	o, err := tx.walk(schema.RootID, ".", path, keepLastLink, 0)
 	return o, fault.About("open", path, err)
 }
 
@@ -179,7 +180,7 @@ func (tx *Tx) ObjectNoFollow(path string) (*Object, error) {
 // or stack; after that it keeps those it has. An object that is made so is a
 // directory until it gets content; [Tx.WriteFile] makes a file, even an empty one.
 func (tx *Tx) Create(path string, options *ObjectOptions) (*Object, error) {
-	return (&Object{tx: tx, id: rootID, path: "."}).Create(path, options)
+	return (&Object{tx: tx, id: schema.RootID, path: "."}).Create(path, options)
 }
 
 // Create is [Tx.Create] for a path below this object.
@@ -203,7 +204,7 @@ func (o *Object) Create(path string, options *ObjectOptions) (*Object, error) {
 // it is made with the given permissions, and so are its parents.
 func (tx *Tx) WriteFile(path string, data []byte, perm fs.FileMode) error {
 	defer tx.lock().unlock()
-	o, err := tx.make(rootID, ".", path, perm&^fs.ModeType)
+	o, err := tx.make(schema.RootID, ".", path, perm&^fs.ModeType)
 	if err != nil {
 		return fault.About("write", path, err)
 	}
@@ -223,7 +224,7 @@ func (tx *Tx) ReadFile(path string) ([]byte, error) {
 func (tx *Tx) Symlink(target, path string) error {
 	m := newMeta(fs.ModeSymlink | 0o777)
 	m.Target = target
-	if err := new(record).setMeta(m); err != nil {
+	if err := m.applyTo(new(schema.Record)); err != nil {
 		return fault.About("symlink", path, err)
 	}
 	dir, name, err := tx.lockedSplit(path, true)

@@ -4,6 +4,7 @@ import (
 	"io/fs"
 
 	"github.com/cofferfs/coffer/internal/engine/pager"
+	"github.com/cofferfs/coffer/internal/engine/schema"
 	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
@@ -40,9 +41,9 @@ func (o *Object) RenameChild(name string, newDir *Object, newName string) error 
 		if err := newDir.addEntry(newName, child.rec); err != nil {
 			return err
 		}
-		return child.edit(func(r *record) {
-			if r.extraLinks == 0 {
-				r.parent = newDir.id
+		return child.edit(func(r *schema.Record) {
+			if r.ExtraLinks == 0 {
+				r.Parent = newDir.id
 			}
 		})
 	})
@@ -55,10 +56,10 @@ func (o *Object) vacate(name string, moving *Object) (same bool, _ error) {
 	if old == nil || old.id == moving.id {
 		return old != nil, err
 	}
-	if isDir := old.rec.meta().Mode.IsDir(); isDir != moving.rec.meta().Mode.IsDir() {
+	if isDir := old.rec.Mode().IsDir(); isDir != moving.rec.Mode().IsDir() {
 		return false, fault.Refuse(fs.ErrExist, "%s exists, and only one of the two is a directory; remove it first", old.path)
 	}
-	if old.rec.counts[facetChildren] > 0 {
+	if old.rec.Counts[schema.FacetChildren] > 0 {
 		return false, errNotEmpty
 	}
 	if err := old.passHistoryTo(moving); err != nil {
@@ -91,7 +92,7 @@ func (o *Object) contains(other *Object) (bool, error) {
 		if steps&(steps-1) == 0 {
 			mark = id
 		}
-		id = r.parent
+		id = r.Parent
 	}
 	return id != 0, nil
 }

@@ -2,10 +2,9 @@ package coffer
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
 
-	"github.com/cofferfs/coffer/internal/engine/wire"
+	"github.com/cofferfs/coffer/internal/engine/schema"
 )
 
 // Get returns the value under a key of the repository. The result must not be
@@ -14,15 +13,15 @@ import (
 func (o *Object) Get(key []byte) ([]byte, error) {
 	defer o.tx.lock().unlock()
 	stored, err := o.find(key)
-	if data, ok := plain(stored); ok {
+	if data, ok := schema.Plain(stored); ok {
 		return o.tx.lend(data), nil
 	}
-	var v value
+	var v schema.Value
 	if err == nil {
-		v, err = decodeValue(stored)
+		v, err = schema.DecodeValue(stored)
 	}
 	if err == nil {
-		stored, err = o.tx.lendAll(v.data.body())
+		stored, err = o.tx.lendAll(v.Data.Body())
 	}
 	return stored, o.wrap("get", err)
 }
@@ -31,7 +30,7 @@ func (o *Object) Get(key []byte) ([]byte, error) {
 func (o *Object) Has(key []byte) (bool, error) {
 	defer o.tx.lock().unlock()
 	_, err := o.find(key)
-	if errors.Is(err, errNoKey) {
+	if errors.Is(err, schema.ErrNoKey) {
 		return false, nil
 	}
 	return err == nil, o.wrap("get", err)
@@ -42,19 +41,12 @@ func (o *Object) find(key []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	var buf keyBuffer
-	entry, _, err := o.entryKey(buf[:0], r, facetRepository, key)
-	if err != nil || r.counts[facetRepository] == 0 {
-		return nil, cmp.Or(err, errNoKey)
+	var buf schema.KeyBuffer
+	entry, _, err := o.entryKey(buf[:0], r, schema.FacetRepository, key)
+	if err != nil {
+		return nil, err
 	}
-	e, found, err := o.tx.m.GetAmong(entry, wire.OrderedSize(r.id)+2, int64(r.counts[facetRepository]))
-	if found {
-		return e.Value, nil
-	}
-	if err == nil {
-		err = errNoKey
-	}
-	return nil, err
+	return o.tx.state.Find(r, entry)
 }
 
 // Put stores a copy of a value under a key, in place of any other. Either may be empty.
@@ -68,15 +60,15 @@ func (o *Object) PutIfAbsent(key, value []byte) (bool, error) { return o.put(key
 
 func (o *Object) put(key, data []byte, replace bool) (added bool, err error) {
 	defer o.tx.lock().unlock()
-	err = o.write("put", func(r *record) error {
-		var buf keyBuffer
-		entry, spelled, err := o.entryKey(buf[:0], r, facetRepository, key)
+	err = o.write("put", func(r *schema.Record) error {
+		var buf schema.KeyBuffer
+		entry, spelled, err := o.entryKey(buf[:0], r, schema.FacetRepository, key)
 		if err != nil {
 			return err
 		}
-		v := keyed(key, spelled)
-		v.data.inline = data
-		added, err = o.putEntry(facetRepository, entry, v, replace)
+		v := schema.Keyed(key, spelled)
+		v.Data.Inline = data
+		added, err = o.tx.state.PutEntry(r, schema.FacetRepository, entry, v, replace)
 		return err
 	})
 	return added, err
@@ -103,13 +95,13 @@ func (o *Object) Edit(key []byte, change func(value []byte) ([]byte, error)) err
 // Delete removes a key from the repository. A missing one gives fs.ErrNotExist.
 func (o *Object) Delete(key []byte) error {
 	defer o.tx.lock().unlock()
-	return o.write("delete", func(r *record) error {
-		var buf keyBuffer
-		entry, _, err := o.entryKey(buf[:0], r, facetRepository, key)
+	return o.write("delete", func(r *schema.Record) error {
+		var buf schema.KeyBuffer
+		entry, _, err := o.entryKey(buf[:0], r, schema.FacetRepository, key)
 		if err != nil {
 			return err
 		}
-		return o.deleteEntry(facetRepository, entry)
+		return o.tx.state.DeleteEntry(r, schema.FacetRepository, entry)
 	})
 }
 
@@ -120,7 +112,7 @@ func (o *Object) OpenValue(key []byte) (*File, error) {
 	if _, err := o.find(key); err != nil {
 		return nil, o.wrap("get", err)
 	}
-	entry, _, err := o.entryKey(nil, o.rec, facetRepository, key)
+	entry, _, err := o.entryKey(nil, o.rec, schema.FacetRepository, key)
 	return &File{o: o, entry: entry, era: o.tx.era()}, err
 }
 
@@ -133,4 +125,4 @@ func (o *Object) CreateValue(key []byte) (*File, error) {
 }
 
 // Cursor returns a cursor over the repository.
-func (o *Object) Cursor() *Cursor { return &Cursor{o: o, facet: facetRepository} }
+func (o *Object) Cursor() *Cursor { return &Cursor{o: o, facet: schema.FacetRepository} }

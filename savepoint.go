@@ -60,12 +60,12 @@ func (sp *Savepoint) Rollback() error {
 		return err
 	}
 	sp.tx.base.RollbackTo(sp.state)
-	sp.tx.forget()
+	sp.tx.state.Forget()
 	e := sp.tx.edits
 	for _, era := range e.eras[sp.eras:] {
 		era.undone = true
 	}
-	e.eras, e.spoiled = e.eras[:sp.eras], nil
+	e.eras = e.eras[:sp.eras]
 	e.beginEra()
 	sp.tx.missed.Store(sp.missed)
 	return nil

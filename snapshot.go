@@ -4,10 +4,9 @@ import (
 	"io/fs"
 	"slices"
 	"strconv"
-	"strings"
 	"time"
 
-	"github.com/cofferfs/coffer/internal/engine/content"
+	"github.com/cofferfs/coffer/internal/engine/schema"
 	"github.com/cofferfs/coffer/internal/engine/store"
 	"github.com/cofferfs/coffer/internal/sys/fault"
 )
@@ -25,14 +24,10 @@ func (s Snapshot) Ref() string { return strconv.FormatUint(s.Number, 10) }
 
 func snapshotOf(s store.Snapshot) Snapshot { return Snapshot{s.Number, s.Name, s.Time} }
 
-const maxSnapshotName = 255
-
-func isNumber(ref string) bool { return ref != "" && strings.Trim(ref, "0123456789") == "" }
-
 func (tx *Tx) findSnapshot(ref string) (store.Snapshot, error) {
 	err := tx.readable()
 	var number uint64
-	if isNumber(ref) {
+	if schema.IsSnapshotNumber(ref) {
 		number, _ = strconv.ParseUint(ref, 10, 64) // one that is too large names no snapshot
 	} else if err == nil {
 		number, err = tx.base.SnapshotNumber(ref)
@@ -75,16 +70,11 @@ func (tx *Tx) At(ref string) (*Tx, error) {
 	if err != nil {
 		return nil, tx.db.wrap("open", err)
 	}
-	view := tx.at(s)
+	view := &Tx{scope: tx.scope, state: schema.Reading(tx.base.At(s))}
 	if e := tx.owner.edits; e != nil {
 		view.since = e.created[s.Number]
 	}
 	return view, nil
-}
-
-func (tx *Tx) at(s store.Snapshot) *Tx {
-	m := tx.base.At(s)
-	return &Tx{scope: tx.scope, m: m, streams: content.New(m)}
 }
 
 // CreateSnapshot keeps the coffer as the transaction has it now, in a time that
@@ -96,7 +86,7 @@ func (tx *Tx) CreateSnapshot(name string) (Snapshot, error) {
 
 func (tx *Tx) createSnapshot(name string) (created Snapshot, _ error) {
 	err := tx.write(func() error {
-		if err := tx.checkSnapshotName(name); err != nil {
+		if err := schema.CheckSnapshotName(tx.base, name); err != nil {
 			return err
 		}
 		if err := tx.settle(); err != nil {
@@ -110,20 +100,6 @@ func (tx *Tx) createSnapshot(name string) (created Snapshot, _ error) {
 		return err
 	})
 	return created, tx.db.wrap("snapshot", err)
-}
-
-func (tx *Tx) checkSnapshotName(name string) error {
-	if name == "" {
-		return nil
-	}
-	if isNumber(name) || len(name) > maxSnapshotName || strings.ContainsAny(name, `@\`) || checkName(name) != nil {
-		return fault.Refuse(fs.ErrInvalid, `%q cannot name a snapshot; use up to %d bytes without / \ or @, and not only digits`, name, maxSnapshotName)
-	}
-	taken, err := tx.base.SnapshotNumber(name)
-	if taken != 0 {
-		return fault.Refuse(fs.ErrExist, "snapshot %d is already named %q; choose another name", taken, name)
-	}
-	return err
 }
 
 // Unsaved reports whether the coffer has been written since it was last equal
@@ -142,7 +118,7 @@ func (tx *Tx) unsaved() (bool, error) {
 		return false, err
 	}
 	all, err := tx.base.Snapshots()
-	return !slices.ContainsFunc(append(all, store.Snapshot{}), tx.m.Holds), tx.db.wrap("list snapshots of", err)
+	return !slices.ContainsFunc(append(all, store.Snapshot{}), tx.state.Map.Holds), tx.db.wrap("list snapshots of", err)
 }
 
 // RestoreSnapshot makes the coffer what a snapshot has. If it is [Tx.Unsaved],
@@ -162,7 +138,7 @@ func (tx *Tx) RestoreSnapshot(ref string) (saved Snapshot, _ error) {
 		if err != nil {
 			return err
 		}
-		tx.forget()
+		tx.state.Forget()
 		return tx.base.RestoreSnapshot(s)
 	})
 	return saved, tx.db.wrap("restore", err)

@@ -5,33 +5,29 @@ import (
 	"io/fs"
 
 	"github.com/cofferfs/coffer/internal/engine/pager"
-	"github.com/cofferfs/coffer/internal/engine/wire"
+	"github.com/cofferfs/coffer/internal/engine/schema"
 	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // The stack holds both byte strings and items. Its depth is [Info.Depth].
 
-func (r *record) stackKey(position uint64) []byte {
-	return wire.AppendOrdered(r.prefix(nil, facetStack), position)
-}
-
 // Push puts a copy of data on the stack.
-func (o *Object) Push(data []byte) error { return o.push(value{data: blob{inline: data}}) }
+func (o *Object) Push(data []byte) error { return o.push(schema.ValueOf(data)) }
 
 // PushItem puts an item on the stack.
 func (o *Object) PushItem(item uint64) error {
-	var v value
-	v.setItem(item)
+	var v schema.Value
+	v.SetItem(item)
 	return o.push(v)
 }
 
-func (o *Object) push(v value) error {
+func (o *Object) push(v schema.Value) error {
 	defer o.tx.lock().unlock()
-	return o.write("push", func(r *record) error {
-		if len(v.data.inline) > MaxReadSize {
+	return o.write("push", func(r *schema.Record) error {
+		if len(v.Data.Inline) > MaxReadSize {
 			return fault.Refuse(ErrTooLarge, "more than %d bytes could not be popped again", MaxReadSize)
 		}
-		_, err := o.putEntry(facetStack, r.stackKey(r.counts[facetStack]), v, true)
+		_, err := o.tx.state.PutEntry(r, schema.FacetStack, r.StackKey(r.Counts[schema.FacetStack]), v, true)
 		return err
 	})
 }
@@ -48,7 +44,7 @@ func (o *Object) peek() ([]byte, error) {
 	if err != nil {
 		return nil, o.wrap("peek", err)
 	}
-	data, err := o.tx.lendAll(v.data.body())
+	data, err := o.tx.lendAll(v.Data.Body())
 	return data, o.wrap("peek", err)
 }
 
@@ -60,7 +56,7 @@ func (o *Object) PeekItem() (uint64, error) {
 
 func (o *Object) peekItem() (uint64, error) {
 	v, err := o.top(true)
-	return v.item(), o.wrap("peek", err)
+	return v.Item(), o.wrap("peek", err)
 }
 
 // Pop is Peek, and removes what it returns.
@@ -81,24 +77,26 @@ func (o *Object) pop(peekErr error) error {
 	if peekErr != nil {
 		return o.wrap("pop", peekErr)
 	}
-	return o.write("pop", func(r *record) error { return o.deleteEntry(facetStack, r.stackKey(r.counts[facetStack]-1)) })
+	return o.write("pop", func(r *schema.Record) error {
+		return o.tx.state.DeleteEntry(r, schema.FacetStack, r.StackKey(r.Counts[schema.FacetStack]-1))
+	})
 }
 
-func (o *Object) top(wantItem bool) (value, error) {
+func (o *Object) top(wantItem bool) (schema.Value, error) {
 	r, err := o.record()
 	if err != nil {
-		return value{}, err
+		return schema.Value{}, err
 	}
-	if r.counts[facetStack] == 0 {
-		return value{}, errEmptyStack
+	if r.Counts[schema.FacetStack] == 0 {
+		return schema.Value{}, errEmptyStack
 	}
-	v, err := o.tx.getValue(r.stackKey(r.counts[facetStack] - 1))
+	v, err := o.tx.state.Value(r.StackKey(r.Counts[schema.FacetStack] - 1))
 	switch {
-	case errors.Is(err, errNoKey):
+	case errors.Is(err, schema.ErrNoKey):
 		err = pager.Damaged("the top of the stack is missing")
-	case err == nil && v.isItem && !wantItem:
+	case err == nil && v.IsItem && !wantItem:
 		err = fault.Refuse(fs.ErrInvalid, "the top of the stack is an item, not bytes")
-	case err == nil && !v.isItem && wantItem:
+	case err == nil && !v.IsItem && wantItem:
 		err = fault.Refuse(fs.ErrInvalid, "the top of the stack is bytes, not an item")
 	}
 	return v, err
@@ -106,4 +104,4 @@ func (o *Object) top(wantItem bool) (value, error) {
 
 // StackCursor returns a cursor over the stack, whose first entry is the bottom.
 // Its entries have no keys; their Number is their position, from 0.
-func (o *Object) StackCursor() *Cursor { return &Cursor{o: o, facet: facetStack} }
+func (o *Object) StackCursor() *Cursor { return &Cursor{o: o, facet: schema.FacetStack} }

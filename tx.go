@@ -1,11 +1,10 @@
 package coffer
 
 import (
-	"fmt"
 	"io/fs"
 	"sync/atomic"
 
-	"github.com/cofferfs/coffer/internal/engine/content"
+	"github.com/cofferfs/coffer/internal/engine/schema"
 	"github.com/cofferfs/coffer/internal/engine/store"
 	"github.com/cofferfs/coffer/internal/sys/fault"
 )
@@ -17,10 +16,9 @@ import (
 // transaction: it can then only be rolled back, wholly or to a [Savepoint].
 type Tx struct {
 	*scope
-	m       *store.Map
-	streams content.Streams
-	edits   *edits // nil if it only reads
-	since   *era   // in which the snapshot that it shows was taken, if by this transaction
+	state schema.State
+	edits *edits // nil if it only reads
+	since *era   // in which the snapshot that it shows was taken, if by this transaction
 }
 
 // A scope is what a transaction shares with its views of snapshots.
@@ -40,23 +38,14 @@ type scope struct {
 type edits struct {
 	guard
 
-	// records holds the objects in use, so that each is encoded once however
-	// often it changes. Emptying it starts a new epoch.
-	records map[uint64]*record
-	epoch   uint64
-
 	// written lists the files under history whose content was written. A rollback
 	// can undo the recording of a write, so none is ever taken out.
-	written     map[uint64]bool
-	weaveWrites uint64
+	written map[uint64]bool
 
 	created    map[uint64]*era // of the snapshots that it took
-	lastID     uint64          // not undone by a rollback, so a stale Object names nothing new
 	savepoints []*Savepoint
 	eras       []*era // since the first savepoint
 	era        atomic.Pointer[era]
-	spoiled    error
-	scratch    []byte
 }
 
 func newTx(db *DB, base *store.Tx) *Tx {
@@ -65,10 +54,10 @@ func newTx(db *DB, base *store.Tx) *Tx {
 		scope
 	}{}
 	tx := &both.Tx
-	tx.scope, tx.m, tx.streams = &both.scope, &base.Main, content.New(&base.Main)
+	tx.scope, tx.state = &both.scope, schema.Current(base)
 	tx.db, tx.base, tx.owner = db, base, tx
 	if base.Writes() {
-		tx.edits = &edits{records: map[uint64]*record{}, lastID: rootID}
+		tx.edits = new(edits)
 		tx.edits.serial = serials.Add(1)
 		tx.edits.era.Store(new(era))
 	}
@@ -155,13 +144,10 @@ func (tx *Tx) readable() error {
 	if tx.done.Load() {
 		return ErrTxDone
 	}
-	if e := tx.owner.edits; e != nil {
-		if tx.since != nil && tx.since.undone {
-			return errViewUndone
-		}
-		return e.spoiled
+	if tx.since != nil && tx.since.undone {
+		return errViewUndone
 	}
-	return nil
+	return tx.owner.state.Spoiled()
 }
 
 // write runs a change, and spoils the transaction if that fails midway.
@@ -173,21 +159,14 @@ func (tx *Tx) write(change func() error) error {
 		return errReadOnly
 	}
 	err := change()
-	if err != nil && !fault.IsRefusal(err) && tx.edits.spoiled == nil {
-		tx.edits.spoiled = fmt.Errorf("an earlier write of this transaction failed: %w", fault.Bare(err))
+	if err != nil && !fault.IsRefusal(err) {
+		tx.state.Spoil(err)
 	}
 	return err
 }
 
 // flush hands the store all that the transaction still holds.
-func (tx *Tx) flush() error {
-	return tx.write(func() error {
-		if err := tx.streams.Flush(); err != nil {
-			return err
-		}
-		return tx.flushRecords()
-	})
-}
+func (tx *Tx) flush() error { return tx.write(tx.state.Flush) }
 
 // settle is flush for a state that will be kept.
 func (tx *Tx) settle() error {
@@ -195,13 +174,6 @@ func (tx *Tx) settle() error {
 		return err
 	}
 	return tx.flush()
-}
-
-// forget drops all that the transaction holds, when the store's state has been replaced.
-func (tx *Tx) forget() {
-	tx.streams.Discard()
-	clear(tx.edits.records)
-	tx.edits.epoch++
 }
 
 // miss records an iterator's error, so that it is returned in the end even if
@@ -212,10 +184,4 @@ func (tx *Tx) miss(err error) error {
 		tx.missed.CompareAndSwap(nil, &missed)
 	}
 	return err
-}
-
-func (tx *Tx) newID() (uint64, error) {
-	id, err := tx.base.NewID(tx.edits.lastID)
-	tx.edits.lastID = max(tx.edits.lastID, id)
-	return id, err
 }

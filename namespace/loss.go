@@ -75,7 +75,7 @@ func findLoss(ctx context.Context, db *coffer.DB, old *coffer.Tx, isYounger bool
 // lastNumbers returns the highest numbers that a coffer has given to a snapshot and
 // to an object, even if those are deleted.
 func lastNumbers(tx *coffer.Tx) (snapshot, object uint64, _ error) {
-	base := schema.MapOf(tx.FS()).Tx()
+	base := schema.StateOf(tx.FS()).Map.Tx()
 	snapshot, snapshotErr := base.LastSnapshot()
 	object, objectErr := base.LastID()
 	return snapshot, object, cmp.Or(snapshotErr, objectErr)

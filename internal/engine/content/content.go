@@ -73,7 +73,7 @@ func (s *Streams) storedPieces(stream Stream, from int64, visit func(Piece) (boo
 	c := s.m.Cursor(first[:len(stream.Key)])
 	var floor int64
 	for c.Seek(first); c.Valid; c.Next() {
-		p, err := decodePiece(c.Entry, len(stream.Key))
+		p, err := stream.Piece(c.Entry)
 		if err != nil {
 			return err
 		}
@@ -88,8 +88,9 @@ func (s *Streams) storedPieces(stream Stream, from int64, visit func(Piece) (boo
 	return c.Err
 }
 
-func decodePiece(e block.Entry, keyLen int) (p Piece, err error) {
-	r := wire.Reader{Rest: e.Key[keyLen:]}
+// Piece decodes one of the stream's entries.
+func (s Stream) Piece(e block.Entry) (p Piece, err error) {
+	r := wire.Reader{Rest: e.Key[len(s.Key):]}
 	p.End = int64(r.Ordered())
 	if e.Kind == block.Ref {
 		p.Ref, err = store.DecodeRef(e.Value)

@@ -24,32 +24,28 @@ type frameImport struct {
 // frames. From another file, frames that are used in full come across as they
 // are, without being compressed again.
 func (s *Streams) Copy(to Stream, source *Streams, from Stream) error {
-	return s.Rescue(to, source, from, func(_ Piece, err error) error { return err })
+	return source.Pieces(from, 0, func(p Piece) (bool, error) { return true, s.CopyPiece(to, source, p) })
 }
 
-// Rescue is Copy, but passes each piece that cannot be read to lost. If that
-// returns nil, the piece becomes a hole.
-func (s *Streams) Rescue(to Stream, source *Streams, from Stream, lost func(Piece, error) error) error {
-	shared := s.m.Tx() == source.m.Tx()
-	return source.Pieces(from, 0, func(p Piece) (bool, error) {
-		if p.inline == nil && !shared {
-			chunk, err := source.Bytes(p)
-			if err != nil {
-				return true, lost(p, err)
-			}
-			ref := p.Ref
-			p.Ref, err = s.deduplicate(chunk, func() (store.Ref, error) {
-				if source.w != nil { // its frames may not be stored yet
-					return s.writer().add(chunk, to.Alone)
-				}
-				return s.writer().adopt(source.m.Tx(), ref)
-			})
-			if err != nil {
-				return false, err
-			}
+// CopyPiece is Copy for one piece, whose range is a hole in to.
+func (s *Streams) CopyPiece(to Stream, source *Streams, p Piece) error {
+	if p.inline == nil && s.m.Tx() != source.m.Tx() {
+		chunk, err := source.Bytes(p)
+		if err != nil {
+			return err
 		}
-		return true, s.putPiece(to, p)
-	})
+		ref := p.Ref
+		p.Ref, err = s.deduplicate(chunk, func() (store.Ref, error) {
+			if source.w != nil { // its frames may not be stored yet
+				return s.writer().add(chunk, to.Alone)
+			}
+			return s.writer().adopt(source.m.Tx(), ref)
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return s.putPiece(to, p)
 }
 
 // adopt returns the place in this file of a range of another file's frame.

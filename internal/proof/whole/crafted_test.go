@@ -148,7 +148,7 @@ func FuzzEntries(f *testing.F) {
 		update(t, db, func(tx *coffer.Tx) { testkit.Must(t, tx.WriteFile("starts the log", nil, 0)) })
 		update(t, db, func(tx *coffer.Tx) {
 			var entries []block.Entry
-			for e, err := range schema.MapOf(tx.FS()).Cursor(nil).All() {
+			for e, err := range schema.StateOf(tx.FS()).Map.Cursor(nil).All() {
 				entries = append(entries, testkit.Got(e, err))
 			}
 			for n := range byte(5) { // the system's counters, snapshots, frames and their counts
@@ -177,7 +177,7 @@ func FuzzEntries(f *testing.F) {
 						e.Value[at%len(e.Value)] = edits[3] >> (edits[1] >> 5)
 					}
 				}
-				testkit.Must(t, schema.MapOf(tx.FS()).Put(e))
+				testkit.Must(t, schema.StateOf(tx.FS()).Map.Put(e))
 			}
 		})
 		image := disk.Image(nil)

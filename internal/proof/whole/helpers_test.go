@@ -52,9 +52,10 @@ func open(name string, place storage.Place, options *coffer.Options) (*coffer.DB
 
 // salvage returns the place of a new coffer with what is readable in an image.
 func salvage(t testing.TB, image []byte, options *coffer.SalvageOptions) (storage.Place, []coffer.Problem, error) {
-	from, to := storage.Reader(bytes.NewReader(image), int64(len(image))), filepath.Join(t.TempDir(), "rescued")
-	lost, err := coffer.Salvage(context.Background(), storage.Named("damaged", from), to, options)
-	return testkit.Got(storage.Host(to)), lost, err
+	from, to := storage.Reader(bytes.NewReader(image), int64(len(image))), storage.Memory()
+	t.Cleanup(func() { to.Close() })
+	lost, err := coffer.Salvage(context.Background(), storage.Named("damaged", from), storage.Named("rescued", to), options)
+	return to, lost, err
 }
 
 func numbered(i int) []byte { return fmt.Appendf(nil, "key%07d", i) }

@@ -1,0 +1,183 @@
+// Package rewrite writes a coffer's states into a new file, one after another, for
+// work that cannot copy its blocks as they are. A [Replay] gives the two functions
+// of a [store.Plan]:
+//
+//	r := rewrite.Replay{Context: ctx, Source: tx}
+//	err := tx.Rewrite(ctx, store.Plan{Replay: r.Fill, Verify: r.Verify})
+package rewrite
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/cofferfs/coffer/internal/engine/block"
+	"github.com/cofferfs/coffer/internal/engine/content"
+	"github.com/cofferfs/coffer/internal/engine/pager"
+	"github.com/cofferfs/coffer/internal/engine/schema"
+	"github.com/cofferfs/coffer/internal/engine/store"
+)
+
+// A Replay gives a draft each snapshot of a source in turn, and then its current state.
+// It writes only what has changed since the state before, so what was shared stays so.
+// The ids of objects and streams and the numbers of snapshots are kept.
+type Replay struct {
+	Context context.Context
+	Source  *store.Tx
+
+	// Afresh writes changed content as a user would, over what it replaces, so that it is
+	// stored as the new file's format does best. Otherwise frames come across as they are.
+	Afresh bool
+
+	// Progress, if set, is told of the bytes of entries and content that Fill copies.
+	Progress func(bytes int64)
+
+	// Rescuer, if set, deals with damage. Otherwise any damage is an error.
+	Rescuer Rescuer
+}
+
+// Fill writes all states, and the counters, into an empty draft.
+func (r *Replay) Fill(draft *store.Tx) error {
+	snapshots, err := r.Source.Snapshots()
+	if err != nil {
+		err = r.overlook(fmt.Errorf("some snapshots cannot be listed: %w", err))
+	}
+	f := filler{Replay: r, draft: schema.Current(draft), old: schema.Reading(r.Source.Empty())}
+	if err := errors.Join(err, r.copyLastID(draft)); err != nil {
+		return err
+	}
+	for _, s := range snapshots {
+		if r.Rescuer != nil && schema.CheckSnapshotName(draft, s.Name) != nil {
+			s.Name = ""
+		}
+		if err := f.advance(r.Source.At(s), s.Number); err != nil {
+			return err
+		}
+		if _, err := draft.CreateSnapshot(s); err != nil {
+			return err
+		}
+	}
+	if err := f.current(snapshots); err != nil {
+		return err
+	}
+	last, err := r.Source.LastSnapshot()
+	return errors.Join(r.overlook(err), draft.SkipSnapshots(last))
+}
+
+func (r *Replay) copyLastID(draft *store.Tx) error {
+	last, err := r.Source.LastID()
+	if err != nil {
+		last, err = 1<<48, r.overlook(err) // above any that was given out
+	}
+	if err == nil && last > 0 {
+		_, err = draft.NewID(last - 1)
+	}
+	return err
+}
+
+type filler struct {
+	*Replay
+	draft    schema.State
+	old, now schema.State // of the source
+
+	// departed says that the draft is not exactly what old is.
+	departed bool
+}
+
+// current writes the current state. If that is an older snapshot which was restored,
+// it is restored here too, so that it still counts as saved.
+func (f *filler) current(snapshots []store.Snapshot) error {
+	i := slices.IndexFunc(snapshots, f.Source.Main.Holds)
+	if i < 0 || i == len(snapshots)-1 || f.Rescuer != nil {
+		return f.advance(&f.Source.Main, 0)
+	}
+	draft := f.draft.Map.Tx()
+	s, _, err := draft.Snapshot(snapshots[i].Number)
+	if err != nil {
+		return err
+	}
+	return draft.RestoreSnapshot(s)
+}
+
+// advance makes the draft what a state of the source is.
+func (f *filler) advance(m *store.Map, snapshot uint64) (err error) {
+	f.now = schema.Reading(m)
+	if !f.departed {
+		err = f.applyEdits()
+	}
+	if f.Rescuer != nil && (err == nil || errors.Is(err, pager.ErrDamaged)) {
+		err = f.rescue(snapshot, err != nil)
+	}
+	if f.old = f.now; err != nil {
+		return err
+	}
+	return errors.Join(f.draft.Flush(), f.Context.Err())
+}
+
+func (f *filler) applyEdits() error {
+	for e, err := range edits(&f.old, &f.now) {
+		if err == nil {
+			err = f.apply(e)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (f *filler) apply(e edit) error {
+	switch err := f.Context.Err(); {
+	case err != nil:
+		return err
+	case e.isRange():
+		return f.copyRange(e.stream, e.start, e.end)
+	case e.Kind == block.Tombstone:
+		return f.draft.Map.Delete(e.Key)
+	}
+	f.report(int64(len(e.Key) + len(e.Value)))
+	return f.draft.Map.Put(e.Entry)
+}
+
+// copyRange makes a range of a stream what the source has there, holes included.
+func (f *filler) copyRange(stream content.Stream, start, end int64) error {
+	to, at := &f.draft.Streams, start
+	err := f.now.Streams.Pieces(stream, start, func(p content.Piece) (more bool, err error) {
+		if p.Start >= end {
+			return false, nil
+		}
+		if p.Start > at {
+			err = to.Punch(stream, at, p.Start)
+		}
+		if at = p.End; err == nil {
+			err = errors.Join(f.copyPiece(stream, p), f.Context.Err())
+		}
+		return at < end, err
+	})
+	if err == nil && at < end {
+		err = to.Punch(stream, at, end)
+	}
+	return errors.Join(err, to.EndRun(stream))
+}
+
+func (f *filler) copyPiece(stream content.Stream, p content.Piece) error {
+	f.report(p.End - p.Start)
+	if f.Afresh {
+		data, err := f.now.Streams.Bytes(p)
+		if err != nil {
+			return err
+		}
+		return f.draft.Streams.WriteAt(stream, data, p.Start)
+	}
+	if err := f.draft.Streams.Punch(stream, p.Start, p.End); err != nil {
+		return err
+	}
+	return f.draft.Streams.CopyPiece(stream, &f.now.Streams, p)
+}
+
+func (r *Replay) report(bytes int64) {
+	if r.Progress != nil {
+		r.Progress(bytes)
+	}
+}
