@@ -315,7 +315,7 @@ func stepHistory(t *testing.T, r *rand.Rand, tx *Tx, m *historyModel) {
 		testkit.Must(t, o.History().GC())
 		return
 	case 8:
-		testkit.Must(t, tx.flushRecords()) // as when too many objects are in use
+		testkit.Must(t, tx.flush()) // as when too many objects are in use
 		return
 	default:
 		m.record()
