@@ -196,7 +196,7 @@ func TestCopyToAnotherFileLeavesTheNeighboursBehind(t *testing.T) {
 	}
 }
 
-func TestRotIsReportedAndRescueLeavesAHole(t *testing.T) {
+func TestRotIsReportedAndCostsACopyOnlyItsPiece(t *testing.T) {
 	from, to, data := newFile(t), newFile(t), testkit.Noise(1, 3<<20)
 	from.write(first, data)
 	from.commit()
@@ -205,10 +205,12 @@ func TestRotIsReportedAndRescueLeavesAHole(t *testing.T) {
 	testkit.WantErr(t, from.ReadAt(first, make([]byte, 1), rotten.Start), pager.ErrDamaged)
 
 	var lost []content.Piece
-	testkit.Must(t, to.Rescue(first, &from.Streams, first, func(p content.Piece, _ error) error {
-		lost = append(lost, p)
-		return nil
-	}))
+	for _, p := range from.pieces(first) {
+		if err := to.CopyPiece(first, &from.Streams, p); err != nil {
+			testkit.WantErr(t, err, pager.ErrDamaged)
+			lost = append(lost, p)
+		}
+	}
 	testkit.Equal(t, lost, []content.Piece{rotten})
 	clear(data[rotten.Start:rotten.End])
 	to.want(first, data, 0)
