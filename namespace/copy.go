@@ -24,29 +24,29 @@ import (
 //
 // A new coffer or archive can be read by nobody who could not read src.
 func (ns *Namespace) Copy(ctx context.Context, src, dest string, options *TransferOptions) (Result, error) {
-	from, to, j, err := ns.plan(src, dest, options)
+	j, err := ns.plan(src, dest, options)
 	if err != nil {
 		return Result{}, err
 	}
 	j.insists, j.overwrite = j.overwrite, true
-	source, ok := from.(objectPlace)
+	source, ok := j.from.(objectPlace)
 	if !ok || !source.isWhole() || j.follow {
-		return j.run(ctx, from, to)
+		return j.run(ctx)
 	}
-	switch target, err := ns.wholeTarget(source.volume, to, j); {
+	switch target, err := ns.wholeTarget(source.volume, j); {
 	case err != nil:
 		return Result{}, err
 	case target != nil:
 		return Result{}, source.copyWhole(ctx, target, j)
 	}
-	result, err := j.run(ctx, from, to)
-	target, _ := to.(objectPlace)
+	result, err := j.run(ctx)
+	target, _ := j.to.(objectPlace)
 	switch {
 	case err != nil && !errors.Is(err, ErrIncomplete):
 	case target.volume != nil && target.isFile() && !j.exact:
-		j.Warn(fault.Errorf("%s exists, so it got the tree of %s as %[1]s/%[3]s, without its snapshots; to refresh a backup, use cp -T, and for the tree alone, write %[2]s/", to, source, j.name))
+		j.Warn(fault.Errorf("%s exists, so it got the tree of %s as %[1]s/%[3]s, without its snapshots; to refresh a backup, use cp -T, and for the tree alone, write %[2]s/", j.to, source, j.name))
 	case source.hasSnapshots():
-		j.Warn(fault.Errorf("%s got the tree of %s without its snapshots; for a backup, copy to a new *.cff, and for the tree alone, write %[2]s/", to, source))
+		j.Warn(fault.Errorf("%s got the tree of %s without its snapshots; for a backup, copy to a new *.cff, and for the tree alone, write %[2]s/", j.to, source))
 	}
 	return result, err
 }

@@ -107,7 +107,7 @@ func (p hostPlace) stageCopy(ctx context.Context) (*hostfile.Staged, fs.FileInfo
 	switch {
 	case p.ns.options.Coffer.ReadOnly:
 		err = coffer.ErrReadOnly
-	case endsInSlash(p.path) || err == nil && !was.Mode().IsRegular():
+	case hostfile.EndsInSlash(p.path) || err == nil && !was.Mode().IsRegular():
 		err = errNotFile
 	case err == nil: // replacing it must take the right to write it
 		var f *os.File

@@ -10,6 +10,7 @@ import (
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/sys/fault"
+	"github.com/cofferfs/coffer/internal/sys/hostfile"
 	"github.com/cofferfs/coffer/internal/transfer/archive"
 	"github.com/cofferfs/coffer/internal/transfer/host"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
@@ -23,13 +24,17 @@ type hostPlace struct {
 
 func (p hostPlace) String() string { return p.path }
 
+func (p hostPlace) baseName() string { return host.TrueName(p.path) }
+
+func (p hostPlace) backing() string { return p.path }
+
 func (p hostPlace) below(rest string) (place, error) {
 	return p.ns.locateOnHost(p.child(filepath.FromSlash(rest)))
 }
 
 // child does not clean the path, since a ".." after a link would change its meaning.
 func (p hostPlace) child(name string) string {
-	if endsInSlash(p.path) {
+	if hostfile.EndsInSlash(p.path) {
 		return p.path + name
 	}
 	return p.path + string(filepath.Separator) + name
@@ -63,19 +68,19 @@ func (p hostPlace) guard() error {
 	return nil
 }
 
-func (p hostPlace) receive(ctx context.Context, src place, j *job) error {
+func (p hostPlace) receive(ctx context.Context, j *job) error {
 	if err := p.guard(); err != nil {
 		return err
 	}
 	if j.mirror {
 		return p.notObject()
 	}
-	options := host.Options{Reporter: j.Reporter, Profile: j.profile, Overwrite: j.overwrite, Durable: j.moving, Source: backingFile(src)}
+	options := host.Options{Reporter: j.Reporter, Profile: j.profile, Overwrite: j.overwrite, Durable: j.moving, Source: backingFile(j.from)}
 	options.Warn = func(err error) { j.Warn(archive.WithWayOut(err)) }
-	return src.read(j.follow, j.Warn, func(n vfs.Node) (err error) {
+	return j.read(func(n vfs.Node) (err error) {
 		existing, statErr := os.Stat(p.path)
 		isDir := n.Info().Mode.IsDir()
-		if err := p.checkNotInto(src, j); err != nil {
+		if err := p.checkNotInto(j); err != nil {
 			return err
 		}
 		switch {
@@ -101,31 +106,6 @@ func (p hostPlace) receive(ctx context.Context, src place, j *job) error {
 	})
 }
 
-// backingPath returns the path of what holds a place on the host, or "".
-func backingPath(p place) string {
-	switch p := p.(type) {
-	case hostPlace:
-		return p.path
-	case archivePlace:
-		return p.file
-	case objectPlace:
-		if p.volume.onHost {
-			return p.volume.key
-		}
-	}
-	return ""
-}
-
-// backingFile describes that, or returns nil.
-func backingFile(p place) (info fs.FileInfo) {
-	if _, ok := p.(hostPlace); ok {
-		info, _ = os.Lstat(backingPath(p))
-	} else {
-		info, _ = os.Stat(backingPath(p))
-	}
-	return info
-}
-
 // checkRemovable refuses, as rm does, the paths that are nearly always a slip.
 func (p hostPlace) checkRemovable() error {
 	if name := filepath.Base(p.path); name == "." || name == ".." || os.IsPathSeparator(name[0]) {
@@ -136,19 +116,19 @@ func (p hostPlace) checkRemovable() error {
 
 // checkNotInto refuses to copy a directory of the host into itself, or to
 // replace the coffer or archive that is being read.
-func (p hostPlace) checkNotInto(src place, j *job) error {
+func (p hostPlace) checkNotInto(j *job) error {
 	landing := p.path
 	if p.isDir() && !j.contents && !j.exact {
 		landing = p.child(j.name)
 	}
-	if object, ok := src.(objectPlace); ok && sameFile(object.volume.key, landing) {
-		return intoItself(p.path)
+	if object, ok := j.from.(objectPlace); ok && hostfile.SameFile(object.volume.key, landing) {
+		return vfs.IntoItself(p.path)
 	}
-	if member, ok := src.(archivePlace); ok && sameFile(member.file, landing) {
+	if member, ok := j.from.(archivePlace); ok && hostfile.SameFile(member.file, landing) {
 		return fault.At("copy to", p.path, fault.Errorf("that would replace the archive that is being read; choose another name"))
 	}
-	if from, ok := src.(hostPlace); ok && j.roads.contains(from.path, landing) {
-		return intoItself(p.path)
+	if from, ok := j.from.(hostPlace); ok && j.mounts.Contains(from.path, landing) {
+		return vfs.IntoItself(p.path)
 	}
 	return nil
 }

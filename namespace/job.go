@@ -15,6 +15,8 @@ import (
 	"github.com/cofferfs/coffer/internal/sys/hostfile"
 	"github.com/cofferfs/coffer/internal/transfer/host"
 	"github.com/cofferfs/coffer/internal/transfer/ignore"
+	"github.com/cofferfs/coffer/internal/transfer/mounts"
+	"github.com/cofferfs/coffer/internal/transfer/privacy"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 	"github.com/cofferfs/coffer/remote"
 	"github.com/cofferfs/coffer/vfn"
@@ -22,6 +24,8 @@ import (
 
 // A job is one transfer.
 type job struct {
+	from, to place // each located once
+
 	vfs.Reporter
 	profile      *vfn.Profile
 	exclude      ignore.Patterns
@@ -39,11 +43,11 @@ type job struct {
 	overwrite bool
 	moving    bool
 
-	roads  roads
-	note   func(error)     // is Warn for what takes nothing from the copy
-	watch  func(vfs.Node)  // if set, sees what is stored below the source's top
-	mounts map[string]bool // the paths in a pack's source at which its coffer is mounted
-	origin uint64          // the object of the destination's coffer that a move's source shows, or 0
+	mounts    mounts.Table
+	note      func(error)     // is Warn for what takes nothing from the copy
+	watch     func(vfs.Node)  // if set, sees what is stored below the source's top
+	ownMounts map[string]bool // the paths in a pack's source at which its coffer is mounted
+	origin    uint64          // the object of the destination's coffer that a move's source shows, or 0
 
 	mu      sync.Mutex
 	skips   int
@@ -109,16 +113,39 @@ func (j *job) isNews(err error) bool {
 	return !j.wary || !j.said[err.Error()]
 }
 
-// excluder leaves out what the patterns match, the file that holds dest, and its mounts.
-func (j *job) excluder(dest place) func(string, vfs.Node) bool {
-	own := backingFile(dest)
+// excluder leaves out what the patterns match, the file that holds the destination,
+// and its mounts.
+func (j *job) excluder() func(string, vfs.Node) bool {
+	own := backingFile(j.to)
 	return func(path string, n vfs.Node) bool {
-		excluded := j.mirror && j.exclude.Match(path, n.Info().Mode.IsDir()) || own != nil && host.Is(n, own) || j.mounts[path]
+		excluded := j.mirror && j.exclude.Match(path, n.Info().Mode.IsDir()) || own != nil && host.Is(n, own) || j.ownMounts[path]
 		if !excluded && j.watch != nil {
 			j.watch(n)
 		}
 		return excluded
 	}
+}
+
+// read calls fn with the source.
+func (j *job) read(fn func(vfs.Node) error) error { return j.from.read(j.follow, j.Warn, fn) }
+
+// guard returns what keeps the coffer or archive in a file as private as the source.
+func (j *job) guard(file string) privacy.Guard {
+	_, onHost := j.from.(hostPlace)
+	source := privacy.Source{Name: j.from.String(), File: j.from.backing(), Follow: j.follow || !onHost, OnHost: onHost, OwnModes: onHost || !lasts(j.from)}
+	if object, ok := j.from.(objectPlace); ok && object.volume.remote != nil {
+		source.Secret = !object.volume.remote.isPublic()
+	}
+	return privacy.For(source, file)
+}
+
+// permissions reads the source ahead, for a new file that cannot be widened later.
+func (j *job) permissions(ctx context.Context, file string) (_ fs.FileMode, err error) {
+	tally := j.guard(file).Tally()
+	if tally.Open() {
+		err = j.from.read(j.follow, unheard, func(top vfs.Node) error { return tally.AddTree(ctx, top, j.excluder()) })
+	}
+	return tally.Perm(), err
 }
 
 func (j *job) outcome(err error) (Result, error) {
@@ -131,23 +158,23 @@ func (j *job) outcome(err error) (Result, error) {
 }
 
 // plan locates both ends of a transfer, and reads what their spelling says.
-func (ns *Namespace) plan(src, dest string, options *TransferOptions) (from, to place, j *job, err error) {
+func (ns *Namespace) plan(src, dest string, options *TransferOptions) (j *job, err error) {
 	if j, err = newJob(options); err != nil {
-		return nil, nil, nil, err
+		return nil, err
 	}
-	if from, err = ns.locate(src); err != nil {
-		return nil, nil, nil, err
+	if j.from, err = ns.locate(src); err != nil {
+		return nil, err
 	}
-	if to, err = ns.locate(dest); err != nil {
-		return nil, nil, nil, err
+	if j.to, err = ns.locate(dest); err != nil {
+		return nil, err
 	}
 	src, _ = cutQuery(src)
-	j.name, j.destIsDir = baseName(from), endsInSlash(dest)
+	j.name, j.destIsDir = j.from.baseName(), hostfile.EndsInSlash(dest)
 	j.contents = filepath.Base(src) == "." || j.name == ".." || j.name == "." || os.IsPathSeparator(j.name[0])
-	j.follow = j.contents || endsInSlash(src)
-	j.roads = hostfile.Mounts()
+	j.follow = j.contents || hostfile.EndsInSlash(src)
+	j.mounts = mounts.Read()
 	// A missing source must not leave a new coffer or directory behind.
-	return from, to, j, from.read(false, unheard, func(n vfs.Node) error {
+	return j, j.from.read(false, unheard, func(n vfs.Node) error {
 		if _, isObject := n.(*vfs.ObjectNode); j.exact && j.destIsDir && !j.follow && !isObject && !n.Info().Mode.IsDir() {
 			return fault.At("copy to", dest, fault.New(fs.ErrInvalid, "a file cannot become a directory; give the copy's own name, without the slash"))
 		}
@@ -156,29 +183,9 @@ func (ns *Namespace) plan(src, dest string, options *TransferOptions) (from, to 
 	})
 }
 
-func endsInSlash(path string) bool { return path != "" && os.IsPathSeparator(path[len(path)-1]) }
-
-// baseName returns the name under which a place goes into a directory. A
-// coffer's or archive's root loses the extension, since it arrives as a plain directory.
-func baseName(p place) string {
-	if root, ok := p.(archivePlace); ok && root.inner == "" {
-		return root.rootName()
-	}
-	if file, ok := p.(hostPlace); ok {
-		return host.TrueName(file.path)
-	}
-	name := filepath.Base(p.String())
-	if object, ok := p.(objectPlace); ok && object.inner == "" {
-		if name = filepath.Base(object.volume.name); hasCofferName(name) && len(name) > len(".cff") {
-			name = name[:len(name)-len(".cff")]
-		}
-	}
-	return name
-}
-
 // run does a transfer. One whose server fails ends at once, rather than leave out
 // each file that remains.
-func (j *job) run(ctx context.Context, from, to place) (Result, error) {
+func (j *job) run(ctx context.Context) (Result, error) {
 	ctx, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
 	skip := j.Skip
@@ -189,7 +196,7 @@ func (j *job) run(ctx context.Context, from, to place) (Result, error) {
 			skip(err)
 		}
 	}
-	err := to.receive(ctx, from, j)
+	err := j.to.receive(ctx, j)
 	if cause := context.Cause(ctx); errors.Is(cause, remote.ErrFetch) {
 		err = cause
 	}

@@ -1,7 +1,6 @@
 package namespace
 
 import (
-	"context"
 	"errors"
 	"io/fs"
 	"os"
@@ -12,24 +11,7 @@ import (
 	"github.com/cofferfs/coffer/internal/engine/pager"
 	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/transfer/host"
-	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
-
-// A place is what a path means. Nothing need be there yet.
-type place interface {
-	String() string
-
-	// below returns the place at a relative, slash-separated path.
-	below(path string) (place, error)
-
-	// read calls fn with what is there. With follow set, that is no symbolic link.
-	read(follow bool, warn func(error), fn func(vfs.Node) error) error
-
-	// receive copies src to the place, as the job says.
-	receive(ctx context.Context, src place, j *job) error
-
-	mkdir(ctx context.Context) error
-}
 
 // locate translates a path and finds its place.
 func (ns *Namespace) locate(path string) (place, error) {

@@ -16,6 +16,9 @@ import (
 	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/hostfile"
 	"github.com/cofferfs/coffer/internal/transfer/host"
+	"github.com/cofferfs/coffer/internal/transfer/ingest"
+	"github.com/cofferfs/coffer/internal/transfer/inventory"
+	"github.com/cofferfs/coffer/internal/transfer/mounts"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
 
@@ -25,31 +28,31 @@ import (
 // the host also stays if it changed meanwhile, or is known to be open for writing.
 // The error is then [ErrIncomplete].
 func (ns *Namespace) Move(ctx context.Context, src, dest string, options *TransferOptions) (Result, error) {
-	from, to, j, err := ns.plan(src, dest, options)
+	j, err := ns.plan(src, dest, options)
 	if err != nil {
 		return Result{}, err
 	}
 	if j.contents {
-		return Result{}, fault.At("move", from.String(), fault.Errorf("only a copy takes a directory's contents; name the directory itself, or what is in it"))
+		return Result{}, fault.At("move", j.from.String(), fault.Errorf("only a copy takes a directory's contents; name the directory itself, or what is in it"))
 	}
-	if lasts(from) && !lasts(to) {
+	if lasts(j.from) && !lasts(j.to) {
 		return Result{}, fault.At("move to", dest, fault.Errorf("what is there does not last; copy it instead"))
 	}
 	j.overwrite, j.moving, j.follow = true, true, false
 	copyAll := func() error {
-		if _, err := j.outcome(to.receive(ctx, from, j)); err != nil {
+		if _, err := j.outcome(j.to.receive(ctx, j)); err != nil {
 			return err
 		}
 		if j.warned.Load() {
 			return fmt.Errorf("%w: the copy lacks something, so %s is kept", ErrIncomplete, src)
 		}
-		if path := backingPath(to); path != "" {
+		if path := j.to.backing(); path != "" {
 			return hostfile.SyncTrail(path)
 		}
 		return nil
 	}
-	if source, ok := from.(objectPlace); ok && source.isFile() && !endsInSlash(src) {
-		switch target := to.(type) {
+	if source, ok := j.from.(objectPlace); ok && source.isFile() && !hostfile.EndsInSlash(src) {
+		switch target := j.to.(type) {
 		case hostPlace:
 			return Result{}, source.volume.renameTo(target, j.destIsDir || target.isDir() && !j.exact)
 		case objectPlace:
@@ -58,14 +61,7 @@ func (ns *Namespace) Move(ctx context.Context, src, dest string, options *Transf
 			}
 		}
 	}
-	switch source := from.(type) {
-	case objectPlace:
-		err = source.moveTo(ctx, to, j, copyAll)
-	case archivePlace:
-		err = source.moveTo(ctx, to, j, copyAll)
-	case hostPlace:
-		err = source.moveTo(ctx, to, j, copyAll)
-	}
+	err = j.from.moveAway(ctx, j, copyAll)
 	return j.result, err
 }
 
@@ -85,21 +81,16 @@ func (v *volume) renameTo(to hostPlace, isDir bool) error {
 	return fault.At("move to", path, err)
 }
 
-func lasts(p place) bool {
-	object, ok := p.(objectPlace)
-	return !ok || !object.volume.private
-}
-
-func (p objectPlace) moveTo(ctx context.Context, to place, j *job, copyAll func() error) error {
-	target, toObject := to.(objectPlace)
+func (p objectPlace) moveAway(ctx context.Context, j *job, copyAll func() error) error {
+	target, toObject := j.to.(objectPlace)
 	if p.inner == "" {
 		return fault.At("move", p.String(), fault.Errorf("that is a whole coffer, whose snapshots would be lost; move it to a new *.cff, or copy it"))
 	}
 	if toObject && target.volume == p.volume && p.snapshot == "" {
 		return target.change(ctx, func(tx *coffer.Tx) error { return target.renameFrom(tx, p, j) })
 	}
-	if path := backingPath(to); path != "" && p.volume.isShownBy(j.roads.holding(path)) {
-		return fault.At("move to", to.String(), fault.New(fs.ErrInvalid, "that is in a mount of %s; name both places by the coffer, or both by the mount", p.volume.name))
+	if path := j.to.backing(); path != "" && p.volume.isShownBy(j.mounts.Holding(path)) {
+		return fault.At("move to", j.to.String(), fault.New(fs.ErrInvalid, "that is in a mount of %s; name both places by the coffer, or both by the mount", p.volume.name))
 	}
 	// The write lock keeps the source as it was copied.
 	return p.update(ctx, func(tx *coffer.Tx) error {
@@ -124,8 +115,8 @@ func (p objectPlace) renameFrom(tx *coffer.Tx, src objectPlace, j *job) error {
 		newPath += "/" + j.name
 	}
 	if old, err := tx.ObjectNoFollow(newPath); err == nil {
-		if moved.Target != "" && leadsTo(src.inner, old) {
-			return overTarget("move to", old.Path())
+		if moved.Target != "" && ingest.LeadsTo(src.inner, old) {
+			return vfs.OverTarget("move to", old.Path())
 		}
 		// A rename takes a directory that has only keys for an empty one.
 		if was, err := old.Info(); err == nil && was.Mode.IsDir() && was.HasData() && !moved.HasData() {
@@ -138,36 +129,36 @@ func (p objectPlace) renameFrom(tx *coffer.Tx, src objectPlace, j *job) error {
 	return tx.Rename(src.inner, newPath)
 }
 
-func (p hostPlace) moveTo(ctx context.Context, to place, j *job, copyAll func() error) error {
+func (p hostPlace) moveAway(ctx context.Context, j *job, copyAll func() error) error {
 	if host.NamesDescriptor(p.path) {
 		return fault.At("move", p.path, fault.New(fs.ErrInvalid, "the name of an open file cannot be removed; copy it instead"))
 	}
-	if target, ok := to.(hostPlace); ok {
+	if target, ok := j.to.(hostPlace); ok {
 		if err := p.rename(target, j); !isCrossDevice(err) {
 			return err
 		}
-	} else if file := backingPath(to); file != "" && j.roads.contains(p.path, file) {
+	} else if file := j.to.backing(); file != "" && j.mounts.Contains(p.path, file) {
 		kind := "coffer"
-		if _, ok := to.(archivePlace); ok {
+		if _, ok := j.to.(archivePlace); ok {
 			kind = "archive"
 		}
 		return fault.At("move", p.path, fault.New(fs.ErrInvalid, "it holds the %s that it would be moved into; choose one outside it", kind))
 	}
 	// A mount could not be removed, and what it shows may be the destination.
-	if info := backingFile(p); info != nil && info.IsDir() && len(j.roads.below(p.path)) > 0 {
+	if info := backingFile(p); info != nil && info.IsDir() && len(j.mounts.Below(p.path)) > 0 {
 		return fault.At("move", p.path, fault.New(fs.ErrInvalid, "a filesystem is mounted on it or below it; unmount that, or copy it instead"))
 	}
-	if target, ok := to.(objectPlace); ok && target.volume.onHost && !target.volume.missing() {
-		j.origin = j.roads.objectBehind(p.path, target.volume)
+	if target, ok := j.to.(objectPlace); ok && target.volume.onHost && !target.volume.missing() {
+		j.origin = j.mounts.ObjectBehind(p.path, target.volume.key)
 	}
-	before, err := takeInventory(ctx, p)
+	before, err := inventory.Take(ctx, p.path)
 	if err == nil {
 		err = copyAll()
 	}
 	if err != nil {
 		return err
 	}
-	return before.remove()
+	return before.Remove()
 }
 
 // rename moves within one mount of the host. For a move that may go on as a copy,
@@ -189,11 +180,11 @@ func (p hostPlace) rename(target hostPlace, j *job) error {
 	old, statErr := os.Lstat(target.path)
 	isSame := statErr == nil && os.SameFile(old, moved)
 	if linked, err := os.Stat(p.path); err == nil && statErr == nil && !isSame && os.SameFile(old, linked) {
-		return overTarget("move to", target.path)
+		return vfs.OverTarget("move to", target.path)
 	}
 	err = os.Rename(p.path, target.path)
-	if isCrossDevice(err) && (isSame || sameEntry(p.path, target.path)) {
-		return intoItself(target.path)
+	if isCrossDevice(err) && (isSame || mounts.SameEntry(p.path, target.path)) {
+		return vfs.IntoItself(target.path)
 	}
 	// The host does nothing about two names of one file, unless only their case differs.
 	if _, statErr := os.Lstat(p.path); err == nil && statErr == nil && isSame && (old.Name() == moved.Name() || !strings.EqualFold(old.Name(), moved.Name())) {

@@ -23,10 +23,10 @@ import (
 	"context"
 	"errors"
 	"io/fs"
-	"os"
 	"sync"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/sys/hostfile"
 )
 
 // Options configure a [Namespace]. The zero value, or nil, gives the defaults.
@@ -103,17 +103,11 @@ func (ns *Namespace) volume(v *volume) (*volume, error) {
 		return nil, fs.ErrClosed
 	}
 	for _, known := range ns.volumes {
-		if known.key == v.key && !known.outdated() || known.onHost && v.onHost && sameFile(known.key, v.key) {
+		if known.key == v.key && !known.outdated() || known.onHost && v.onHost && hostfile.SameFile(known.key, v.key) {
 			return known, nil
 		}
 	}
 	v.options = ns.options.Coffer
 	ns.volumes = append(ns.volumes, v)
 	return v, nil
-}
-
-func sameFile(a, b string) bool {
-	infoA, errA := os.Stat(a)
-	infoB, errB := os.Stat(b)
-	return errA == nil && errB == nil && os.SameFile(infoA, infoB)
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io/fs"
+	"path/filepath"
 	"strings"
 
 	"github.com/cofferfs/coffer"
@@ -29,6 +30,24 @@ func (p objectPlace) cofferName() string {
 }
 
 func (p objectPlace) String() string { return strings.TrimSuffix(p.cofferName()+"/"+p.inner, "/") }
+
+func (p objectPlace) baseName() string {
+	if p.inner != "" {
+		return filepath.Base(p.inner)
+	}
+	name := filepath.Base(p.volume.name)
+	if hasCofferName(name) && len(name) > len(".cff") {
+		return name[:len(name)-len(".cff")]
+	}
+	return name
+}
+
+func (p objectPlace) backing() string {
+	if p.volume.onHost {
+		return p.volume.key
+	}
+	return ""
+}
 
 // isWhole reports whether the place is a coffer's root, as it is now.
 func (p objectPlace) isWhole() bool { return p.inner+p.snapshot == "" }

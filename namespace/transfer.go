@@ -61,33 +61,33 @@ type Result struct {
 // cannot be read stays as it was, and gives [ErrIncomplete]. An empty source
 // that empties dest is a warning.
 func (ns *Namespace) Pack(ctx context.Context, src, dest string, options *TransferOptions) (Result, error) {
-	from, to, j, err := ns.plan(src, dest, options)
+	j, err := ns.plan(src, dest, options)
 	if err != nil {
 		return Result{}, err
 	}
 	j.mirror, j.contents, j.follow = true, true, true
 	if j.verify = options != nil && options.Verify; j.verify {
-		defer uncached(&from, &to)()
+		defer uncached(&j.from, &j.to)()
 	}
-	top, _ := from.(hostPlace)
+	top, _ := j.from.(hostPlace)
 	j.exact = false
-	j.leaveOutMounts(top, to)
+	j.leaveOutMounts(top)
 	for _, doubt := range j.exclude.Doubts(top.path) {
 		j.Warn(doubt)
 	}
-	return j.run(ctx, from, to)
+	return j.run(ctx)
 }
 
 // leaveOutMounts keeps a pack from storing its coffer inside itself once more each time.
-func (j *job) leaveOutMounts(top hostPlace, to place) {
-	dest, ok := to.(objectPlace)
+func (j *job) leaveOutMounts(top hostPlace) {
+	dest, ok := j.to.(objectPlace)
 	if !ok || top.path == "" {
 		return
 	}
-	j.mounts = map[string]bool{}
-	for _, m := range j.roads.below(top.path) {
+	j.ownMounts = map[string]bool{}
+	for _, m := range j.mounts.Below(top.path) {
 		if m.Dir != "" && dest.volume.isShownBy(m) {
-			if j.mounts[m.Dir] = true; !j.exclude.Match(m.Dir, true) {
+			if j.ownMounts[m.Dir] = true; !j.exclude.Match(m.Dir, true) {
 				j.Warn(fault.Errorf("%s is left out, since it is a mount of %s; unmount it, or exclude it", top.child(m.Dir), dest.volume.name))
 			}
 		}
@@ -99,18 +99,18 @@ func (j *job) leaveOutMounts(top hostPlace, to place) {
 // nothing: files that exist are left alone, and give [ErrIncomplete]. An archive
 // needs no slash here.
 func (ns *Namespace) Unpack(ctx context.Context, src, dir string, options *TransferOptions) (Result, error) {
-	from, to, j, err := ns.plan(src, dir, options)
+	j, err := ns.plan(src, dir, options)
 	if err != nil {
 		return Result{}, err
 	}
-	if _, ok := to.(hostPlace); !ok {
-		return Result{}, fault.At("unpack into", to.String(), fault.Errorf("not a directory of the host; use cp or pack"))
+	if _, ok := j.to.(hostPlace); !ok {
+		return Result{}, fault.At("unpack into", j.to.String(), fault.Errorf("not a directory of the host; use cp or pack"))
 	}
-	if file, ok := from.(hostPlace); ok {
-		if from, err = file.entered(); err != nil {
+	if file, ok := j.from.(hostPlace); ok {
+		if j.from, err = file.entered(); err != nil {
 			return Result{}, err
 		}
 	}
 	j.contents, j.follow, j.exact = true, true, false
-	return j.run(ctx, from, to)
+	return j.run(ctx)
 }

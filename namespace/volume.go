@@ -12,6 +12,8 @@ import (
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/engine/storage"
 	"github.com/cofferfs/coffer/internal/sys/fault"
+	"github.com/cofferfs/coffer/internal/sys/hostfile"
+	"github.com/cofferfs/coffer/internal/transfer/mounts"
 )
 
 // A volume is a coffer, opened when it is first needed and only for reading
@@ -142,12 +144,25 @@ func (v *volume) removeIfUnused(db *coffer.DB) bool {
 	cancel()
 	removed := false
 	_ = db.UpdateContext(now, func(*coffer.Tx) error {
-		stats, err := db.Stats()
-		removed = err == nil && stats.Commits == 0 && os.Remove(v.key) == nil
+		removed = hasNoCommits(db) && os.Remove(v.key) == nil
 		return nil
 	})
 	return removed
 }
+
+// isUnused reports whether nothing was ever committed. It is for a write transaction.
+func (v *volume) isUnused() bool {
+	db, err := v.db(true)
+	return err == nil && hasNoCommits(db)
+}
+
+func hasNoCommits(db *coffer.DB) bool {
+	stats, err := db.Stats()
+	return err == nil && stats.Commits == 0
+}
+
+// isShownBy reports whether a mount is one of this coffer.
+func (v *volume) isShownBy(m hostfile.Mount) bool { return v.onHost && mounts.Shows(m, v.key) }
 
 // release closes the coffer, which is opened again if it is needed.
 func (v *volume) release() (err error) {

@@ -13,6 +13,8 @@ import (
 	"github.com/cofferfs/coffer/internal/engine/storage"
 	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/hostfile"
+	"github.com/cofferfs/coffer/internal/transfer/lineage"
+	"github.com/cofferfs/coffer/internal/transfer/vfs"
 	"github.com/cofferfs/coffer/remote"
 )
 
@@ -20,8 +22,8 @@ import (
 
 // wholeTarget returns the coffer that a copy of a whole one is to become, or nil
 // if the place takes only its tree.
-func (ns *Namespace) wholeTarget(source *volume, to place, j *job) (*volume, error) {
-	switch to := to.(type) {
+func (ns *Namespace) wholeTarget(source *volume, j *job) (*volume, error) {
+	switch to := j.to.(type) {
 	case objectPlace:
 		if to.isWhole() && (to.volume.missing() || to.volume.remote != nil || j.exact && to.volume.onHost && !source.private) {
 			return to.volume, nil
@@ -62,11 +64,14 @@ func (p objectPlace) copyWhole(ctx context.Context, target *volume, j *job) erro
 	case target.remote != nil:
 		return p.publish(ctx, db, target.remote, j)
 	case target == p.volume:
-		return intoItself(target.name)
+		return vfs.IntoItself(target.name)
 	case !target.missing():
 		return p.replace(ctx, db, target, j)
 	}
-	perm := newPrivacy(p, target.key).permissions(ctx, true, nil)
+	perm, err := j.permissions(ctx, target.key)
+	if err != nil {
+		return err
+	}
 	if original := backingFile(p); original != nil {
 		perm &= original.Mode() | 0o600
 	}
@@ -86,7 +91,7 @@ func (p objectPlace) replace(ctx context.Context, db *coffer.DB, target *volume,
 	if err != nil {
 		return fault.At("copy to", target.name, err)
 	}
-	newPrivacy(p, target.key).watch(j)
+	j.guard(target.key).Watch(j.note)
 	// The write lock keeps the target as it was compared.
 	errReplaced := errors.New("there is nothing to commit")
 	err = target.update(ctx, func(old *coffer.Tx) error {
@@ -94,9 +99,9 @@ func (p objectPlace) replace(ctx context.Context, db *coffer.DB, target *volume,
 		if ours, theirs := backingFile(p), backingFile(objectPlace{volume: target}); ours != nil && theirs != nil {
 			isYounger = theirs.ModTime().After(ours.ModTime())
 		}
-		loss, err := findLoss(ctx, db, old, isYounger)
+		loss, err := lineage.FindLoss(ctx, db, old, isYounger)
 		if err == nil {
-			err = loss.settle(j, p, target.name, loss.snapshot != 0)
+			err = j.settle(loss, target.name, loss.Snapshot != 0)
 		}
 		if err == nil {
 			err = db.CopyTo(ctx, storage.Named(target.hostPath(), place), j.Progress)
@@ -124,17 +129,30 @@ func (p objectPlace) publish(ctx context.Context, db *coffer.DB, target *remoteF
 	options.ReadOnly = true
 	// What cannot be opened is missing or past use, or else Publish refuses it too.
 	if old, err := there.open(&options); err == nil {
-		var loss loss
-		err = old.View(func(tx *coffer.Tx) (err error) { loss, err = findLoss(ctx, db, tx, false); return err })
+		var loss lineage.Loss
+		err = old.View(func(tx *coffer.Tx) (err error) { loss, err = lineage.FindLoss(ctx, db, tx, false); return err })
 		if err = errors.Join(err, old.Close(), there.close()); errors.Is(err, coffer.ErrDamaged) {
 			j.note(fmt.Errorf("%s is replaced without knowing whether it is newer: %w", there.name, err))
 		} else if err != nil {
 			return err
 		}
 		// A coffer that is built anew for each publication shares no snapshot with the last.
-		if err := loss.settle(j, p, there.name, loss.snapshot != 0 && loss.related); err != nil {
+		if err := j.settle(loss, there.name, loss.Snapshot != 0 && loss.Related); err != nil {
 			return err
 		}
 	}
 	return remote.Publish(ctx, db, there.url, j.Progress, nil)
+}
+
+// settle warns of a loss, or refuses a grave one.
+func (j *job) settle(l lineage.Loss, target string, grave bool) error {
+	switch {
+	case l.What == "" || j.insists:
+	case grave:
+		return fault.At("copy to", target, fault.New(fs.ErrExist,
+			"it has %s, which %s never had, and is left alone; make your changes in a fresh copy of it, or replace it with --overwrite", l.What, j.from))
+	default:
+		j.note(fmt.Errorf("%s is replaced though it has %s, which %s never had", target, l.What, j.from))
+	}
+	return nil
 }

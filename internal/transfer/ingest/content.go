@@ -32,6 +32,7 @@ func (in *ingest) storeFacets(t *target, src vfs.Node) (o *coffer.Object, err er
 	if err != nil {
 		return nil, vfs.FromSource(err)
 	}
+	in.Inspect(src, attrs)
 	steady := true
 	if content == nil || in.Verify && in.confirm(t, src, content) {
 		o, err = in.obtain(t)

@@ -16,7 +16,7 @@ var (
 	errHistoryEnds     = errors.New("the source has no such file now, so its history is only in earlier snapshots")
 	errTwoHistories    = errors.New("it has a history of its own, so it is not made a hard link")
 	errNotCarried      = errors.New("it keeps its own history, and does not get the source's")
-	errHistoryRotted   = errors.New("it is stored, but its history is damaged and records no more changes; remove the file and store it again to start afresh")
+	errHistoryRotted   = fault.Errorf("it is stored, but its history is damaged and records no more changes; remove the file and store it again to start afresh")
 	errUnrecorded      = errors.New("it is stored, but not as a change: a history takes only text, of up to 256 MiB")
 )
 

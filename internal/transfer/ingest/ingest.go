@@ -35,6 +35,10 @@ type Options struct {
 
 	// Exclude, if set, says which nodes to treat as absent.
 	Exclude func(path string, n vfs.Node) bool
+
+	// Inspect, if set, sees each node that is stored, other than a further hard link
+	// or one whose fingerprint is unchanged. An object comes without its attributes.
+	Inspect func(n vfs.Node, attrs []vfs.Attr)
 }
 
 // Into makes dest the same as src. A file that cannot be read is reported to
@@ -68,6 +72,9 @@ type ingest struct {
 }
 
 func newIngest(ctx context.Context, options Options) *ingest {
+	if options.Inspect == nil {
+		options.Inspect = func(vfs.Node, []vfs.Attr) {}
+	}
 	return &ingest{Options: options, ctx: ctx, linked: map[uint64]uint64{}, claimed: map[uint64]bool{}}
 }
 
@@ -143,6 +150,7 @@ func (in *ingest) store(path string, t *target, src vfs.Node) error {
 		o, err = in.obtain(t)
 		info.Mode, info.UID, info.GID = t.was.Mode, t.was.UID, t.was.GID
 	case isObject && (in.Mirror || replacesFacets(info, t.was)):
+		in.Inspect(src, nil)
 		o, err = in.copyObject(t, source)
 		in.Progress(info.Size)
 	case in.Mirror && !in.Verify && info.Fingerprint != 0 && info.Fingerprint == t.was.Fingerprint:

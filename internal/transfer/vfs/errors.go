@@ -1,6 +1,11 @@
 package vfs
 
-import ()
+import (
+	"errors"
+	"io/fs"
+
+	"github.com/cofferfs/coffer/internal/sys/fault"
+)
 
 // A ChildError is the failure to describe one child of a directory.
 type ChildError struct {
@@ -24,4 +29,17 @@ func FromSource(err error) error {
 		return nil
 	}
 	return SourceError{err}
+}
+
+// ErrIncomplete reports that some files were left out, and the rest was done.
+var ErrIncomplete = errors.New("incomplete")
+
+// IntoItself refuses a copy to a place inside its source.
+func IntoItself(dest string) error {
+	return fault.At("copy to", dest, fault.New(fs.ErrInvalid, "nothing can be copied into itself; choose a place outside it"))
+}
+
+// OverTarget refuses to put a link in the place of its target.
+func OverTarget(op, dest string) error {
+	return fault.At(op, dest, fault.New(fs.ErrInvalid, "a link cannot replace the file that it points to; choose another name"))
 }

@@ -1,4 +1,5 @@
-package namespace
+// Package lineage finds what would be lost if one whole coffer replaced another.
+package lineage
 
 import (
 	"cmp"
@@ -10,34 +11,20 @@ import (
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/engine/schema"
-	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
 
-// A loss is what a coffer holds that its replacement shows no sign of having had.
+// A Loss is what a coffer holds that its replacement shows no sign of having had.
 // What the replacement has deleted is no loss.
-type loss struct {
-	what     string // empty for none
-	snapshot uint64 // the first such, or 0
-	related  bool   // the two have a snapshot in common
+type Loss struct {
+	What     string // empty for none
+	Snapshot uint64 // the first such, or 0
+	Related  bool   // the two have a snapshot in common
 }
 
-// settle warns of a loss, or refuses a grave one.
-func (l loss) settle(j *job, source place, target string, grave bool) error {
-	switch {
-	case l.what == "" || j.insists:
-	case grave:
-		return fault.At("copy to", target, fault.New(fs.ErrExist,
-			"it has %s, which %s never had, and is left alone; make your changes in a fresh copy of it, or replace it with --overwrite", l.what, source))
-	default:
-		j.note(fmt.Errorf("%s is replaced though it has %s, which %s never had", target, l.what, source))
-	}
-	return nil
-}
-
-// findLoss compares a coffer with db, which is to replace it. isYounger says
+// FindLoss compares a coffer with db, which is to replace it. isYounger says
 // that its file is known to have been written after db's.
-func findLoss(ctx context.Context, db *coffer.DB, old *coffer.Tx, isYounger bool) (l loss, _ error) {
+func FindLoss(ctx context.Context, db *coffer.DB, old *coffer.Tx, isYounger bool) (l Loss, _ error) {
 	err := db.View(func(tx *coffer.Tx) error {
 		lastSnapshot, lastObject, err := lastNumbers(tx)
 		lastOldSnapshot, lastOldObject, oldErr := lastNumbers(old)
@@ -49,22 +36,22 @@ func findLoss(ctx context.Context, db *coffer.DB, old *coffer.Tx, isYounger bool
 		for _, s := range slices.Backward(theirs) {
 			i, found := slices.BinarySearchFunc(ours, s.Number, func(s coffer.Snapshot, n uint64) int { return cmp.Compare(s.Number, n) })
 			if found && ours[i].Time.Equal(s.Time) {
-				l.related = true
+				l.Related = true
 			} else if found || s.Number > lastSnapshot {
-				l.snapshot, l.what = s.Number, fmt.Sprint("snapshot ", s.Number)
+				l.Snapshot, l.What = s.Number, fmt.Sprint("snapshot ", s.Number)
 			}
 		}
-		if l.what == "" && lastOldObject > lastObject {
-			l.what = "files or objects"
+		if l.What == "" && lastOldObject > lastObject {
+			l.What = "files or objects"
 		}
-		if l.what != "" {
+		if l.What != "" {
 			return nil
 		}
-		l.what, err = laterChange(ctx, tx, old, isYounger)
+		l.What, err = laterChange(ctx, tx, old, isYounger)
 		// A pack or a restore may have set times back, but has then saved the state before it.
-		if i := slices.IndexFunc(ours, func(s coffer.Snapshot) bool { return s.Number > lastOldSnapshot }); l.what != "" && i >= 0 {
+		if i := slices.IndexFunc(ours, func(s coffer.Snapshot) bool { return s.Number > lastOldSnapshot }); l.What != "" && i >= 0 {
 			if tx, err = tx.At(ours[i].Ref()); err == nil {
-				l.what, err = laterChange(ctx, tx, old, isYounger)
+				l.What, err = laterChange(ctx, tx, old, isYounger)
 			}
 		}
 		return err

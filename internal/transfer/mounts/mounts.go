@@ -1,4 +1,6 @@
-package namespace
+// Package mounts knows the host's mounts, by which one file can have paths that do
+// not look alike.
+package mounts
 
 import (
 	"errors"
@@ -11,10 +13,19 @@ import (
 	"github.com/cofferfs/coffer/internal/sys/hostfile"
 )
 
-// roads are the host's mounts, by which one file can have paths that do not look alike.
-type roads []hostfile.Mount
+// A Table lists mounts, each after any that it hides.
+type Table []hostfile.Mount
 
-const cofferMount = "fuse.coffer"
+// CofferType is the type of a mounted coffer, whose file is the mount's source.
+const CofferType = "fuse.coffer"
+
+// Read returns the host's table as it is now.
+func Read() Table { return hostfile.Mounts() }
+
+// Shows reports whether a mount is one of the coffer in a file.
+func Shows(m hostfile.Mount, file string) bool {
+	return m.Type == CofferType && hostfile.SameFile(m.Source, file)
+}
 
 // within returns the rest of a clean, absolute path that is dir or lies below it.
 func within(dir, path string) (rest string, ok bool) {
@@ -30,10 +41,10 @@ func nearest(path string) string {
 	return path
 }
 
-// holding returns the mount that a path leads into.
-func (r roads) holding(path string) (holder hostfile.Mount) {
+// Holding returns the mount that a path leads into.
+func (t Table) Holding(path string) (holder hostfile.Mount) {
 	path = nearest(path)
-	for _, m := range r {
+	for _, m := range t {
 		if _, ok := within(m.Dir, path); ok && len(m.Dir) >= len(holder.Dir) {
 			holder = m
 		}
@@ -41,10 +52,10 @@ func (r roads) holding(path string) (holder hostfile.Mount) {
 	return holder
 }
 
-// below returns the mounts at or below a directory, with Dir relative to that.
-func (r roads) below(dir string) (found roads) {
+// Below returns the mounts at or below a directory, with Dir relative to that.
+func (t Table) Below(dir string) (found Table) {
 	dir = nearest(dir)
-	for _, m := range r {
+	for _, m := range t {
 		if rest, ok := within(dir, m.Dir); ok {
 			m.Dir = rest
 			found = append(found, m)
@@ -53,24 +64,24 @@ func (r roads) below(dir string) (found roads) {
 	return found
 }
 
-// contains reports whether a path leads to top, or to a place that a walk of top reaches.
-func (r roads) contains(top, path string) bool {
+// Contains reports whether a path leads to top, or to a place that a walk of top reaches.
+func (t Table) Contains(top, path string) bool {
 	path = nearest(path)
-	trail, holder := hostfile.Trail(path), r.holding(path)
+	trail, holder := hostfile.Trail(path), t.Holding(path)
 	inHolder, _ := within(holder.Dir, path)
-	for _, m := range r {
+	for _, m := range t {
 		if rest, ok := within(m.Root, filepath.Join(holder.Root, inHolder)); ok && m.Device == holder.Device {
-			if alias := filepath.Join(m.Dir, rest); sameFile(alias, path) { // unless another mount hides it
+			if alias := filepath.Join(m.Dir, rest); hostfile.SameFile(alias, path) { // unless another mount hides it
 				trail = append(trail, hostfile.Trail(alias)...)
 			}
 		}
 	}
-	if slices.ContainsFunc(trail, func(step string) bool { return sameFile(step, top) }) {
+	if slices.ContainsFunc(trail, func(step string) bool { return hostfile.SameFile(step, top) }) {
 		return true
 	}
 	// In any mount of one coffer, an object has the same inode number.
-	other := r.holding(top)
-	if holder.Type != cofferMount || other.Type != cofferMount || holder.Source != other.Source {
+	other := t.Holding(top)
+	if holder.Type != CofferType || other.Type != CofferType || holder.Source != other.Source {
 		return false
 	}
 	return slices.ContainsFunc(trail, func(step string) bool {
@@ -86,33 +97,28 @@ func inodeOf(info fs.FileInfo, err error) (inode uint64) {
 	return inode
 }
 
-// isShownBy reports whether a mount is one of this coffer.
-func (v *volume) isShownBy(m hostfile.Mount) bool {
-	return v.onHost && m.Type == cofferMount && sameFile(m.Source, v.key)
-}
-
-// objectBehind returns the ID of the object in v that a path of the host may
-// show, or 0. A mount whose coffer has been renamed may be one of any coffer.
-func (r roads) objectBehind(path string, v *volume) uint64 {
+// ObjectBehind returns the ID of the object in a coffer's file that a path of the
+// host may show, or 0. A mount whose coffer has been renamed may be one of any coffer.
+func (t Table) ObjectBehind(path string, file string) uint64 {
 	inside := path
 	if info, err := os.Lstat(path); err == nil && !info.IsDir() {
 		inside, _ = filepath.Split(path) // so as not to follow a link
 	}
-	m := r.holding(inside)
-	if m.Type != cofferMount {
+	m := t.Holding(inside)
+	if m.Type != CofferType {
 		return 0
 	}
-	if _, err := os.Stat(m.Source); !v.isShownBy(m) && !errors.Is(err, fs.ErrNotExist) {
+	if _, err := os.Stat(m.Source); !Shows(m, file) && !errors.Is(err, fs.ErrNotExist) {
 		return 0
 	}
 	return inodeOf(os.Lstat(path))
 }
 
-// sameEntry reports whether two paths are one name in one directory, even through
+// SameEntry reports whether two paths are one name in one directory, even through
 // a network or FUSE filesystem that gives it other numbers. If they look the
 // same, it makes a file beside b and looks for that beside a.
-func sameEntry(a, b string) bool {
-	a, b = trimSlashes(a), trimSlashes(b)
+func SameEntry(a, b string) bool {
+	a, b = hostfile.TrimSlashes(a), hostfile.TrimSlashes(b)
 	infoA, errA := os.Lstat(a)
 	infoB, errB := os.Lstat(b)
 	if errA != nil || errB != nil || !strings.EqualFold(infoA.Name(), infoB.Name()) || infoA.Mode().Type() != infoB.Mode().Type() {
@@ -128,11 +134,4 @@ func sameEntry(a, b string) bool {
 	defer os.Remove(trial.Name())
 	_, err = os.Lstat(dirA + filepath.Base(trial.Name()))
 	return err == nil
-}
-
-func trimSlashes(path string) string {
-	for len(path) > 1 && endsInSlash(path) {
-		path = path[:len(path)-1]
-	}
-	return path
 }

@@ -1,4 +1,6 @@
-package namespace
+// Package inventory removes the source of a move from the host, as far as that is
+// known to be in the copy.
+package inventory
 
 import (
 	"cmp"
@@ -17,15 +19,16 @@ import (
 	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/sys/hostfile"
 	"github.com/cofferfs/coffer/internal/sys/posix"
+	"github.com/cofferfs/coffer/internal/transfer/host"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 	"github.com/cofferfs/coffer/vfn"
 )
 
-// An inventory is a tree of the host as it was before a move copied it. Nothing
+// An Inventory is a tree of the host as it was before a move copied it. Nothing
 // locks such a tree, so only what is the same afterwards is known to be in the copy.
-type inventory struct {
+type Inventory struct {
 	ctx     context.Context
-	top     hostPlace
+	top     string
 	stamps  map[string]stamp // by the path from the top
 	touched map[uint64]bool  // the IDs of files whose fingerprint changed when we removed a link
 	buffer  [128 << 10]byte
@@ -76,13 +79,13 @@ type pass struct {
 	lenient      bool                 // what cannot be read is passed over
 }
 
-func (inv *inventory) run(p pass) error {
-	return inv.top.read(false, unheard, func(n vfs.Node) error {
-		return inv.visit(p, n, sighting{n.Info(), ".", anywhere{}, inv.top.path})
+func (inv *Inventory) run(p pass) error {
+	return host.Read(inv.top, false, func(error) {}, func(n vfs.Node) error {
+		return inv.visit(p, n, sighting{n.Info(), ".", anywhere{}, inv.top})
 	})
 }
 
-func (inv *inventory) visit(p pass, n vfs.Node, s sighting) error {
+func (inv *Inventory) visit(p pass, n vfs.Node, s sighting) error {
 	err := fault.At("move", n.Path(), p.enter(s))
 	if err == nil && s.Mode.IsDir() {
 		err = inv.visitChildren(p, n, s)
@@ -96,7 +99,7 @@ func (inv *inventory) visit(p pass, n vfs.Node, s sighting) error {
 	return err
 }
 
-func (inv *inventory) visitChildren(p pass, n vfs.Node, s sighting) error {
+func (inv *Inventory) visitChildren(p pass, n vfs.Node, s sighting) error {
 	dir, err := s.dir.OpenRoot(s.name)
 	if err != nil {
 		return fault.At("open", n.Path(), err)
@@ -114,9 +117,9 @@ func (inv *inventory) visitChildren(p pass, n vfs.Node, s sighting) error {
 	return nil
 }
 
-// takeInventory leaves out what it cannot read, which the copy will report.
-func takeInventory(ctx context.Context, top hostPlace) (*inventory, error) {
-	inv := &inventory{ctx: ctx, top: top, stamps: map[string]stamp{}, touched: map[uint64]bool{}}
+// Take lists the tree at a path. It leaves out what it cannot read, which the copy will report.
+func Take(ctx context.Context, top string) (*Inventory, error) {
+	inv := &Inventory{ctx: ctx, top: top, stamps: map[string]stamp{}, touched: map[uint64]bool{}}
 	return inv, inv.run(pass{lenient: true, enter: func(s sighting) (err error) {
 		st := stamp{mode: s.Mode, modified: s.ModTime, size: s.Size, fingerprint: s.Fingerprint}
 		if s.Mode.IsRegular() && st.fingerprint == 0 {
@@ -127,7 +130,7 @@ func takeInventory(ctx context.Context, top hostPlace) (*inventory, error) {
 	}})
 }
 
-func (inv *inventory) digest(s sighting) (xxh3.Uint128, error) {
+func (inv *Inventory) digest(s sighting) (xxh3.Uint128, error) {
 	f, err := s.dir.Open(s.name)
 	if err != nil {
 		return xxh3.Uint128{}, err
@@ -142,7 +145,7 @@ func (inv *inventory) digest(s sighting) (xxh3.Uint128, error) {
 }
 
 // check compares all but the digest, and looks at the file once more as its last step.
-func (inv *inventory) check(s sighting) error {
+func (inv *Inventory) check(s sighting) error {
 	was, listed := inv.stamps[s.path]
 	switch {
 	case !listed:
@@ -170,7 +173,7 @@ func (inv *inventory) check(s sighting) error {
 }
 
 // checkFully is check with the digest.
-func (inv *inventory) checkFully(s sighting) error {
+func (inv *Inventory) checkFully(s sighting) error {
 	if was, listed := inv.stamps[s.path]; listed && s.Mode.IsRegular() && was.fingerprint == 0 {
 		if digest, err := inv.digest(s); err != nil {
 			return err
@@ -181,25 +184,25 @@ func (inv *inventory) checkFully(s sighting) error {
 	return inv.check(s)
 }
 
-// remove removes nothing if the tree is seen to have changed. Since it still may,
+// Remove removes nothing if the tree is seen to have changed. Since it still may,
 // each file is checked again just before it goes, and a directory goes only if
 // it is empty by then.
-func (inv *inventory) remove() error {
+func (inv *Inventory) Remove() error {
 	if err := inv.run(pass{enter: inv.check}); err != nil {
-		return errors.Join(err, fault.Errorf("%w: the copy may lack something, so %s is kept; move it again once nothing writes to it", ErrIncomplete, inv.top))
+		return errors.Join(err, fault.Errorf("%w: the copy may lack something, so %s is kept; move it again once nothing writes to it", vfs.ErrIncomplete, inv.top))
 	}
-	if link := trimSlashes(inv.top.path); link != inv.top.path {
+	if link := hostfile.TrimSlashes(inv.top); link != inv.top {
 		if _, err := os.Readlink(link); err == nil {
 			return os.Remove(link) // only the name moves, and the directory that it leads to stays
 		}
 	}
 	if err := inv.run(pass{enter: inv.checkFully, leave: inv.removeOne}); err != nil {
-		return errors.Join(err, fault.Errorf("%w: what was copied is safe, but the rest of %s is kept; compare it with the copy", ErrIncomplete, inv.top))
+		return errors.Join(err, fault.Errorf("%w: what was copied is safe, but the rest of %s is kept; compare it with the copy", vfs.ErrIncomplete, inv.top))
 	}
 	return nil
 }
 
-func (inv *inventory) removeOne(s sighting) error {
+func (inv *Inventory) removeOne(s sighting) error {
 	if s.Links > 1 {
 		inv.touched[s.ID] = true
 	}
