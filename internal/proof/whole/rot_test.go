@@ -11,6 +11,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"testing"
 
@@ -283,4 +284,22 @@ func failingStep(tx *coffer.Tx, step int, key string, value []byte) error {
 		}
 	}
 	return err
+}
+
+func TestSalvageNamesOnlyAFinishedPrivateFile(t *testing.T) {
+	db, path := openTest(t, nil)
+	fillNumbered(t, db, "keys", nil, 100)
+	dir := t.TempDir()
+	rescued := filepath.Join(dir, "new.cff")
+	ctx, cancel := context.WithCancel(context.Background())
+	defer cancel()
+	_, err := coffer.Salvage(ctx, path, rescued, &coffer.SalvageOptions{Progress: func(int64) { cancel() }})
+	testkit.WantErr(t, err, context.Canceled)
+	if left := testkit.Got(os.ReadDir(dir)); len(left) > 0 {
+		t.Errorf("a salvage that was cancelled left %v", left)
+	}
+	testkit.Got(coffer.Salvage(context.Background(), path, rescued, nil))
+	if mode := testkit.Got(os.Stat(rescued)).Mode(); mode != 0o600 && runtime.GOOS != "windows" {
+		t.Errorf("the mode is %v", mode)
+	}
 }
