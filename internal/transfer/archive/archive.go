@@ -128,7 +128,7 @@ func (a *Archive) NotesOn(n vfs.Node) (notes []error) {
 		return a.notes
 	}
 	lost := file.lost
-	if file.hides != nil && file.hides.inode != file.inode {
+	if file.hides != nil && file.hides.inode != file.inode && !file.replaces {
 		lost = append(slices.Clip(lost), hiddenMembers)
 	}
 	for _, what := range lost {

@@ -155,7 +155,7 @@ func (d *Draft) collect(w *writer, inner string, src vfs.Node) error {
 		if below != "." && d.options.Exclude != nil && d.options.Exclude(below, n) {
 			return fs.SkipDir
 		}
-		it, info := item{path.Join(inner, below), n}, n.Info()
+		it, info := item{path: path.Join(inner, below), Node: n}, n.Info()
 		if _, changed, err := safeParts(it.path); err != nil || changed || below != "." && path.Base(it.path) != info.Name {
 			w.skip(it, errors.New("its name or depth is more than an archive can hold"))
 			return fs.SkipDir
@@ -166,7 +166,8 @@ func (d *Draft) collect(w *writer, inner string, src vfs.Node) error {
 		if w.WarnIfPartial(n); info.Changes > 0 {
 			w.warnOnce("line histories", n)
 		}
-		if old := d.exactly(it.path); old != nil && old.isDir() != info.Mode.IsDir() {
+		old := d.exactly(it.path)
+		if it.replaces = old != nil && !old.isDir(); old != nil && old.isDir() != info.Mode.IsDir() {
 			return d.fail("copy to", it.path, errors.New("a file and a directory cannot replace each other"))
 		}
 		if it.path != "." {

@@ -221,5 +221,7 @@ func TestALossIsReportedForASingleFile(t *testing.T) {
 	b.copy("a.tar/f", "f2", "VENDOR.key")
 	b.copy("a.tar/g", "g2")
 	b.copy("f", "a.tar/g")
-	b.copy("a.tar/g", "g3", "only the last")
+	b.copy("a.tar/g", "g3")
+	b.sh("test -z \"$(tar -xf a.tar g 2>&1 | grep -v VENDOR)\"; tar -rf a.tar g")
+	b.copy("a.tar/g", "g4", "only the last")
 }

@@ -158,6 +158,7 @@ func (a *Archive) addTarMember(h *tar.Header, s *tarStream, data io.ReaderAt) (s
 		h.Typeflag = tar.TypeDir
 	}
 	in := a.tarInode(h)
+	in.replaces = h.PAXRecords["comment"] == replacesComment
 	switch h.Typeflag {
 	case typeLabel:
 		a.note("a volume's label is left out", h.Name)

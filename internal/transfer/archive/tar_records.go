@@ -41,10 +41,14 @@ func isIncidental(key, value string) bool {
 		"SCHILY.dev", "SCHILY.ino", "SCHILY.nlink", "SCHILY.filetype", "SCHILY.archtype", "SCHILY.release":
 		return true
 	case "comment":
-		return isCommitID(value)
+		return isCommitID(value) || value == replacesComment
 	}
 	return value == ""
 }
+
+// replacesComment marks a member that was added to take the place of an earlier one,
+// which is then not missed. Other programs ignore a comment.
+const replacesComment = "replaces the earlier member"
 
 // isCommitID recognizes the comment that git gives every zip and tar.
 func isCommitID(comment string) bool {

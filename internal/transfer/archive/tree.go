@@ -38,6 +38,7 @@ type inode struct {
 	record *nufx.Record               // in NuFX
 
 	ownerNames [2]string // of the user and the group, in tar
+	replaces   bool      // it says that it takes the place of an earlier member
 	lost       []string  // what the member has and the tree does not show
 }
 
@@ -182,7 +183,7 @@ func (n *node) attach() {
 		return
 	}
 	if old != nil {
-		if old.inode != n.inode { // tar links a file that it is given twice to itself
+		if old.inode != n.inode && !n.replaces { // tar links a file that it is given twice to itself
 			a.note(hiddenMembers, n.inner())
 		}
 		first := n

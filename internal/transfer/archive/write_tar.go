@@ -103,6 +103,9 @@ func (w *writer) tarHeader(it item, size int64, attrs []vfs.Attr, first string) 
 	default:
 		h.Typeflag = byte(slices.Index(tarTypes[:], info.Mode.Type()))
 	}
+	if it.replaces {
+		records["comment"] = replacesComment
+	}
 	if !utf8.ValidString(h.Name + "/" + h.Linkname + "/" + h.Uname + "/" + h.Gname) {
 		records["hdrcharset"] = "BINARY"
 	}

@@ -17,6 +17,7 @@ import (
 type item struct {
 	path string
 	vfs.Node
+	replaces bool // a file of the archive
 }
 
 // A writer adds items to an archive.
