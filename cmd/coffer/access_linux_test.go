@@ -52,6 +52,13 @@ func TestStandardInputOpensNoFileThatItReplaces(t *testing.T) {
 	s := rootShell(t, "setfacl")
 	s.prints("new\n600 7", "echo old >f; chmod 600 f; chown 7 f; echo new | coffer cp - f; cat f; stat -c '%a %u' f")
 	s.prints("", "setfacl -m u:8:rw f; getfacl f >before; echo newer | coffer cp - f; getfacl f | diff - before")
+	s.prints("newest", "ln -s f link; echo newest | coffer cp - link; getfacl f | diff - before; cat f")
+}
+
+func TestStandardInputHonoursTheUmask(t *testing.T) {
+	s := newShell(t)
+	s.prints("644", "echo x | coffer cp - f; stat -c %a f")
+	s.prints("600\n600", "umask 077; echo x | coffer cp - g; echo x | coffer cp - a.cff/h; coffer cp a.cff/h h; stat -c %a g h")
 }
 
 func TestLostAccessListNarrowsTheMode(t *testing.T) {

@@ -28,7 +28,7 @@ func (a *app) cat(path string) error {
 	}
 	h, err := a.ns.Locate(path)
 	if err == nil {
-		_, err = h.WriteTo(a.output())
+		err = a.writeContent(h, a.output())
 	}
 	if err == nil {
 		_ = h.View(func(o *coffer.Object) error { return a.warnIfPartial(path, o) }) // only an object can be

@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"io"
+	"path/filepath"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -76,12 +77,11 @@ func (a *app) writeFromStdin(path string) error {
 		return err
 	}
 	info, err := h.Stat()
-	replaces := err == nil && info.Mode.IsRegular()
 	if err == nil && info.Mode.IsDir() && !info.HasData() && info.Size == 0 || strings.HasSuffix(path, "/") {
 		return fault.At("write", path, fault.Errorf("is a directory; give the file's own name"))
 	}
 	if _, err := h.Location(false); errors.Is(err, coffer.ErrNotCoffer) {
-		return a.copySpooled(path, replaces, info.Meta)
+		return a.copySpooled(path, h)
 	}
 	_, content, err := readAhead(a.stdin)
 	if err != nil {
@@ -90,7 +90,7 @@ func (a *app) writeFromStdin(path string) error {
 	return h.Update(a.ctx, nil, func(o *coffer.Object) error {
 		info, err := o.Info()
 		if err == nil && info.Mode.IsDir() && info.Children == 0 {
-			info.Mode = 0o644
+			info.Mode = 0o644 &^ hostfile.Umask()
 			err = o.SetMeta(info.Meta)
 		}
 		if err == nil {
@@ -105,16 +105,17 @@ func (a *app) writeFromStdin(path string) error {
 
 // copySpooled takes standard input to the host or into an archive, by way of a temporary coffer.
 // A file that it replaces hands on who may use it.
-func (a *app) copySpooled(dest string, replaces bool, old coffer.Meta) error {
+func (a *app) copySpooled(dest string, target *namespace.Handle) error {
 	const spool = "EXTDMEM/stdin"
 	if err := a.writeFromStdin(spool); err != nil {
 		return err
 	}
+	file, old, replaces := a.fileBehind(target)
 	h, err := a.ns.Open(spool)
 	if err == nil && replaces {
 		err = h.Update(a.ctx, nil, func(o *coffer.Object) error {
 			err := errors.Join(o.Chmod(old.Mode.Perm()), o.Chown(old.UID, old.GID))
-			if list := hostfile.AccessList(dest, false); err == nil && list != nil {
+			if list := hostfile.AccessList(file, false); err == nil && list != nil {
 				return o.SetAttr(posix.AccessACL, list)
 			}
 			return err
@@ -125,4 +126,20 @@ func (a *app) copySpooled(dest string, replaces bool, old coffer.Meta) error {
 	}
 	_, err = a.transfer("copying", a.ns.Copy, spool, dest, namespace.TransferOptions{})
 	return err
+}
+
+// fileBehind describes the regular file that writing to h replaces, if any. As a
+// copy does, it follows a symbolic link of the host.
+func (a *app) fileBehind(h *namespace.Handle) (path string, info coffer.Info, found bool) {
+	info, err := h.Stat()
+	if resolved, linkErr := filepath.EvalSymlinks(h.String()); err == nil && info.Target != "" && linkErr == nil {
+		if resolved, err = filepath.Abs(resolved); err == nil { // so it is no defined name
+			h, err = a.ns.Open(resolved)
+		}
+		if err != nil {
+			return "", info, false
+		}
+		info, err = h.Stat()
+	}
+	return h.String(), info, err == nil && info.Mode.IsRegular()
 }

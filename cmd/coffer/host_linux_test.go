@@ -185,6 +185,12 @@ func TestAdviceFitsTheDamage(t *testing.T) {
 	s.run(1, adviceRestore, "coffer", "salvage", "a.cff", "empty.cff")
 }
 
+func TestCatWarnsOfAnEditInPlace(t *testing.T) {
+	s := newShell(t)
+	s.run(0, "", "sh", "-ec", "head -c 4M /dev/zero >f; touch -d yesterday f; coffer cat f 2>&1 | cmp - f")
+	s.run(0, "f changed while it was read", "sh", "-ec", "coffer cat f | { head -c 1; printf x | dd of=f conv=notrunc; cat; } >out")
+}
+
 func TestStandardStreams(t *testing.T) {
 	s := newShell(t)
 	line := `{"key":"k","value":"v"}`

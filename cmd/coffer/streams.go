@@ -6,8 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 
+	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/sys/fault"
+	"github.com/cofferfs/coffer/internal/sys/hostfile"
+	"github.com/cofferfs/coffer/namespace"
 )
 
 const readAheadSize = 1 << 20
@@ -49,6 +53,22 @@ func (w plainErrors) Write(p []byte) (int, error) {
 // output is standard output for content, which goes there exactly as it is.
 func (a *app) output() io.Writer { return contextWriter{a.ctx, a.stdout} }
 
+// writeContent writes a file's content to w, and warns if that is a file of the
+// host that changed meanwhile.
+func (a *app) writeContent(h *namespace.Handle, w io.Writer) error {
+	was, statErr := os.Stat(h.String())
+	if _, err := h.WriteTo(w); err != nil || statErr != nil || !was.Mode().IsRegular() {
+		return err
+	}
+	// One that was replaced or removed was read whole, and so was a coffer's root.
+	if now, err := os.Stat(h.String()); err == nil && os.SameFile(was, now) && !hostfile.Unchanged(was, now) {
+		if _, err := h.Location(false); errors.Is(err, coffer.ErrNotCoffer) {
+			a.notef("warning: %s changed while it was read, so the result may mix two states; read it again when nothing writes to it", h)
+		}
+	}
+	return nil
+}
+
 // readFile returns the content of a file anywhere, or with - standard input.
 func (a *app) readFile(path string, limit int) ([]byte, error) {
 	buffer := limitedBuffer{limit: limit}
@@ -60,7 +80,7 @@ func (a *app) readFile(path string, limit int) ([]byte, error) {
 	} else if info, statErr := h.Stat(); statErr == nil && info.Size > int64(limit) {
 		err = bytes.ErrTooLarge
 	} else {
-		_, err = h.WriteTo(contextWriter{a.ctx, &buffer})
+		err = a.writeContent(h, contextWriter{a.ctx, &buffer})
 	}
 	if errors.Is(err, bytes.ErrTooLarge) {
 		err = fault.At("read", path, fault.Errorf("larger than %d MiB; use snapshots for it", limit>>20))

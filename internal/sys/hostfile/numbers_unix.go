@@ -12,3 +12,11 @@ func Numbers(info fs.FileInfo) (inode uint64, group uint32, ok bool) {
 	stat := info.Sys().(*syscall.Stat_t)
 	return stat.Ino, stat.Gid, true
 }
+
+// Umask returns the permissions that new files do not get. A file that another
+// goroutine makes meanwhile is private.
+func Umask() fs.FileMode {
+	mask := syscall.Umask(0o077)
+	syscall.Umask(mask)
+	return fs.FileMode(mask)
+}
