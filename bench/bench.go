@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"fmt"
+	"math"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -42,11 +43,16 @@ func (b *bench) size(name string) int64 { return must(os.Stat(b.path(name))).Siz
 func (b *bench) coffer() string {
 	path := cmp.Or(os.Getenv("COFFER"), filepath.Join(b.top, "coffer"))
 	if _, err := os.Stat(path); err != nil {
-		build := exec.Command("go", "build", "-trimpath", "-ldflags=-s -w", "-o", path, "./cmd/coffer")
-		build.Dir, build.Env, build.Stderr = "..", append(os.Environ(), "CGO_ENABLED=0"), os.Stderr
-		check(build.Run())
+		build("..", "./cmd/coffer", path)
 	}
 	return path
+}
+
+// build compiles a program against the module in dir, as a release is.
+func build(dir, program, path string) {
+	cmd := exec.Command("go", "build", "-trimpath", "-ldflags=-s -w", "-o", path, program)
+	cmd.Dir, cmd.Env, cmd.Stderr = dir, append(os.Environ(), "CGO_ENABLED=0"), os.Stderr
+	check(cmd.Run())
 }
 
 // need stops unless the programs are installed.
@@ -82,6 +88,18 @@ func (b *bench) run(program string, args ...string) *os.ProcessState {
 	return cmd.ProcessState
 }
 
+// output runs a program, which must succeed, and returns what it printed.
+func (b *bench) output(input, program string, args ...string) string {
+	var stderr bytes.Buffer
+	cmd := exec.Command(program, args...)
+	cmd.Dir, cmd.Stdin, cmd.Stderr = b.dir, strings.NewReader(input), &stderr
+	out, err := cmd.Output()
+	if err != nil {
+		check(fmt.Errorf("%s %q: %w\n%s", program, args, err, stderr.Bytes()))
+	}
+	return string(out)
+}
+
 // shell runs a pipeline, all of which must succeed.
 func (b *bench) shell(format string, args ...any) {
 	b.run("bash", "-o", "pipefail", "-ec", fmt.Sprintf(format, args...))
@@ -96,7 +114,7 @@ type contender struct {
 
 // race times the contenders in turn, several times over, and prints their
 // medians. The first is Coffer.
-func (b *bench) race(work string, contenders ...contender) {
+func (b *bench) race(work string, contenders ...contender) []result {
 	results := make([]result, len(contenders))
 	for range b.runs {
 		for i, c := range contenders {
@@ -107,6 +125,7 @@ func (b *bench) race(work string, contenders ...contender) {
 		}
 	}
 	table(work, seconds, results...)
+	return results
 }
 
 func timed(run func()) float64 {
@@ -151,7 +170,7 @@ func seconds(s float64) string {
 
 func byteCount(n float64) string {
 	unit := 0
-	for ; n >= 1000 && unit < 3; unit++ {
+	for ; math.Abs(n) >= 1000 && unit < 3; unit++ {
 		n /= 1000
 	}
 	return fmt.Sprintf("%.4g %s", n, []string{"B", "kB", "MB", "GB"}[unit])

@@ -3,17 +3,22 @@
 //
 //	go run . -all -chart chart.svg
 //	go run . -runs 9 pack kv
+//	go run . -scale 0.1 cost
+//	go run . -histories tz -repo ~/src/project cost/packed
 package main
 
 import (
+	"errors"
 	"flag"
 	"fmt"
 	"maps"
 	"os"
 	"slices"
+	"strings"
 )
 
 // A suite is one group of measurements. Each file registers its own from init.
+// Suites named GROUP/ROW run together when GROUP is asked for.
 type suite struct {
 	about string
 	run   func(*bench)
@@ -33,21 +38,14 @@ func main() {
 		fmt.Fprintln(os.Stderr, "usage: go run . [flags] [SUITE...]")
 		flag.PrintDefaults()
 		for _, name := range slices.Sorted(maps.Keys(suites)) {
-			fmt.Fprintf(os.Stderr, "  %-10s %s\n", name, suites[name].about)
+			fmt.Fprintf(os.Stderr, "  %-15s %s\n", name, suites[name].about)
 		}
 	}
 	flag.Parse()
-	names := flag.Args()
-	for _, name := range slices.Sorted(maps.Keys(suites)) {
-		if flag.NArg() == 0 && (*all || !suites[name].optional) {
-			names = append(names, name)
-		}
-	}
-	for _, name := range names {
-		if suites[name].run == nil || *runs < 1 {
-			flag.Usage()
-			os.Exit(2)
-		}
+	names, ok := selectSuites(flag.Args(), *all)
+	if !ok || *runs < 1 || *scale <= 0 {
+		flag.Usage()
+		os.Exit(2)
 	}
 	err := runSuites(names, *dir, *runs)
 	if err == nil && *chart != "" {
@@ -59,12 +57,44 @@ func main() {
 	}
 }
 
-func runSuites(names []string, parent string, runs int) (err error) {
+// selectSuites expands groups, and reports whether each argument names something.
+func selectSuites(args []string, all bool) (names []string, ok bool) {
+	if len(args) == 0 {
+		args = []string{""}
+	}
+	for _, arg := range args {
+		before := len(names)
+		for _, name := range slices.Sorted(maps.Keys(suites)) {
+			inGroup := arg == "" || strings.HasPrefix(name, arg+"/")
+			if name == arg || inGroup && (all || !suites[name].optional) {
+				names = append(names, name)
+			}
+		}
+		if len(names) == before {
+			return nil, false
+		}
+	}
+	return names, true
+}
+
+// runSuites goes on after a suite that fails.
+func runSuites(names []string, parent string, runs int) error {
 	top, err := os.MkdirTemp(parent, "coffer-bench-")
 	if err != nil {
 		return err
 	}
 	defer os.RemoveAll(top)
+	for _, name := range names {
+		fmt.Printf("## %s: %s\n\n", name, suites[name].about)
+		if failed := runSuite(suites[name], top, runs); failed != nil {
+			fmt.Print("Failed.\n\n")
+			err = errors.Join(err, fmt.Errorf("%s: %w", name, failed))
+		}
+	}
+	return err
+}
+
+func runSuite(s suite, top string, runs int) (err error) {
 	defer func() {
 		if r := recover(); r != nil {
 			failed, ok := r.(failure)
@@ -74,11 +104,8 @@ func runSuites(names []string, parent string, runs int) (err error) {
 			err = failed.error
 		}
 	}()
-	for _, name := range names {
-		b := &bench{top: top, dir: must(os.MkdirTemp(top, name)), runs: runs}
-		fmt.Printf("## %s: %s\n\n", name, suites[name].about)
-		suites[name].run(b)
-		check(os.RemoveAll(b.dir))
-	}
+	b := &bench{top: top, dir: must(os.MkdirTemp(top, "suite")), runs: runs}
+	defer os.RemoveAll(b.dir)
+	s.run(b)
 	return nil
 }

@@ -10,6 +10,9 @@ import (
 	"time"
 )
 
+// restic starts a shell command on the repository of that name.
+const restic = "RESTIC_PASSWORD=bench restic -q --no-cache -r restic"
+
 func init() {
 	suites["pack"] = suite{about: "the Go source tree, beside tar, git and zip", run: packTree}
 	suites["archivers"] = suite{about: "packing that tree with slower archivers", run: packWithOthers, optional: true}
@@ -75,7 +78,6 @@ func packTree(b *bench) {
 func packWithOthers(b *bench) {
 	need("mksquashfs", "zip", "restic")
 	src := goSource()
-	restic := "RESTIC_PASSWORD=bench restic -q --no-cache -r restic"
 	b.race("pack, durable", b.packer(src),
 		contender{"mksquashfs -comp zstd (level 3), sync", b.fresh("src.sqfs"), func() {
 			b.shell("mksquashfs %q src.sqfs -comp zstd -Xcompression-level 3 -quiet -no-progress; sync src.sqfs", src)
