@@ -1,8 +1,3 @@
-// Command release builds the release archives into dist/: a static binary for
-// each system, with shell completions, manual pages and the docs. Run it from the
-// project's root:
-//
-//	go run ./internal/release [-only linux/amd64] VERSION
 package main
 
 import (

@@ -1,0 +1,30 @@
+// Package engine has no code. Its folder holds all that knows the bytes of a coffer,
+// and lies below package coffer.
+//
+// From the top down, each package may import only those after it:
+//
+//   - salvage decides what to keep of a damaged coffer, and lists what is lost.
+//   - rewrite replays a coffer's states into a new file, for work that cannot copy its blocks.
+//   - check verifies that the entries form whole objects, and names the paths that damage hits.
+//   - schema lays objects out as entries: keys, records, values, directories and history logs.
+//   - content stores streams of bytes in chunks, which are deduplicated and compressed in frames.
+//   - store is a transactional sorted map with snapshots. It chooses how each commit is
+//     written, lists the changes between two states, and copies a whole file by a plan.
+//   - hashmap finds the bucket of a hashed key.
+//   - tree is a copy-on-write sorted map of blocks.
+//   - pager places checksummed extents in the file, through its one codec, and keeps the
+//     header, the log and the free space. A commit is made durable here, and only here:
+//     by Writer.Append for a log record, or by Writer.Checkpoint for a new header.
+//
+// These are the bottom row, which any of the above may import:
+//
+//   - block is the sorted list of entries of which every map is made.
+//   - cache keeps immutable values within a budget of memory.
+//   - storage is the one interface for I/O, on the host, in memory or over a reader.
+//     Its package crash simulates power loss for tests.
+//   - wire encodes the format's integers and strings.
+//
+// Beyond that, the engine may import internal/text, internal/sys, and package weave,
+// whose format a file's history has. The linter enforces all this; a new package is
+// in the bottom row until .golangci.yml gives it a place.
+package engine
