@@ -10,6 +10,8 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+
+	"github.com/cofferfs/coffer/vfn"
 )
 
 var (
@@ -78,7 +80,8 @@ func (b *bench) newRepository(name string) repository {
 		for strings.HasPrefix(rest, "parent ") {
 			_, rest, _ = strings.Cut(rest, "\n")
 		}
-		id = strings.TrimSpace(b.gitWith(tree+"\n"+parent+rest, r.dir, "hash-object", "-w", "-t", "commit", "--stdin"))
+		tree = b.renameMaps(source, strings.TrimPrefix(tree, "tree "))
+		id = strings.TrimSpace(b.gitWith("tree "+tree+"\n"+parent+rest, r.dir, "hash-object", "-w", "-t", "commit", "--stdin"))
 		r.commits, parent = append(r.commits, id), "parent "+id+"\n"
 	}
 	b.git(r.dir, "update-ref", "refs/heads/main", r.commits[len(r.commits)-1])
@@ -95,6 +98,23 @@ func (b *bench) newRepository(name string) repository {
 	check(os.MkdirAll(filepath.Join(r.dir, "info"), 0o777))
 	check(os.WriteFile(filepath.Join(r.dir, "info/attributes"), []byte("* -text -ident -filter -working-tree-encoding\n"), 0o666))
 	return r
+}
+
+// renameMaps returns a tree in which each map of host names ends in .txt. Pack would
+// obey such a file and store other names, so that no snapshot could equal its commit.
+func (b *bench) renameMaps(repo, tree string) string {
+	var edits string
+	for line := range strings.SplitSeq(b.gitWith("", repo, "ls-tree", "-r", "-z", tree), "\x00") {
+		if _, path, _ := strings.Cut(line, "\t"); filepath.Base(path) == vfn.MapName {
+			edits += fmt.Sprintf("0 %s\t%s\x00%s.txt\x00", strings.Repeat("0", len(tree)), path, line)
+		}
+	}
+	if edits == "" {
+		return tree
+	}
+	b.git(repo, "read-tree", tree)
+	b.gitWith(edits, repo, "update-index", "-z", "--index-info")
+	return b.git(repo, "write-tree")
 }
 
 // verifyTree requires a tree to have the paths, modes and content of commit i, and no more.
