@@ -8,6 +8,10 @@
 //   - archive reads and writes NuFX, Binary II, zip and tar. A new archive format goes
 //     here: an entry in format.go, a reader and a writer.
 //   - ingest is the one path by which a tree gets into a coffer.
+//   - privacy keeps a copy from having more readers than its source.
+//   - inventory removes the source of a move from the host, as far as it is known to be in the copy.
+//   - lineage finds what would be lost if one whole coffer replaced another.
+//   - mounts knows the host's mounts, by which one file can have paths that do not look alike.
 //   - ignore matches paths against patterns in gitignore's syntax.
 //   - githistory reads the versions of a file out of a git repository.
 //
