@@ -3,6 +3,8 @@ package coffer
 import (
 	"bytes"
 	"errors"
+	"fmt"
+	"io/fs"
 
 	"github.com/cofferfs/coffer/internal/engine/schema"
 )
@@ -12,6 +14,10 @@ import (
 // a value of up to 16 KiB.
 func (o *Object) Get(key []byte) ([]byte, error) {
 	defer o.tx.lock().unlock()
+	return o.get(key)
+}
+
+func (o *Object) get(key []byte) ([]byte, error) {
 	stored, err := o.find(key)
 	if data, ok := schema.Plain(stored); ok {
 		return o.tx.lend(data), nil
@@ -51,15 +57,18 @@ func (o *Object) find(key []byte) ([]byte, error) {
 
 // Put stores a copy of a value under a key, in place of any other. Either may be empty.
 func (o *Object) Put(key, value []byte) error {
+	defer o.tx.lock().unlock()
 	_, err := o.put(key, value, true)
 	return err
 }
 
 // PutIfAbsent is Put unless the key exists, and reports whether it stored the value.
-func (o *Object) PutIfAbsent(key, value []byte) (bool, error) { return o.put(key, value, false) }
+func (o *Object) PutIfAbsent(key, value []byte) (bool, error) {
+	defer o.tx.lock().unlock()
+	return o.put(key, value, false)
+}
 
 func (o *Object) put(key, data []byte, replace bool) (added bool, err error) {
-	defer o.tx.lock().unlock()
 	err = o.write("put", func(r *schema.Record) error {
 		var buf schema.KeyBuffer
 		entry, spelled, err := o.entryKey(buf[:0], r, schema.FacetRepository, key)
@@ -76,20 +85,31 @@ func (o *Object) put(key, data []byte, replace bool) (added bool, err error) {
 
 // Edit gives change a copy of the value under an existing key, to alter in place,
 // and stores what it returns: that slice, or a longer or shorter one. If change
-// returns an error, nothing is stored.
+// returns an error, nothing is stored. Nor is it if the key is put or deleted
+// meanwhile, which is an error.
 func (o *Object) Edit(key []byte, change func(value []byte) ([]byte, error)) error {
 	if !o.tx.Writable() {
 		return o.wrap("edit", errReadOnly)
 	}
 	key = bytes.Clone(key) // change may reuse it
-	value, err := o.Get(key)
-	if err == nil {
-		value, err = change(value)
-	}
+	was, err := o.Get(key)
 	if err != nil {
 		return err
 	}
-	return o.Put(key, value)
+	value, err := change(bytes.Clone(was))
+	if err != nil {
+		return err
+	}
+	defer o.tx.lock().unlock()
+	now, err := o.get(key)
+	if err != nil {
+		return err
+	}
+	if !bytes.Equal(now, was) {
+		return o.wrap("edit", fmt.Errorf("%w: the value was changed while it was being edited; edit it again", fs.ErrInvalid))
+	}
+	_, err = o.put(key, value, true)
+	return err
 }
 
 // Delete removes a key from the repository. A missing one gives fs.ErrNotExist.

@@ -179,6 +179,10 @@ func TestEdit(t *testing.T) {
 			if v := testkit.Got(o.Get(key)); len(v) != size+1 || v[0] != 1 || v[size] != 2 {
 				t.Errorf("%d bytes, starting %v", len(v), v[:1])
 			}
+			testkit.WantErr(t, o.Edit(key, func(v []byte) ([]byte, error) { return v, o.Put(key, []byte("other")) }), fs.ErrInvalid)
+			if v := testkit.Got(o.Get(key)); string(v) != "other" {
+				t.Errorf("an edit undid a put, and left %d bytes", len(v))
+			}
 		})
 	}
 	view(t, db, func(tx *Tx) { testkit.WantErr(t, testkit.Got(tx.Object("o")).Edit([]byte("k"), nil), ErrReadOnly) })
