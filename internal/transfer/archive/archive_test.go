@@ -211,11 +211,7 @@ func TestAddLosesNothing(t *testing.T) {
 				t.Helper()
 				a := testkit.Got(Open(t.Context(), path, nil))
 				defer a.Close()
-				notes := 0
-				if a.format.isTar() && want["a"] == "new" { // it still holds the old one
-					notes = 1
-				}
-				if got := files(a); !maps.Equal(got, want) || len(a.Notes()) != notes || len(a.damage) > 0 || len(testkit.Got(os.ReadDir(dir))) != 1 {
+				if got := files(a); !maps.Equal(got, want) || len(a.Notes()) > 0 || len(a.damage) > 0 || len(testkit.Got(os.ReadDir(dir))) != 1 {
 					t.Fatalf("got %q, %v, %v in %v", got, a.Notes(), a.damage, testkit.Got(os.ReadDir(dir)))
 				}
 			}
