@@ -77,7 +77,7 @@ func describe(tx *coffer.Tx) (facts []string) {
 			facts = append(facts, fmt.Sprint(extent, err))
 		}
 		for e, err := range o.Cursor().All() {
-			facts = append(facts, fmt.Sprint(e.Key, err), string(testkit.Got(io.ReadAll(e.Open()))))
+			facts = append(facts, fmt.Sprintf("%q %v", e.Key, err), string(testkit.Got(io.ReadAll(e.Open()))))
 		}
 		return err
 	}))
@@ -176,7 +176,7 @@ func TestOnlyChangesAreCopied(t *testing.T) {
 }
 
 func BenchmarkReplay(b *testing.B) {
-	for _, snapshots := range []int{0, 10_000} {
+	for _, snapshots := range []int{0, 1000} {
 		b.Run(fmt.Sprint(snapshots, " snapshots"), func(b *testing.B) {
 			db := keysInSnapshots(b, 1_000_000, snapshots)
 			for b.Loop() {

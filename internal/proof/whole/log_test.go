@@ -278,7 +278,7 @@ func TestTornCommitsGuardIsVoided(t *testing.T) {
 	db := testkit.Got(open("test", disk, nil))
 	defer db.Close()
 	tx := testkit.Got(db.Begin(true))
-	defer tx.Rollback()
+	defer func() { _ = tx.Rollback() }()
 	testkit.Must(t, errors.Join(tx.WriteFile("f", content, 0o644), testkit.ErrOf(tx.Unsaved())))
 	if keys := keysOf(t, reopened(t, disk.Image(nil))); keys != "01" {
 		t.Errorf("the keys are %s", keys)

@@ -132,7 +132,7 @@ func recovered(image []byte, options *coffer.Options, allowed ...world) (world, 
 		return nil, fmt.Errorf("check: %+v, %w", problems, err)
 	}
 	tx := testkit.Got(db.Begin(false))
-	defer tx.Rollback()
+	defer func() { _ = tx.Rollback() }()
 	have := readWorld(tx)
 	for _, w := range allowed {
 		if have.equal(w) {
