@@ -1,11 +1,13 @@
 package main
 
 import (
+	"errors"
 	"io"
 
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
 
 func init() { register(groupTrees, newCatCommand) }
@@ -27,11 +29,24 @@ func (a *app) cat(path string) error {
 		return err
 	}
 	h, err := a.ns.Locate(path)
-	if err == nil {
+	if err != nil {
+		return err
+	}
+	isObject := false
+	err = h.View(func(o *coffer.Object) error { isObject = true; return a.catObject(path, o) })
+	if !isObject && errors.Is(err, coffer.ErrNotCoffer) {
 		err = a.writeContent(h, a.output())
 	}
-	if err == nil {
-		_ = h.View(func(o *coffer.Object) error { return a.warnIfPartial(path, o) }) // only an object can be
+	return err
+}
+
+func (a *app) catObject(path string, o *coffer.Object) error {
+	n, err := vfs.FromObject("", o)
+	if err != nil {
+		return err
+	}
+	if _, err = vfs.WriteTo(a.output(), n); err == nil && n.Info().Partial {
+		a.warnOfPartial(path)
 	}
 	return err
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/engine/check"
 	"github.com/cofferfs/coffer/internal/engine/pager"
 	"github.com/cofferfs/coffer/internal/sys/fault"
 	"github.com/cofferfs/coffer/internal/text/jsonl"
@@ -32,10 +33,12 @@ The exit status is 1 if anything is wrong.`,
 		Args:    checkArgs,
 		RunE: a.runs(func(args []string) error {
 			var problems []coffer.Problem
+			var partial []string
 			damaged, rescue := coffer.ErrDamaged, adviceSalvage
 			db, err := a.coffer(args[0], false)
 			if err == nil {
-				problems, err = db.Check(a.ctx, a.startProgress("checking", usedSize(db)))
+				ctx := check.WithPartial(a.ctx, func(path string) { partial = append(partial, path) })
+				problems, err = db.Check(ctx, a.startProgress("checking", usedSize(db)))
 				if !slices.ContainsFunc(problems, isLoss) {
 					rescue = adviceCompact
 				}
@@ -62,10 +65,8 @@ The exit status is 1 if anything is wrong.`,
 			if len(problems) > 0 {
 				return fault.Errorf("%s is %w: %s; %s", args[0], damaged, count(len(problems), "problem"), rescue)
 			}
-			if db != nil {
-				if err := a.view(args[0], func(root *coffer.Object) error { return a.warnOfPartial(args[0], root) }); err != nil {
-					return err
-				}
+			for _, path := range partial {
+				a.warnOfPartial(args[0] + "/" + path)
 			}
 			if !asJSON {
 				a.printf("%s: ok\n", shown(a.public(args[0])))

@@ -21,8 +21,8 @@ func newGetCommand(a *app) *cobra.Command {
 				if err == nil {
 					_, err = f.WriteTo(a.output())
 				}
-				if err == nil {
-					err = a.warnIfPartial(args[0], o)
+				if info, _ := o.Info(); err == nil && info.Partial { // it was just read
+					a.warnOfPartial(args[0])
 				}
 				return keyError(args[1], err)
 			})

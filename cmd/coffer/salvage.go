@@ -76,23 +76,7 @@ func (a *app) reportSalvage(file, rescued string, lost []coffer.Problem, asJSON 
 	return errQuiet
 }
 
-// warnIfPartial warns of an object that a salvage kept only in part.
-func (a *app) warnIfPartial(path string, o *coffer.Object) error {
-	info, err := o.Info()
-	if info.Partial {
-		a.notef("warning: %s: %v", shown(a.public(path)), vfs.ErrPartial)
-	}
-	return err
-}
-
-// warnOfPartial does so for an object and all below it.
-func (a *app) warnOfPartial(file string, o *coffer.Object) error {
-	err := a.warnIfPartial(file+"/"+o.Path(), o)
-	for child, childErr := range o.Children("") {
-		if err = cmp.Or(err, childErr, a.ctx.Err()); err != nil {
-			break
-		}
-		err = a.warnOfPartial(file, child)
-	}
-	return err
+// warnOfPartial warns of an object that a salvage kept only in part.
+func (a *app) warnOfPartial(path string) {
+	a.notef("warning: %s: %v", shown(a.public(path)), vfs.ErrPartial)
 }

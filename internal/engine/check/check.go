@@ -103,6 +103,9 @@ func (c *checker) checkTree(r *schema.Record, path string, parent uint64) {
 	if r.Parent != parent && r.Parent != 0 || r.Parent != 0 && r.ExtraLinks > 0 {
 		c.report(path, pager.Damaged("its record names another parent"))
 	}
+	if r.IsPartial() {
+		c.notePartial(path)
+	}
 	unseen, seen := c.links[r.ID]
 	if seen {
 		c.links[r.ID] = unseen - 1
