@@ -3,10 +3,10 @@ package coffer
 import (
 	"bytes"
 	"errors"
-	"fmt"
 	"io/fs"
 
 	"github.com/cofferfs/coffer/internal/engine/schema"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // Get returns the value under a key of the repository. The result must not be
@@ -106,7 +106,7 @@ func (o *Object) Edit(key []byte, change func(value []byte) ([]byte, error)) err
 		return err
 	}
 	if !bytes.Equal(now, was) {
-		return o.wrap("edit", fmt.Errorf("%w: the value was changed while it was being edited; edit it again", fs.ErrInvalid))
+		return o.wrap("edit", fault.Errorf("%w: the value was changed while it was being edited; edit it again", fs.ErrInvalid))
 	}
 	_, err = o.put(key, value, true)
 	return err
