@@ -273,7 +273,7 @@ func ExampleObject_Edit() {
 			return value, nil
 		})
 		value, _ := counters.Get(key)
-		fmt.Println(value)
+		fmt.Printf("%d\n", value)
 		return err
 	})
 	fmt.Println(err)
