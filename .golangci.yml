@@ -116,14 +116,17 @@ linters:
         engine-store:
           files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,schema,content,store}/**"]
           deny: [{pkg: github.com/cofferfs/coffer/internal/engine/store, desc: *order}]
+        engine-patch:
+          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,schema,content,store,patch}/**"]
+          deny: [{pkg: github.com/cofferfs/coffer/internal/engine/patch, desc: *order}]
         engine-hashmap:
-          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,schema,content,store,hashmap}/**"]
+          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,schema,content,store,patch,hashmap}/**"]
           deny: [{pkg: github.com/cofferfs/coffer/internal/engine/hashmap, desc: *order}]
         engine-tree:
-          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,schema,content,store,hashmap,tree}/**"]
+          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,schema,content,store,patch,hashmap,tree}/**"]
           deny: [{pkg: github.com/cofferfs/coffer/internal/engine/tree, desc: *order}]
         engine-pager:
-          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,schema,content,store,hashmap,tree,pager}/**"]
+          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,schema,content,store,patch,hashmap,tree,pager}/**"]
           deny: [{pkg: github.com/cofferfs/coffer/internal/engine/pager, desc: *order}]
     revive:
       rules:

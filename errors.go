@@ -17,6 +17,9 @@ var (
 	// ErrNewerFormat reports a coffer that needs a later version of this package.
 	ErrNewerFormat = pager.ErrNewerFormat
 
+	// ErrOldFormat reports a request that the coffer's format cannot meet until [DB.Upgrade].
+	ErrOldFormat = errors.New("the coffer has an old format")
+
 	// ErrDamaged reports bytes that are missing, or are not those that were written.
 	ErrDamaged = pager.ErrDamaged
 

@@ -32,7 +32,7 @@ type Info struct {
 	// It does not count writes that this transaction has yet to record.
 	Changes int64
 
-	// Fingerprint is that of [Object.SetFingerprint], or 0.
+	// Fingerprint is that of [Object.SetFingerprint], or 0. A snapshot need not keep it.
 	Fingerprint uint64
 
 	Options ObjectOptions

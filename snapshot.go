@@ -1,9 +1,14 @@
 package coffer
 
 import (
+	"cmp"
+	"encoding/hex"
 	"io/fs"
+	"os"
 	"slices"
 	"strconv"
+	"strings"
+	"sync"
 	"time"
 
 	"github.com/cofferfs/coffer/internal/engine/schema"
@@ -11,35 +16,54 @@ import (
 	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
-// A Snapshot is the whole coffer as it was at one moment. Methods take a
-// reference to one: its number in decimal, or its name.
+// A Snapshot is the whole coffer as it was at one moment. Methods take a reference to one:
+//
+//   - its number in decimal, or its name;
+//   - "latest" for the newest, or "latest~2" for the one listed two before that;
+//   - a local date such as "2026-12-20", or a time such as "2026-12-20T08:00", for the last
+//     one taken by the end of that day, or by that time.
+//
+// A snapshot's own name wins over the last two forms.
 type Snapshot struct {
 	Number uint64 // from 1, never reused
 	Name   string // may be empty
 	Time   time.Time
+
+	// ID is 32 hexadecimal digits, and the same in every copy of the coffer.
+	ID string
+
+	// The rest is empty in a coffer of format 1.
+	Message, Author, Host string
+
+	// New, Changed and Removed count the files that differ from the first parent. A
+	// file that only has a new time is not counted.
+	New, Changed, Removed int64
+
+	// Added is about the bytes that it added to the coffer.
+	Added int64
+
+	parents string // their IDs, so that snapshots stay comparable
 }
 
 // Ref returns a reference to the snapshot.
 func (s Snapshot) Ref() string { return strconv.FormatUint(s.Number, 10) }
 
-func snapshotOf(s store.Snapshot) Snapshot { return Snapshot{s.Number, s.Name, s.Time} }
+// Parents returns the IDs of the snapshots that this one was made from: the last one
+// that was taken or restored before it. They may have been deleted since.
+func (s Snapshot) Parents() []string { return strings.Fields(s.parents) }
 
-func (tx *Tx) findSnapshot(ref string) (store.Snapshot, error) {
-	err := tx.readable()
-	var number uint64
-	if schema.IsSnapshotNumber(ref) {
-		number, _ = strconv.ParseUint(ref, 10, 64) // one that is too large names no snapshot
-	} else if err == nil {
-		number, err = tx.base.SnapshotNumber(ref)
+func snapshotOf(s store.Snapshot) Snapshot {
+	if s.Number == 0 {
+		return Snapshot{}
 	}
-	if err != nil {
-		return store.Snapshot{}, err
+	var parents strings.Builder
+	for _, id := range s.Parents {
+		parents.WriteString(hex.EncodeToString(id[:]) + " ")
 	}
-	s, found, err := tx.base.Snapshot(number)
-	if err == nil && !found {
-		err = fault.Refuse(fs.ErrNotExist, "there is no snapshot %q; 'coffer snapshot list' shows those there are", ref)
+	return Snapshot{
+		Number: s.Number, Name: s.Name, Time: s.Time, ID: hex.EncodeToString(s.ID[:]), Message: s.Message, Author: s.Author, Host: s.Host,
+		New: s.Files.New, Changed: s.Files.Changed, Removed: s.Files.Removed, Added: s.Added, parents: parents.String(),
 	}
-	return s, err
 }
 
 // Snapshot describes one snapshot.
@@ -78,21 +102,64 @@ func (tx *Tx) At(ref string) (*Tx, error) {
 }
 
 // CreateSnapshot keeps the coffer as the transaction has it now, in a time that
-// does not depend on its size. The name may be empty.
+// follows what has changed since the last snapshot. The name may be empty.
 func (tx *Tx) CreateSnapshot(name string) (Snapshot, error) {
-	defer tx.lock().unlock()
-	return tx.createSnapshot(name)
+	return tx.CreateSnapshotWith(&SnapshotOptions{Name: name})
 }
 
-func (tx *Tx) createSnapshot(name string) (created Snapshot, _ error) {
+// MaxMessageSize bounds a snapshot's message, author and host together, in bytes.
+const MaxMessageSize = 64 << 10
+
+// SnapshotOptions describe a new snapshot. The zero value, or nil, gives the defaults.
+// A coffer of format 1 takes only a name and a time, and gives [ErrOldFormat] for the rest.
+type SnapshotOptions struct {
+	Name, Message string
+	Author, Host  string    // by default those of this process
+	Time          time.Time // by default now
+}
+
+// CreateSnapshotWith is CreateSnapshot with options.
+func (tx *Tx) CreateSnapshotWith(options *SnapshotOptions) (Snapshot, error) {
+	defer tx.lock().unlock()
+	return tx.createSnapshot(*cmp.Or(options, new(SnapshotOptions)))
+}
+
+var processOrigin = sync.OnceValues(func() (author, host string) {
+	host, _ = os.Hostname() // it stays empty if there is none
+	uid, _ := schema.ProcessOwner()
+	return cmp.Or(os.Getenv("USER"), os.Getenv("LOGNAME"), os.Getenv("USERNAME"), "user "+strconv.FormatUint(uid, 10)), host
+})
+
+// describe checks the options, and fills in the defaults.
+func (tx *Tx) describe(opt SnapshotOptions) (store.Snapshot, error) {
+	s := store.Snapshot{Name: opt.Name, Time: opt.Time, Message: opt.Message}
+	if s.Time.IsZero() {
+		s.Time = time.Now()
+	}
+	author, host := processOrigin()
+	s.Author, s.Host = cmp.Or(opt.Author, author), cmp.Or(opt.Host, host)
+	switch size := len(opt.Message) + len(opt.Author) + len(opt.Host); {
+	case size > 0 && !tx.base.KeepsDifferences():
+		return s, fault.Refuse(ErrOldFormat, "its format, 1, keeps no message, author or host with a snapshot; 'coffer upgrade' converts it")
+	case size > MaxMessageSize:
+		return s, fault.Refuse(ErrTooLarge, "a snapshot's message, author and host may have %d bytes; shorten the message", MaxMessageSize)
+	}
+	return s, schema.CheckSnapshotName(tx.base, s.Name)
+}
+
+func (tx *Tx) createSnapshot(options SnapshotOptions) (created Snapshot, _ error) {
 	err := tx.write(func() error {
-		if err := schema.CheckSnapshotName(tx.base, name); err != nil {
+		s, err := tx.describe(options)
+		if err == nil {
+			err = tx.settle()
+		}
+		if err == nil {
+			s.Files, err = tx.state.CountChanges()
+		}
+		if err != nil {
 			return err
 		}
-		if err := tx.settle(); err != nil {
-			return err
-		}
-		s, err := tx.base.CreateSnapshot(store.Snapshot{Name: name, Time: time.Now()})
+		s, err = tx.base.CreateSnapshot(s)
 		if created = snapshotOf(s); tx.edits.created == nil {
 			tx.edits.created = map[uint64]*era{}
 		}
@@ -117,8 +184,8 @@ func (tx *Tx) unsaved() (bool, error) {
 	if err != nil {
 		return false, err
 	}
-	all, err := tx.base.Snapshots()
-	return !slices.ContainsFunc(append(all, store.Snapshot{}), tx.state.Map.Holds), tx.db.wrap("list snapshots of", err)
+	unsaved, err := tx.base.Unsaved()
+	return unsaved && tx == tx.owner, tx.db.wrap("list snapshots of", err)
 }
 
 // RestoreSnapshot makes the coffer what a snapshot has. If it is [Tx.Unsaved],
@@ -133,7 +200,13 @@ func (tx *Tx) RestoreSnapshot(ref string) (saved Snapshot, _ error) {
 		}
 		unsaved, err := tx.unsaved()
 		if err == nil && unsaved {
-			saved, err = tx.createSnapshot("")
+			saved, err = tx.createSnapshot(SnapshotOptions{})
+		}
+		if err == nil { // taking a snapshot changes how the one before is stored
+			s, _, err = tx.base.Snapshot(s.Number)
+		}
+		if err == nil {
+			err = tx.state.DropFingerprints(tx.base.At(s))
 		}
 		if err != nil {
 			return err
@@ -144,7 +217,7 @@ func (tx *Tx) RestoreSnapshot(ref string) (saved Snapshot, _ error) {
 	return saved, tx.db.wrap("restore", err)
 }
 
-// DeleteSnapshot deletes a snapshot, in a time that follows what only it held.
+// DeleteSnapshot deletes a snapshot, in a time that follows what it changed.
 // Later commits reuse that space. A transaction that does nothing else works
 // even when the disk is full.
 func (tx *Tx) DeleteSnapshot(ref string) error {
@@ -154,7 +227,7 @@ func (tx *Tx) DeleteSnapshot(ref string) error {
 		if err != nil {
 			return err
 		}
-		return tx.base.DeleteSnapshot(s)
+		return tx.base.DeleteSnapshots(s)
 	}))
 }
 
@@ -174,12 +247,16 @@ func (tx *Tx) PruneSnapshots(keep Retention) (deleted []Snapshot, _ error) {
 			return fault.Refuse(fs.ErrInvalid, "pruning needs a number or an age, above 0, of snapshots to keep; to delete all, name them")
 		}
 		all, err := tx.base.Snapshots()
-		for _, s := range all[:max(len(all)-max(keep.Last, 1), 0)] {
-			if err == nil && (keep.Within == 0 || time.Since(s.Time) >= keep.Within) {
-				deleted, err = append(deleted, snapshotOf(s)), tx.base.DeleteSnapshot(s)
-			}
+		if err != nil {
+			return err
 		}
-		return err
+		old := slices.DeleteFunc(all[:max(len(all)-max(keep.Last, 1), 0)], func(s store.Snapshot) bool {
+			return keep.Within != 0 && time.Since(s.Time) < keep.Within
+		})
+		for _, s := range old {
+			deleted = append(deleted, snapshotOf(s))
+		}
+		return tx.base.DeleteSnapshots(old...)
 	})
 	return deleted, tx.db.wrap("prune", err)
 }

@@ -1,7 +1,5 @@
 package coffer
 
-import "github.com/cofferfs/coffer/internal/engine/pager"
-
 // Stats describe a coffer's file, and the work of one DB since it was opened.
 type Stats struct {
 	FormatVersion int
@@ -26,7 +24,7 @@ func (db *DB) Stats() (Stats, error) {
 	c := db.store.Counters()
 	u, err := tx.Usage()
 	return Stats{
-		FormatVersion: pager.FormatVersion, Commits: u.Commits, FileSize: u.FileSize, FreeBytes: u.Free, LogBytes: u.LogLength,
+		FormatVersion: tx.Format(), Commits: u.Commits, FileSize: u.FileSize, FreeBytes: u.Free, LogBytes: u.LogLength,
 		CacheSize: db.store.Memory(), CacheUsed: c.CacheUsed, CacheHits: c.CacheHits, CacheMisses: c.CacheMisses,
 		BytesRead: c.BytesRead, BytesWritten: c.BytesWritten, Syncs: c.Syncs,
 	}, db.wrap("stat", err)

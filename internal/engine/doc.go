@@ -9,7 +9,9 @@
 //   - schema lays objects out as entries: keys, records, values, directories and history logs.
 //   - content stores streams of bytes in chunks, which are deduplicated and compressed in frames.
 //   - store is a transactional sorted map with snapshots. It chooses how each commit is
-//     written, lists the changes between two states, and copies a whole file by a plan.
+//     written, keeps old snapshots as differences, lists the changes between two states,
+//     and copies a whole file by a plan.
+//   - patch describes bytes by their differences from others.
 //   - hashmap finds the bucket of a hashed key.
 //   - tree is a copy-on-write sorted map of blocks.
 //   - pager places checksummed extents in the file, through its one codec, and keeps the

@@ -1,6 +1,7 @@
 // Package text has no code. Its folder holds what reads, compares and writes text
 // without knowing of coffers, and lies below package coffer and the engine.
 //
+//   - isotime reads dates and times as people type them.
 //   - jsonl writes JSON Lines in which any bytes survive.
 //   - linediff splits text into lines, compares them, and writes unified diffs.
 //   - textfile reads lines as people save them, in any common encoding and line end.

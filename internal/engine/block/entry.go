@@ -35,6 +35,9 @@ type Payload struct {
 	Kind  Kind
 }
 
+// Payload returns the entry without its key.
+func (e Entry) Payload() Payload { return Payload{e.Value, e.Kind} }
+
 // Equal reports whether two payloads have the same kind and bytes.
 func (p Payload) Equal(other Payload) bool {
 	return p.Kind == other.Kind && string(p.Value) == string(other.Value)

@@ -22,6 +22,10 @@ type Stream struct {
 	// Alone keeps the stream out of shared frames, so that reading it
 	// decompresses nothing else.
 	Alone bool
+
+	// Replaces, if set, is the Key of the stream that this is the next version of.
+	// By default that is its own.
+	Replaces string
 }
 
 func (s Stream) pieceKey(end int64) []byte {

@@ -1,12 +1,17 @@
 package content
 
 import (
+	"github.com/zeebo/xxh3"
+
 	"github.com/cofferfs/coffer/internal/engine/pager"
 	"github.com/cofferfs/coffer/internal/engine/store"
 )
 
 // maxImports bounds the frames of other files that wait to see how much of them is used.
 const maxImports = 16
+
+// maxImported bounds the memory of each.
+const maxImported = 2 << 20
 
 // A frameImport is a frame of another file. It is held as a whole, since that
 // file's transaction may end first.
@@ -17,6 +22,7 @@ type frameImport struct {
 	content      []byte
 
 	number uint64
+	alone  bool
 	used   []pager.Range
 }
 
@@ -34,31 +40,37 @@ func (s *Streams) CopyPiece(to Stream, source *Streams, p Piece) error {
 		if err != nil {
 			return err
 		}
-		ref := p.Ref
-		p.Ref, err = s.deduplicate(chunk, func() (store.Ref, error) {
-			if source.w != nil { // its frames may not be stored yet
-				return s.writer().add(chunk, to.Alone)
-			}
-			return s.writer().adopt(source.m.Tx(), ref)
-		})
-		if err != nil {
+		if p.Ref, err = s.importChunk(chunk, to, source, p.Ref); err != nil {
 			return err
 		}
 	}
 	return s.putPiece(to, p)
 }
 
-// adopt returns the place in this file of a range of another file's frame.
-func (w *writer) adopt(source *store.Tx, ref store.Ref) (store.Ref, error) {
-	imp, err := w.importOf(source, ref.Frame)
+// importChunk returns the place in this file of a chunk that another has at ref.
+func (s *Streams) importChunk(chunk []byte, to Stream, source *Streams, ref store.Ref) (store.Ref, error) {
+	hash, w := xxh3.Hash(chunk), s.writer()
+	if stored, found, err := s.findCopy(hash, chunk); found || err != nil {
+		return stored, err
+	}
+	var imp *frameImport
+	var err error
+	if source.w == nil { // otherwise its frames may not be stored yet
+		imp, err = w.importOf(source.m.Tx(), ref.Frame)
+	}
+	if imp != nil {
+		imp.used, imp.alone = append(imp.used, pager.Range{Offset: ref.Offset, Length: ref.Length}), to.Alone
+		ref.Frame = imp.number
+	} else if err == nil {
+		ref, err = w.add(chunk, to.Alone)
+	}
 	if err != nil {
 		return ref, err
 	}
-	imp.used = append(imp.used, pager.Range{Offset: ref.Offset, Length: ref.Length})
-	ref.Frame = imp.number
-	return ref, nil
+	return ref, w.tx.SetHint(hash, ref)
 }
 
+// importOf returns nil for a frame that cannot come across as it is.
 func (w *writer) importOf(source *store.Tx, number uint64) (*frameImport, error) {
 	for i, imp := range w.imports {
 		if imp.source == source && imp.sourceNumber == number {
@@ -76,10 +88,13 @@ func (w *writer) importOf(source *store.Tx, number uint64) (*frameImport, error)
 		return nil, err
 	}
 	imp.content = content
-	if imp.extent, err = source.FrameExtent(number); err != nil {
+	if int64(len(content)) > min(w.tx.Codec().MaxDecoded(), maxImported) {
+		return nil, nil
+	}
+	if imp.extent, err = source.FrameExtent(number); imp.extent == nil {
 		return nil, err
 	}
-	if imp.number, err = w.tx.NewFrame(); err != nil {
+	if imp.number, err = w.tx.FrameNumber(); err != nil {
 		return nil, err
 	}
 	w.imports = append(w.imports, imp)
@@ -94,7 +109,7 @@ func (w *writer) finishImports(keep int) error {
 		if err != nil {
 			return err
 		}
-		if err := w.tx.PutFrame(imp.number, extent); err != nil {
+		if err := w.tx.PutFrame(store.NewFrame{Number: imp.number, Extent: extent, Alone: imp.alone}); err != nil {
 			return err
 		}
 	}

@@ -133,20 +133,7 @@ func (s *Streams) storeChunks(stream Stream, data []byte, off int64, keep int) (
 	done := 0
 	for len(data)-done >= keep {
 		chunk := data[done : done+cut(data[done:])]
-		p := Piece{Start: off + int64(done), End: off + int64(done+len(chunk))}
-		var err error
-		if len(chunk) <= maxInline {
-			p.inline = chunk
-		} else {
-			p.Ref, err = s.deduplicate(chunk, func() (store.Ref, error) { return s.writer().add(chunk, stream.Alone) })
-		}
-		if err == nil {
-			err = s.punch(stream, p.Start, p.End)
-		}
-		if err == nil {
-			err = s.putPiece(stream, p)
-		}
-		if err != nil {
+		if err := s.storeChunk(stream, chunk, off+int64(done)); err != nil {
 			return done, err
 		}
 		done += len(chunk)
@@ -154,26 +141,72 @@ func (s *Streams) storeChunks(stream Stream, data []byte, off int64, keep int) (
 	return done, nil
 }
 
-// deduplicate returns where chunk is stored, calling add if that is nowhere yet.
-// A match is confirmed byte for byte. So a collision of hashes is harmless, and
-// new data never comes to rely on a copy that has rotted.
-func (s *Streams) deduplicate(chunk []byte, add func() (store.Ref, error)) (store.Ref, error) {
-	tx, hash := s.m.Tx(), xxh3.Hash(chunk)
-	ref, found, err := tx.Hint(hash)
+// storeChunk stores a chunk by the cheapest means: in its entry, as a copy that is
+// there already, as its differences from the stream's last version, or whole.
+func (s *Streams) storeChunk(stream Stream, chunk []byte, off int64) error {
+	p := Piece{Start: off, End: off + int64(len(chunk))}
+	if len(chunk) <= maxInline {
+		p.inline = chunk
+		return s.replacePieces(stream, p)
+	}
+	hash := xxh3.Hash(chunk)
+	var found bool
+	var err error
+	if p.Ref, found, err = s.findCopy(hash, chunk); err != nil {
+		return err
+	}
+	r, err := s.reviserOf(stream)
 	if err != nil {
-		return ref, err
+		return err
 	}
-	if found && ref.Length == int64(len(chunk)) {
-		stored, err := s.Bytes(Piece{Ref: ref})
+	if found {
+		r.align(p)
+		return s.replacePieces(stream, p)
+	}
+	pieces, err := r.revise(chunk, off)
+	if err == nil && len(pieces) == 0 {
+		p.Ref, err = s.writer().add(chunk, stream.Alone)
+		pieces = []Piece{p}
+	}
+	if err == nil && len(pieces) == 1 {
+		err = s.m.Tx().SetHint(hash, pieces[0].Ref)
+	}
+	if err != nil {
+		return err
+	}
+	return s.replacePieces(stream, pieces...)
+}
+
+// replacePieces puts adjacent pieces in place of what was there.
+func (s *Streams) replacePieces(stream Stream, pieces ...Piece) error {
+	err := s.punch(stream, pieces[0].Start, pieces[len(pieces)-1].End)
+	for _, p := range pieces {
 		if err == nil {
-			err = s.writer().verify(ref.Frame)
-		}
-		if err != nil && !errors.Is(err, pager.ErrDamaged) || err == nil && bytes.Equal(stored, chunk) {
-			return ref, err
+			err = s.putPiece(stream, p)
 		}
 	}
-	if ref, err = add(); err != nil {
-		return ref, err
+	return err
+}
+
+// findCopy returns where a chunk with a hash is stored. A match is confirmed byte
+// for byte, so a collision of hashes is harmless.
+func (s *Streams) findCopy(hash uint64, chunk []byte) (store.Ref, bool, error) {
+	ref, found, err := s.m.Tx().Hint(hash)
+	if !found || ref.Length != int64(len(chunk)) {
+		return ref, false, err
 	}
-	return ref, tx.SetHint(hash, ref)
+	stored, err := s.soundBytes(ref)
+	return ref, bytes.Equal(stored, chunk), err
+}
+
+// soundBytes returns content for new data to rely on, or nil if it has rotted.
+func (s *Streams) soundBytes(ref store.Ref) ([]byte, error) {
+	stored, err := s.Bytes(Piece{Ref: ref})
+	if err == nil {
+		err = s.writer().verify(ref.Frame)
+	}
+	if errors.Is(err, pager.ErrDamaged) {
+		return nil, nil
+	}
+	return stored, err
 }

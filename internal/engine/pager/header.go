@@ -13,8 +13,10 @@ import (
 )
 
 const (
-	// FormatVersion is the newest version that this code reads, and the one it writes.
-	FormatVersion = 1
+	// Format1 is the format of release 1. A file keeps it until it is upgraded.
+	Format1 = 1
+	// FormatVersion is the newest version that this code reads, and that of new files.
+	FormatVersion = 2
 
 	// DataStart is where extents begin, after the two header copies.
 	DataStart = 2 * headerSize
@@ -39,6 +41,7 @@ type Roots struct{ Main, System Ptr }
 
 // A Header is one generation of the file. docs/internals/format.md has its layout.
 type Header struct {
+	Format     int
 	Generation uint64
 	Roots
 
@@ -73,7 +76,7 @@ type segment struct {
 
 func (h *Header) encode() []byte {
 	b := append(make([]byte, 0, headerSize), magic...)
-	b = binary.LittleEndian.AppendUint32(b, FormatVersion)
+	b = binary.LittleEndian.AppendUint32(b, uint32(h.Format))
 	b = binary.LittleEndian.AppendUint64(b, h.Generation)
 	b = binary.LittleEndian.AppendUint64(b, 0) // the checksum
 	b = wire.AppendString(b, "")               // required features: none yet
@@ -112,11 +115,12 @@ func decodeHeader(b []byte) (*Header, error) {
 	if headerSum(b) != binary.LittleEndian.Uint64(b[stampSize:]) {
 		return nil, Damaged("the header fails its checksum")
 	}
-	if version := binary.LittleEndian.Uint32(b[len(magic):]); version > FormatVersion {
+	version := binary.LittleEndian.Uint32(b[len(magic):])
+	if version > FormatVersion {
 		return nil, fault.Errorf("%w: its format is version %d and this program reads up to %d; upgrade Coffer", ErrNewerFormat, version, FormatVersion)
 	}
 	r := wire.Reader{Rest: b[stampSize+8 : headerSize]}
-	h := &Header{Generation: binary.LittleEndian.Uint64(b[stampSize-8:])}
+	h := &Header{Format: int(version), Generation: binary.LittleEndian.Uint64(b[stampSize-8:])}
 	if features := r.String(); len(features) > 0 {
 		return nil, fault.Errorf("%w: it requires the features %q; upgrade Coffer", ErrNewerFormat, features)
 	}
@@ -124,7 +128,7 @@ func decodeHeader(b []byte) (*Header, error) {
 	h.Main, h.System, h.freeList = DecodePtr(r.Bytes(PtrSize)), DecodePtr(r.Bytes(PtrSize)), DecodePtr(r.Bytes(PtrSize))
 	h.Moving = r.Uvarint()&flagMoving != 0
 	h.end, h.LogGeneration, h.logBase, h.synced = r.UpTo(MaxFileSize), r.Uvarint(), r.Uvarint(), r.Uvarint()
-	valid := h.end >= DataStart && h.Generation < maxGeneration && h.logBase <= h.synced
+	valid := h.Format >= Format1 && h.end >= DataStart && h.Generation < maxGeneration && h.logBase <= h.synced
 	var logSize int64
 	for range r.UpTo(maxSegments) {
 		s := segment{Range: Range{r.UpTo(h.end), r.UpTo(maxLogSpace)}, birth: r.Uvarint()}

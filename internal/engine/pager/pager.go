@@ -44,9 +44,9 @@ func New(f storage.File, counters *Counters) *Pager {
 // File returns the pager's file.
 func (p *Pager) File() storage.File { return p.file }
 
-// Format makes an empty file an empty coffer, durably.
-func Format(f storage.File) error {
-	h := Header{Generation: 1, LogGeneration: 1, end: DataStart}
+// Format makes an empty file an empty coffer of a format version, durably.
+func Format(f storage.File, version int) error {
+	h := Header{Format: version, Generation: 1, LogGeneration: 1, end: DataStart}
 	_, _ = rand.Read(h.salt[:]) // never fails
 	encoded := h.encode()
 	if _, err := f.WriteAt(append(encoded, encoded...), 0); err != nil {

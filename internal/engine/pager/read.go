@@ -99,7 +99,7 @@ func Buffer(n int) []byte {
 }
 
 func (p *Pager) readRange(r Range) ([]byte, error) {
-	if r.Length > 2*MaxDecoded { // do not allocate on the word of a crafted pointer
+	if r.Length > 2*maxDecoded1 { // do not allocate on the word of a crafted pointer
 		if size, err := p.file.Size(); err == nil && r.End() > size {
 			return nil, cutShort(r.End())
 		}

@@ -263,3 +263,19 @@ func (p *Pager) CheckSpace(c *Commit, used []Range) error {
 	}
 	return nil
 }
+
+// ZeroFree overwrites all free space, and reports false if a reader still holds some.
+func (w *Writer) ZeroFree() (bool, error) {
+	if err := w.prepare(); err != nil || w.startSize > w.space.end || slices.ContainsFunc(w.space.holes, func(h hole) bool { return !h.free() }) {
+		return false, err
+	}
+	zeros := make([]byte, runSize)
+	for _, h := range w.space.holes {
+		for at := h.Offset; at < h.End(); at += runSize {
+			if err := w.pager.write(zeros[:min(runSize, h.End()-at)], at); err != nil {
+				return false, err
+			}
+		}
+	}
+	return true, w.pager.Sync()
+}

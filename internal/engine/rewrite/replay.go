@@ -54,6 +54,11 @@ func (r *Replay) Fill(draft *store.Tx) error {
 		if err := f.advance(r.Source.At(s), s.Number); err != nil {
 			return err
 		}
+		if !r.Source.KeepsDifferences() {
+			if s.Files, err = f.draft.CountChanges(); err != nil {
+				return err
+			}
+		}
 		if _, err := draft.CreateSnapshot(s); err != nil {
 			return err
 		}
@@ -61,8 +66,7 @@ func (r *Replay) Fill(draft *store.Tx) error {
 	if err := f.current(snapshots); err != nil {
 		return err
 	}
-	last, err := r.Source.LastSnapshot()
-	return errors.Join(r.overlook(err), draft.SkipSnapshots(last))
+	return r.overlook(draft.Inherit(r.Source, r.Rescuer == nil)) // a fingerprint would vouch for what was lost
 }
 
 func (r *Replay) copyLastID(draft *store.Tx) error {

@@ -127,7 +127,7 @@ func TestVerifyFindsEachKindOfDifference(t *testing.T) {
 		"a changed entry":  func(s *schema.State) error { return s.Map.Put(block.Entry{Key: name}) },
 		"a further entry":  func(s *schema.State) error { return s.Map.Put(block.Entry{Key: append(bytes.Clone(name), 'g')}) },
 		"a counter":        func(s *schema.State) error { return testkit.ErrOf(s.NewID()) },
-		"a snapshot":       func(s *schema.State) error { return s.Map.Tx().DeleteSnapshot(testkit.Got(s.Map.Tx().Snapshots())[0]) },
+		"a snapshot":       func(s *schema.State) error { return s.Map.Tx().DeleteSnapshots(testkit.Got(s.Map.Tx().Snapshots())[0]) },
 	} {
 		_, err := replay(t, db, rewrite.Replay{}, func(draft *store.Tx) error {
 			s := schema.Current(draft)

@@ -54,7 +54,7 @@ func summarize(tx *store.Tx) (s summary, _ error) {
 }
 
 func sameDescription(a, b store.Snapshot) bool {
-	return a.Number == b.Number && a.Name == b.Name && a.Time.Equal(b.Time)
+	return a.Number == b.Number && a.Name == b.Name && a.Time.Equal(b.Time) && a.ID == b.ID && a.Message == b.Message
 }
 
 // A pair is one state, in the source and in the copy.

@@ -63,10 +63,10 @@ func (s *State) PutEntry(r *Record, f Facet, entry []byte, v Value, replace bool
 		old, err = DecodeValue(stored.Value)
 	}
 	if err == nil && (old.Key.ID != 0 || len(v.Key.Inline) > maxInline) {
-		err = s.replaceBlob(&v.Key, old.Key, maxInline)
+		err = s.replaceBlob(&v.Key, old.Key, maxInline, "")
 	}
 	if err == nil && (old.Data.ID != 0 || len(v.Data.Inline) > maxInline) {
-		err = s.replaceBlob(&v.Data, old.Data, maxInline)
+		err = s.replaceBlob(&v.Data, old.Data, maxInline, s.lastVersion(entry))
 	}
 	if err != nil {
 		return false, err
@@ -85,14 +85,30 @@ func (s *State) putValue(r *Record, entry []byte, v *Value, first bool) error {
 }
 
 // replaceBlob frees old, and moves b, which is inline, to a stream if it is longer than limit.
-func (s *State) replaceBlob(b *Blob, old Blob, limit int) error {
+// That stream is the next version of the one with the key replaces.
+func (s *State) replaceBlob(b *Blob, old Blob, limit int, replaces string) error {
 	data := b.Inline
 	if len(data) <= limit {
 		return s.freeBlob(old)
 	}
-	stored, err := s.newStream(old, uint64(len(data)), func(to content.Stream) error { return s.Streams.WriteLast(to, data, 0) })
+	stored, err := s.newStream(old, uint64(len(data)), func(to content.Stream) error {
+		to.Replaces = replaces
+		return s.Streams.WriteLast(to, data, 0)
+	})
 	*b = stored
 	return err
+}
+
+// lastVersion returns the key of the stream that an entry has in the snapshot that the
+// state comes from, or "". Failing to find it costs only room.
+func (s *State) lastVersion(entry []byte) string {
+	old, _ := s.Map.Tx().Predecessor()
+	if old == nil {
+		return ""
+	}
+	snapshot := Reading(old)
+	v, _ := snapshot.Value(entry)
+	return v.Data.Body().Stream.Key
 }
 
 // newStream is the one way in which a large value gets its stream, which fill writes.
@@ -135,12 +151,14 @@ func (s *State) freeEntry(e block.Entry) error {
 func (s *State) ChangeValue(r *Record, entry []byte, write func(Body) (int64, error)) error {
 	v, err := s.Value(entry)
 	if err == nil && v.Data.ID == 0 {
-		err = s.replaceBlob(&v.Data, v.Data, -1)
+		err = s.replaceBlob(&v.Data, v.Data, -1, "")
 	}
 	if err != nil {
 		return err
 	}
-	size, err := write(v.Data.Body())
+	body := v.Data.Body()
+	body.Stream.Replaces = s.lastVersion(entry)
+	size, err := write(body)
 	if err != nil {
 		return err
 	}

@@ -49,7 +49,7 @@ func (r *Record) EntryKey(dst []byte, f Facet, key []byte, order func([]byte) []
 	if f == FacetRepository {
 		return append(dst, key...), spelled, nil
 	}
-	return append(appendEscaped(dst, key), 0, 0), spelled, nil
+	return append(wire.AppendEscaped(dst, key), 0, 0), spelled, nil
 }
 
 // AppendItem completes an entry key of the dictionary with an item, or with a
@@ -115,7 +115,7 @@ func (s *State) DecodeElement(f Facet, keyStart int, entry, stored []byte) (Elem
 		whole = r.Done()
 	case FacetDictionary, FacetMembers:
 		var rest []byte
-		if e.Key, rest = cutEscaped(e.Key); len(rest) < 8 {
+		if e.Key, rest, _ = wire.CutEscaped(e.Key); len(rest) < 8 {
 			whole = false
 		} else if n := binary.BigEndian.Uint64(rest[len(rest)-8:]); f == FacetMembers {
 			e.Number = n
@@ -151,28 +151,7 @@ func appendRehashed(dst []byte, seed uint64, f Facet, rest []byte) []byte {
 	rest = rest[hashmap.HashSize:]
 	key := rest
 	if f != FacetRepository {
-		key, _ = cutEscaped(rest)
+		key, _, _ = wire.CutEscaped(rest)
 	}
 	return append(appendHash(dst, seed, key, digested), rest...)
-}
-
-// appendEscaped follows each zero with a one, so that two zeros end the key and
-// sort before any continuation of it.
-func appendEscaped(dst, key []byte) []byte {
-	for {
-		zero := bytes.IndexByte(key, 0)
-		if zero < 0 {
-			return append(dst, key...)
-		}
-		dst, key = append(append(dst, key[:zero]...), 0, 1), key[zero+1:]
-	}
-}
-
-// cutEscaped splits what follows a dictionary's prefix and hash into the key and the rest.
-func cutEscaped(s []byte) (key, rest []byte) {
-	key, rest, _ = bytes.Cut(s, []byte{0, 0})
-	if bytes.IndexByte(key, 0) >= 0 {
-		key = bytes.ReplaceAll(key, []byte{0, 1}, []byte{0})
-	}
-	return key[:len(key):len(key)], rest
 }

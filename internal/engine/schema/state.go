@@ -98,6 +98,9 @@ func (s *State) Hold(r *Record) error {
 
 // Remove deletes the record of an object whose facets are empty.
 func (s *State) Remove(r *Record) error {
+	if err := s.SetFingerprint(r, 0); err != nil {
+		return err
+	}
 	r.Removed = true
 	delete(s.edits.records, r.ID)
 	return s.Map.Delete(StructureKey(nil, r.ID, FacetRecord))

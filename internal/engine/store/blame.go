@@ -3,6 +3,7 @@ package store
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -27,11 +28,11 @@ func (tx *Tx) blame(damage error, lost lostPart) error {
 	}
 	search := needSearch{tx, lost, map[pager.Ptr]bool{}}
 	current := search.needs(tx.Main.root)
-	tx.Main.deltaRefs(func(ref Ref) { current = current || ref.Frame == lost.frame })
+	tx.Main.deltaRefs(func(ref Ref) { current = current || search.needsFrame(ref.Frame) })
 	snapshots, _ := tx.Snapshots() // those that cannot be listed cannot be deleted
 	var numbers []string
 	for _, s := range snapshots {
-		if !current && search.needs(s.root) {
+		if m := tx.at(s); !current && search.snapshotNeeds(m) {
 			numbers = append(numbers, strconv.FormatUint(s.Number, 10))
 		}
 	}
@@ -69,9 +70,38 @@ func (s needSearch) needs(ptr pager.Ptr) bool {
 			needs = s.needs(n.Ptr(i))
 		} else if e := n.Entry(i); e.Kind == block.Ref {
 			ref, err := DecodeRef(e.Value)
-			needs = err == nil && ref.Frame == s.lost.frame
+			needs = err == nil && s.needsFrame(ref.Frame)
 		}
 	}
 	s.known[ptr] = needs
 	return needs
+}
+
+// needsFrame reports whether the lost part is a frame, or one that it is made from.
+func (s needSearch) needsFrame(frame uint64) bool {
+	links, _ := s.tx.lineage(nil, frame)
+	return frame == s.lost.frame || s.lost.frame != 0 && slices.ContainsFunc(links, func(l link) bool {
+		return slices.Contains(l.sources(), s.lost.frame)
+	})
+}
+
+func (s needSearch) snapshotNeeds(m *Map) bool {
+	return s.needs(m.root) || m.past != nil && m.past.err == nil && s.versionsNeed(m.past)
+}
+
+// versionsNeed reports whether the lost part is held for a thin snapshot. A lost block
+// may hold the versions of any snapshot of its chain.
+func (s needSearch) versionsNeed(p *past) bool {
+	if !s.needs(p.chain.versions.root) || s.lost.frame == 0 {
+		return s.needs(p.chain.versions.root)
+	}
+	c := p.cursor(nil)
+	for err := c.seek(nil, +1); err == nil && c.key != nil; err = c.step(+1) {
+		if e := c.versions.Entry; e.Kind == block.Ref {
+			if ref, err := DecodeRef(e.Value); err == nil && s.needsFrame(ref.Frame) {
+				return true
+			}
+		}
+	}
+	return false
 }

@@ -36,7 +36,16 @@ func (tx *Tx) Check(ctx context.Context, progress func(bytes int64)) (Findings, 
 	for _, s := range snapshots {
 		c.walkRoot(s.root, true)
 	}
+	chains, err := tx.chains()
+	c.lose(err)
+	for _, chain := range chains {
+		c.walkRoot(chain.base, true)
+		c.walkRoot(chain.versions.root, true)
+	}
 	structureWhole := !c.Lost
+	if structureWhole {
+		c.checkChains(snapshots, chains)
+	}
 	c.checkFrames()
 	if structureWhole && ctx.Err() == nil {
 		c.checkCounts()
@@ -156,29 +165,6 @@ func (c *checker) checkLeaf(n *tree.Node, ptr pager.Ptr, filter tree.Filter, mai
 			ref, err := DecodeRef(e.Value)
 			c.lose(err)
 			c.frameRefs[ref.Frame]++
-		}
-	}
-}
-
-func (c *checker) checkFrames() {
-	frames := c.tx.system.Cursor([]byte{spaceFrames})
-	for frames.First(); frames.Valid && c.ctx.Err() == nil; frames.Next() {
-		frame := systemNumber(frames.Entry.Key)
-		if stored := c.read(pager.DecodePtr(frames.Entry.Value)); stored != nil {
-			content, err := c.tx.Codec().Decode(stored)
-			if c.lose(err); err == nil {
-				c.FrameSizes[frame] = int64(len(content))
-			}
-		}
-		_, orphan, err := c.tx.system.Get(systemKey(spaceOrphans, frame))
-		if c.note(err); !c.Lost && !orphan && c.frameRefs[frame] == 0 {
-			c.note(pager.Damaged("nothing refers to frame %d", frame))
-		}
-	}
-	c.lose(frames.Err)
-	for frame := range c.frameRefs {
-		if _, whole := c.FrameSizes[frame]; !whole && !c.Lost && c.ctx.Err() == nil {
-			c.lose(pager.Damaged("frame %d is missing", frame))
 		}
 	}
 }

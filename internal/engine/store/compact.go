@@ -1,8 +1,8 @@
 package store
 
 import (
+	"cmp"
 	"context"
-	"maps"
 	"slices"
 
 	"github.com/cofferfs/coffer/internal/engine/pager"
@@ -10,100 +10,68 @@ import (
 )
 
 // copyTo gives an empty store all that tx sees.
-func (tx *Tx) copyTo(ctx context.Context, to *Tx, progress func(int64)) error {
-	c := copier{ctx: ctx, from: tx, to: to, progress: progress, budget: tx.blockBudget(),
+// With recompress set, all content is compressed again at the level of to. It
+// reports whether a block or frame in use had remains of something deleted.
+func (tx *Tx) copyTo(ctx context.Context, to *Tx, recompress bool, progress func(int64)) (erased bool, _ error) {
+	c := copier{ctx: ctx, from: tx, to: to, progress: progress, recompress: recompress, budget: tx.blockBudget(),
 		shared: map[pager.Ptr]*blockCopy{}, frames: map[uint64]*frameUse{}}
 	for _, step := range []func() error{c.copyTrees, c.copyFrames, c.copyHints, c.copyDelta} {
 		if err := step(); err != nil {
-			return err
+			return false, err
 		}
 	}
-	return nil
+	return c.erased, nil
 }
 
 // A copier copies blocks and frames as they are, so what was shared stays shared.
 type copier struct {
-	ctx      context.Context
-	from, to *Tx
-	progress func(int64)
-	budget   budget
+	ctx        context.Context
+	from, to   *Tx
+	progress   func(int64)
+	budget     budget
+	recompress bool
 
 	shared      map[pager.Ptr]*blockCopy
 	queued      [][]*blockCopy // by level
 	queuedBytes int
+	erased      bool
 	frames      map[uint64]*frameUse
 }
 
-type frameUse struct {
-	refs   uint64
-	ranges []pager.Range
-}
-
-func (c *copier) use(ref Ref, refs uint64) {
-	u := c.frames[ref.Frame]
-	if u == nil {
-		u = new(frameUse)
-		c.frames[ref.Frame] = u
-	}
-	if len(u.ranges) == cap(u.ranges) {
-		u.ranges = joinRanges(u.ranges)
-		u.ranges = slices.Grow(u.ranges, len(u.ranges))
-	}
-	u.refs, u.ranges = u.refs+refs, append(u.ranges, pager.Range{Offset: ref.Offset, Length: ref.Length})
-}
-
 func (c *copier) copyTrees() error {
-	for _, counter := range []counter{objectCounter, frameCounter, snapshotCounter} {
+	for _, counter := range []counter{frameCounter, savedFrames} {
 		n, err := c.from.system.number(counter.key())
-		if err != nil {
+		if err := cmp.Or(err, c.to.system.setNumber(counter.key(), n)); err != nil {
 			return err
 		}
-		c.to.system.set(numberEntry(counter.key(), n))
 	}
 	snapshots, err := c.from.Snapshots()
-	if err != nil {
+	chains, chainErr := c.from.chains()
+	if err := cmp.Or(err, chainErr, c.to.Inherit(c.from, true)); err != nil {
 		return err
 	}
 	// The current state goes first, and so lies closest together.
-	roots := []pager.Ptr{c.from.Main.root}
-	for _, s := range snapshots {
-		roots = append(roots, s.root)
+	main := c.from.Main.root
+	roots := []*pager.Ptr{&main}
+	for i := range snapshots {
+		roots = append(roots, &snapshots[i].root)
+	}
+	for _, chain := range chains {
+		roots = append(roots, &chain.base, &chain.versions.root)
 	}
 	if err := c.copyRoots(roots); err != nil {
 		return err
 	}
-	c.to.Main.setRoot(roots[0])
-	for i, s := range snapshots {
-		s.root = roots[i+1]
+	c.to.Main.setRoot(main)
+	for _, s := range snapshots {
 		c.to.putSnapshot(s)
+		err = cmp.Or(err, c.to.system.bound())
+	}
+	for _, chain := range chains {
+		c.to.putChain(chain)
 	}
 	c.from.Main.deltaRefs(func(ref Ref) { c.use(ref, 0) })
-	return nil
-}
-
-func (c *copier) copyFrames() error {
-	for _, frame := range slices.Sorted(maps.Keys(c.frames)) {
-		use := c.frames[frame]
-		use.ranges = joinRanges(use.ranges)
-		extent, err := c.from.FrameExtent(frame)
-		if err == nil {
-			extent, err = TrimFrame(c.to.Codec(), extent, use.ranges)
-		}
-		if err != nil {
-			return c.from.blame(err, lostPart{frame: frame})
-		}
-		if err := c.ctx.Err(); err != nil {
-			return err
-		}
-		if err := c.to.PutFrame(frame, extent); err != nil {
-			return err
-		}
-		if err := c.to.system.setNumber(systemKey(spaceFrameRefs, frame), use.refs); err != nil {
-			return err
-		}
-		c.progress(int64(len(extent)))
-	}
-	return nil
+	return err
 }
 
 func (c *copier) copyHints() error {
@@ -115,6 +83,8 @@ func (c *copier) copyHints() error {
 			if err := c.to.system.Put(hints.Entry); err != nil {
 				return err
 			}
+		} else {
+			c.erased = true
 		}
 	}
 	return hints.Err

@@ -26,11 +26,11 @@ type blockCopy struct {
 }
 
 // copyRoots copies trees, and updates their pointers.
-func (c *copier) copyRoots(roots []pager.Ptr) (err error) {
+func (c *copier) copyRoots(roots []*pager.Ptr) (err error) {
 	copies := make([]*blockCopy, len(roots))
 	for i, root := range roots {
 		if !root.IsNil() {
-			if copies[i], err = c.copyBlock(root, -1); err != nil {
+			if copies[i], err = c.copyBlock(*root, -1); err != nil {
 				return err
 			}
 		}
@@ -40,7 +40,7 @@ func (c *copier) copyRoots(roots []pager.Ptr) (err error) {
 	}
 	for i, b := range copies {
 		if b != nil {
-			roots[i] = b.ptr
+			*roots[i] = b.ptr
 		}
 	}
 	for _, b := range c.shared {
@@ -117,6 +117,7 @@ func (c *copier) copyChildren(b *blockCopy, n *tree.Node) error {
 		}
 		e := n.Entry(i)
 		e.Key = liveSeparator(e.Key, child.first, n.Level)
+		c.erased = c.erased || !bytes.Equal(e.Key, n.Key(i))
 		b.node.Insert(i, e)
 		b.children = append(b.children, child)
 	}

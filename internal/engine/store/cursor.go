@@ -22,6 +22,8 @@ type Cursor struct {
 	m           *Map
 	prefix      []byte
 	base, delta side
+	past        *pastCursor // moves the delta's side, in a thin snapshot
+	pastFailed  bool
 	run         run
 	direction   int
 	edits       uint64
@@ -99,12 +101,34 @@ func successor(key []byte) []byte { return append(key[:len(key):len(key)], 0) }
 
 func (c *Cursor) seek(key []byte, direction int) bool {
 	c.direction, c.edits, c.Valid, c.run = direction, c.m.edits, false, run{}
-	if c.Err = c.base.Seek(c.m.tx, c.m.base, key, direction); c.Err != nil {
-		return false
-	}
-	_ = c.delta.Seek(nil, c.m.delta.Tree, key, direction)
 	c.base.spent, c.delta.spent = false, false
-	return c.settle()
+	if c.Err = c.seekDelta(key); c.Err == nil {
+		c.Err = c.base.Seek(c.m.tx, c.m.base, key, direction)
+	}
+	return c.Err == nil && c.settle()
+}
+
+func (c *Cursor) seekDelta(key []byte) error {
+	if c.past = nil; c.m.past == nil {
+		return c.delta.Seek(nil, c.m.delta.Tree, key, c.direction)
+	}
+	c.past = c.m.past.cursor(c.prefix)
+	return c.takePast(c.past.seek(key, c.direction))
+}
+
+func (c *Cursor) stepDelta() error {
+	if c.past == nil {
+		return c.delta.Step(c.direction)
+	}
+	return c.takePast(c.past.step(c.direction))
+}
+
+func (c *Cursor) takePast(err error) error {
+	if c.delta.Valid = err == nil && c.past.key != nil; c.delta.Valid {
+		c.delta.Entry, err = c.past.entry(c.direction)
+	}
+	c.pastFailed = err != nil
+	return err
 }
 
 // settle moves to whichever of the two trees' entries comes first. The tree
@@ -112,14 +136,15 @@ func (c *Cursor) seek(key []byte, direction int) bool {
 // further than it must.
 func (c *Cursor) settle() bool {
 	for {
-		if c.base.spent {
-			if c.Err = c.base.Step(c.direction); c.Err != nil {
-				c.Valid = false
-				return false
-			}
-		}
 		if c.delta.spent {
-			_ = c.delta.Step(c.direction)
+			c.Err = c.stepDelta()
+		}
+		if c.base.spent && c.Err == nil {
+			c.Err = c.base.Step(c.direction)
+		}
+		if c.Err != nil {
+			c.Valid = false
+			return false
 		}
 		order := -1
 		if c.delta.Valid {
@@ -139,6 +164,8 @@ func (c *Cursor) settle() bool {
 			c.Entry = from.Entry
 			return true
 		}
-		c.m.tx.Owe(tombstoneDebt)
+		if c.m == &c.m.tx.Main {
+			c.m.tx.Owe(tombstoneDebt)
+		}
 	}
 }

@@ -16,6 +16,7 @@ type delta struct {
 	tree.Editor
 	filter *filter // nil while the delta is small
 	puts   int
+	bytes  int64  // that they took
 	sum    uint64 // of the entries as they were put
 }
 
@@ -23,14 +24,17 @@ type frozenDelta struct {
 	tree   tree.Tree
 	filter *filter
 	puts   int
+	bytes  int64
 	sum    uint64
 }
 
 func (f frozenDelta) thaw() delta {
-	return delta{tree.Editor{Tree: f.tree, LeafSize: deltaLeafSize, NewArea: deltaArea, Loose: true}, f.filter, f.puts, f.sum}
+	return delta{tree.Editor{Tree: f.tree, LeafSize: deltaLeafSize, NewArea: deltaArea, Loose: true}, f.filter, f.puts, f.bytes, f.sum}
 }
 
-func (d *delta) freeze() frozenDelta { return frozenDelta{d.Freeze(), d.filter, d.puts, d.sum} }
+func (d *delta) freeze() frozenDelta {
+	return frozenDelta{d.Freeze(), d.filter, d.puts, d.bytes, d.sum}
+}
 
 const deltaBlockSize = 8 << 10
 
@@ -56,7 +60,7 @@ func (d *delta) put(e block.Entry) {
 	if old, replaced, _ := d.Put(e); replaced {
 		d.sum -= entrySum(e.Key, old.Value)
 	}
-	d.sum += entrySum(e.Key, e.Value)
+	d.sum, d.bytes = d.sum+entrySum(e.Key, e.Value), d.bytes+int64(e.Size()+2*block.SlotSize)
 	if d.puts++; d.filter != nil {
 		d.filter.add(e.Key)
 	} else if d.puts > filterAfter {

@@ -2,7 +2,9 @@ package store
 
 import (
 	"bytes"
+	"errors"
 	"iter"
+	"slices"
 
 	"github.com/cofferfs/coffer/internal/engine/block"
 	"github.com/cofferfs/coffer/internal/engine/pager"
@@ -55,11 +57,80 @@ func (d *differ) start(prefix []byte) (err error) {
 	if err == nil {
 		d.stored, err = d.trees.Next()
 	}
-	d.overlays = []*keyStream{old.deltaKeys(prefix), now.deltaKeys(prefix)}
+	if err == nil {
+		err = d.addOverlays(prefix)
+	}
 	for _, s := range d.overlays {
 		if err == nil {
 			s.key, err = s.next()
 		}
+	}
+	return err
+}
+
+func (d *differ) addOverlays(prefix []byte) error {
+	a, b := d.old.past, d.now.past
+	for _, p := range [...]*past{a, b} {
+		if p != nil && p.err != nil {
+			return p.err
+		}
+	}
+	d.overlays = []*keyStream{d.old.deltaKeys(prefix), d.now.deltaKeys(prefix)}
+	if a != nil && b != nil && a.chain.versions.root == b.chain.versions.root && d.old.root == d.now.root && d.old.tx.SameFile(d.now.tx) {
+		return d.addVersions(a.chain, min(a.number, b.number), max(a.number, b.number), prefix)
+	}
+	for _, p := range [...]*past{a, b} {
+		if p != nil {
+			if err := d.addVersions(p.chain, p.number, p.chain.top, prefix); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// maxListed bounds the bytes of the keys that a differ sorts.
+const maxListed = 4 << 20
+
+var errLongLists = errors.New("the lists are long")
+
+// addVersions adds the keys of the versions from one number up to another. If they are
+// many, it takes all that have a version from the first on, which come sorted.
+func (d *differ) addVersions(c *chain, from, to uint64, prefix []byte) error {
+	var keys [][]byte
+	room := maxListed
+	if len(prefix) > 1 { // then few may be wanted, and the tree has those side by side
+		room = 4 << 10
+	}
+	err := c.listed(from, to, func(key []byte, _ uint64) error {
+		if bytes.HasPrefix(key, prefix) {
+			keys = append(keys, key)
+		}
+		if room -= len(key) + block.SlotSize; room < 0 {
+			return errLongLists
+		}
+		return nil
+	})
+	s := new(keyStream)
+	if d.overlays = append(d.overlays, s); errors.Is(err, errLongLists) {
+		versions := (&past{chain: c, number: from}).cursor(prefix)
+		s.next = func() (_ []byte, err error) {
+			if versions.key == nil {
+				err = versions.seek(prefix, +1)
+			} else {
+				err = versions.step(+1)
+			}
+			return versions.key, err
+		}
+		return nil
+	}
+	slices.SortFunc(keys, bytes.Compare)
+	keys = slices.CompactFunc(keys, bytes.Equal)
+	s.next = func() (key []byte, _ error) {
+		if len(keys) > 0 {
+			key, keys = keys[0], keys[1:]
+		}
+		return key, nil
 	}
 	return err
 }
@@ -98,7 +169,7 @@ func (d *differ) next() (c Change, err error) {
 			c = d.stored
 			d.stored, err = d.trees.Next()
 		}
-		if err == nil && overlaid {
+		if err == nil && (overlaid || d.old.past != nil || d.now.past != nil) {
 			if c.Old, err = d.old.payload(c.Key); err == nil {
 				c.New, err = d.now.payload(c.Key)
 			}

@@ -71,10 +71,10 @@ func (tx *Tx) fold() error {
 	return tx.system.foldAll()
 }
 
-// boundSystem folds the system's delta if unlogged changes have made it large.
-func (tx *Tx) boundSystem() error {
-	if int64(tx.system.delta.puts)*32 > tx.store.logLimit.Load() {
-		return tx.system.foldAll()
+// bound folds a map whose changes are not logged, if they have made its delta large.
+func (m *Map) bound() error {
+	if m.delta.bytes > m.tx.store.logLimit.Load() {
+		return m.foldAll()
 	}
 	return nil
 }
@@ -120,7 +120,7 @@ func (m *Map) foldAll() (err error) {
 // foldStep merges the delta's entries into the stored tree, starting at a key.
 // It returns the key to go on from, or nil once it has emptied the delta.
 func (m *Map) foldStep(from []byte) (next []byte, err error) {
-	tx, shared := m.tx, m == &m.tx.Main
+	tx, shared := m.tx, m != &m.tx.system
 	if m.folder == nil {
 		m.folder = &folder{leaves: dataLeaves{tx: tx}}
 		m.folder.editor = tree.Editor{Source: tx, LeafSize: leafSize, NewArea: m.folder.area, Replaced: tx.dropBlock}
@@ -157,7 +157,7 @@ func (m *Map) foldStep(from []byte) (next []byte, err error) {
 		return nil, nil
 	}
 	if m.setRoot(root); shared {
-		err = tx.boundSystem()
+		err = tx.system.bound()
 	}
 	return c.Entry.Key, err
 }

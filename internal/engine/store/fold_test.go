@@ -98,7 +98,7 @@ func TestBulkFoldsUnderSnapshotsAndSavepoints(t *testing.T) {
 			case n < 2:
 				kept[testkit.Got(tx.CreateSnapshot(Snapshot{Time: time.Now()})).Number] = maps.Clone(model)
 			case n == 2 && len(all) > 0:
-				testkit.Must(t, tx.DeleteSnapshot(all[l.rng.IntN(len(all))]))
+				testkit.Must(t, tx.DeleteSnapshots(all[l.rng.IntN(len(all))]))
 			case n == 3 && len(all) > 0:
 				testkit.Must(t, tx.RestoreSnapshot(all[0]))
 				model = maps.Clone(kept[all[0].Number])

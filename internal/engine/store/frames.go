@@ -1,99 +1,166 @@
 package store
 
 import (
-	"encoding/binary"
-
 	"github.com/cofferfs/coffer/internal/engine/block"
 	"github.com/cofferfs/coffer/internal/engine/pager"
 	"github.com/cofferfs/coffer/internal/engine/wire"
 )
 
-// A Ref is a range of the content of a frame: an extent that is compressed as a
-// whole. Frames are known by number, so a Ref can be stored before its frame
-// is, and compaction moves a frame without touching what refers to it.
-type Ref struct {
-	Frame          uint64
-	Offset, Length int64
-}
-
-// Entry returns the entry that holds r under key.
-func (r Ref) Entry(key []byte) block.Entry {
-	value := binary.AppendUvarint(make([]byte, 0, 16), r.Frame)
-	value = binary.AppendUvarint(binary.AppendUvarint(value, uint64(r.Offset)), uint64(r.Length))
-	return block.Entry{Key: key, Value: value, Kind: block.Ref}
-}
-
-// DecodeRef decodes the value of an entry of kind Ref.
-func DecodeRef(value []byte) (Ref, error) {
-	r := wire.Reader{Rest: value}
-	ref := Ref{r.Uvarint(), r.UpTo(pager.MaxDecoded), r.UpTo(pager.MaxDecoded)}
-	if !r.Done() || ref.Length == 0 {
-		return Ref{}, pager.Damaged("a reference to content is malformed")
-	}
-	return ref, nil
-}
-
-// In returns r's bytes, given the content of its frame.
-func (r Ref) In(frame []byte) ([]byte, error) {
-	if r.Offset+r.Length > int64(len(frame)) {
-		return nil, pager.Damaged("a reference reaches past the end of its frame")
-	}
-	return frame[r.Offset : r.Offset+r.Length : r.Offset+r.Length], nil
-}
-
-// NewFrame returns a frame number that the transaction has not given before, even
+// FrameNumber returns a number for a frame that the transaction has not given before, even
 // if it has rolled back since. So a number that is remembered never names other content.
-func (tx *Tx) NewFrame() (uint64, error) {
+func (tx *Tx) FrameNumber() (uint64, error) {
 	frame, err := tx.next(frameCounter, tx.lastFrame)
 	tx.lastFrame = max(tx.lastFrame, frame)
 	return frame, err
 }
 
-// PutFrame stores the extent of a new frame. It lives while a Ref entry refers to it.
-func (tx *Tx) PutFrame(frame uint64, extent []byte) error {
-	ptrs, err := tx.writer.Write(pager.Extent{Data: extent, Logged: true})
+// A frameRecord says where a frame's content comes from. What is stored of it lies
+// in an extent or in a pool, and is the content itself or a patch.
+type frameRecord struct {
+	ptr    pager.Ptr
+	pool   Ref // in a frame that has an extent and is no patch
+	base   Ref // of a patch
+	height int // no chain of patches that ends at this frame is longer
+	alone  bool
+}
+
+const (
+	framePooled = 1 << iota
+	framePatch
+	frameAlone
+)
+
+// MaxPatchDepth bounds the patches that reading a frame has to apply.
+const MaxPatchDepth = 32
+
+func (r frameRecord) exists() bool   { return !r.ptr.IsNil() || r.isPooled() }
+func (r frameRecord) isPooled() bool { return r.pool.Length > 0 }
+func (r frameRecord) isPatch() bool  { return r.base.Length > 0 }
+
+// sources returns the frames that it is made from.
+func (r frameRecord) sources() (frames []uint64) {
+	for _, ref := range [...]Ref{r.pool, r.base} {
+		if ref.Length > 0 {
+			frames = append(frames, ref.Frame)
+		}
+	}
+	return frames
+}
+
+func (tx *Tx) encodeFrame(r frameRecord) []byte {
+	if !tx.KeepsDifferences() {
+		return r.ptr.Append(nil)
+	}
+	b := []byte{0}
+	if r.isPooled() {
+		b = r.pool.append(b)
+		b[0] = framePooled
+	} else {
+		b = r.ptr.Append(b)
+	}
+	if r.isPatch() {
+		b = r.base.append(b)
+		b[0] |= framePatch
+	}
+	if r.alone {
+		b[0] |= frameAlone
+	}
+	return append(b, byte(r.height))
+}
+
+func (tx *Tx) decodeFrame(frame uint64, value []byte) (r frameRecord, _ error) {
+	if !tx.KeepsDifferences() {
+		return frameRecord{ptr: pager.DecodePtr(value)}, nil
+	}
+	in := wire.Reader{Rest: value}
+	flags := in.UpTo(2*frameAlone - 1)
+	if r.alone = flags&frameAlone != 0; flags&framePooled != 0 {
+		r.pool = readRef(&in)
+	} else {
+		r.ptr = pager.DecodePtr(in.Bytes(pager.PtrSize))
+	}
+	if flags&framePatch != 0 {
+		r.base = readRef(&in)
+	}
+	if r.height = int(in.UpTo(MaxPatchDepth)); !in.Done() {
+		return frameRecord{}, pager.Damaged("the record of frame %d is malformed", frame)
+	}
+	return r, nil
+}
+
+func dependentKey(source, frame uint64) []byte {
+	return wire.AppendOrdered(systemKey(spaceDependents, source), frame)
+}
+
+// A NewFrame is a frame to store.
+type NewFrame struct {
+	Number uint64
+	Extent []byte
+
+	// Base, unless it is zero, makes the extent's content a patch against that range.
+	Base Ref
+
+	// Alone keeps the frame out of pools, so that reading it decompresses nothing else.
+	Alone bool
+}
+
+// PutFrame stores a new frame. It lives while a Ref entry or another frame refers to it.
+func (tx *Tx) PutFrame(f NewFrame) error {
+	ptrs, err := tx.writer.Write(pager.Extent{Data: f.Extent, Logged: true})
+	if err == nil {
+		err = tx.putFrameRecord(f.Number, frameRecord{ptr: ptrs[0], base: f.Base, alone: f.Alone})
+	}
 	if err != nil {
 		return err
 	}
-	if err := tx.system.Put(block.Entry{Key: systemKey(spaceFrames, frame), Value: ptrs[0].Append(nil)}); err != nil {
-		return err
+	return tx.system.Put(block.Entry{Key: systemKey(spaceOrphans, f.Number)})
+}
+
+func (tx *Tx) putFrameRecord(frame uint64, r frameRecord) error {
+	for _, source := range r.sources() {
+		if err := tx.system.Put(block.Entry{Key: dependentKey(source, frame)}); err != nil {
+			return err
+		}
 	}
-	return tx.system.Put(block.Entry{Key: systemKey(spaceOrphans, frame)})
+	return tx.system.Put(block.Entry{Key: systemKey(spaceFrames, frame), Value: tx.encodeFrame(r)})
 }
 
-// findFrame returns the nil pointer if there is no such frame.
-func (tx *Tx) findFrame(frame uint64) (pager.Ptr, error) {
-	e, _, err := tx.system.Get(systemKey(spaceFrames, frame))
-	return pager.DecodePtr(e.Value), err
+// findFrame returns a record that does not exist if there is no such frame.
+func (tx *Tx) findFrame(frame uint64) (frameRecord, error) {
+	e, found, err := tx.system.Get(systemKey(spaceFrames, frame))
+	if !found {
+		return frameRecord{}, err
+	}
+	return tx.decodeFrame(frame, e.Value)
 }
 
-func (tx *Tx) framePtr(frame uint64) (pager.Ptr, error) {
-	ptr, err := tx.findFrame(frame)
-	if err == nil && ptr.IsNil() {
+func (tx *Tx) frameRecord(frame uint64) (frameRecord, error) {
+	r, err := tx.findFrame(frame)
+	if err == nil && !r.exists() {
 		err = pager.Damaged("frame %d is missing", frame)
 	}
-	return ptr, err
+	return r, err
 }
 
-// Frame returns a frame's content, which must not be changed.
-func (tx *Tx) Frame(frame uint64) ([]byte, error) {
-	ptr, err := tx.framePtr(frame)
-	if err != nil {
-		return nil, err
-	}
-	return tx.loadFrame(ptr)
-}
-
-// FrameExtent returns a frame as it is stored.
+// FrameExtent returns a frame as it is stored, or nil if it is made from others.
 func (tx *Tx) FrameExtent(frame uint64) ([]byte, error) {
-	ptr, err := tx.framePtr(frame)
-	if err != nil {
+	r, err := tx.frameRecord(frame)
+	if err != nil || r.isPooled() || r.isPatch() {
 		return nil, err
 	}
-	return tx.version.pager.Read(ptr)
+	return tx.version.pager.Read(r.ptr)
 }
 
 // SameFile reports whether a frame number means the same to both transactions.
 func (tx *Tx) SameFile(other *Tx) bool {
 	return tx.version.pager == other.version.pager
+}
+
+// SharedFrameSize returns how much small content is to share a frame. Reading any of
+// it decompresses that much.
+func (tx *Tx) SharedFrameSize() int {
+	if tx.Level == pager.Best {
+		return int(tx.Codec().MaxDecoded())
+	}
+	return 1000 << 10
 }

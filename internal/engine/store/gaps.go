@@ -26,8 +26,12 @@ func (c *Cursor) All() iter.Seq2[block.Entry, error] {
 			if last != nil {
 				from = successor(last)
 			}
-			gap := c.base.Gap()
-			entries, whole := c.fill(gap, from)
+			gap, entries, whole := c.base.Gap(), []block.Entry(nil), false
+			if !c.pastFailed {
+				entries, whole = c.fill(gap, from)
+			} else if gap.High = c.past.beyond(); gap.High != nil && bytes.Compare(gap.High, from) <= 0 {
+				gap.High = successor(from) // more versions of this key lie past the loss
+			}
 			if !whole && !yield(block.Entry{}, c.Err) {
 				return
 			}
@@ -60,9 +64,12 @@ func (c *Cursor) fill(gap tree.Gap, from []byte) (entries []block.Entry, whole b
 			}
 		}
 	}
-	var d tree.Cursor
-	for _ = d.Seek(nil, c.m.delta.Tree, from, +1); d.Valid && within(d.Entry.Key); _ = d.Step(+1) {
-		merged.put(d.Entry)
+	err := c.seekDelta(from)
+	for ; err == nil && c.delta.Valid && within(c.delta.Entry.Key); err = c.stepDelta() {
+		merged.put(c.delta.Entry)
+	}
+	if err != nil {
+		return nil, false
 	}
 	for e := range merged.all() {
 		if e.Kind != block.Tombstone {

@@ -57,11 +57,11 @@ func (tx *Tx) ageHints(freed uint64) error {
 
 func (tx *Tx) purgeHint(key, value []byte) error {
 	ref, _ := DecodeRef(value) // a malformed hint names no frame
-	if ptr, err := tx.findFrame(ref.Frame); err != nil || !ptr.IsNil() {
+	if r, err := tx.findFrame(ref.Frame); err != nil || r.exists() {
 		return err
 	}
 	if err := tx.system.unset(key); err != nil {
 		return err
 	}
-	return tx.boundSystem()
+	return tx.system.bound()
 }

@@ -26,6 +26,9 @@ type index struct {
 // GetAmong is Get for one of about count keys that share its first prefixLen
 // bytes. If they are looked up often, they get a directory.
 func (m *Map) GetAmong(key []byte, prefixLen int, count int64) (block.Payload, bool, error) {
+	if m.past != nil {
+		return m.past.get(key)
+	}
 	if p, found := m.delta.get(key); found {
 		return p, p.Kind != block.Tombstone, nil
 	}

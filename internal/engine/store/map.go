@@ -17,6 +17,7 @@ type Map struct {
 	root   pager.Ptr
 	base   tree.Tree
 	delta  delta
+	past   *past // in place of the delta, in a thin snapshot
 	folder *folder
 	index  atomic.Pointer[index] // the last one used that is built
 	vacant []byte                // see PutFirst
@@ -41,6 +42,9 @@ func (m *Map) Tx() *Tx { return m.tx }
 
 // Get returns what is under key.
 func (m *Map) Get(key []byte) (block.Payload, bool, error) {
+	if m.past != nil {
+		return m.past.get(key)
+	}
 	if e, found := m.delta.get(key); found {
 		return e, e.Kind != block.Tombstone, nil
 	}

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
@@ -17,6 +18,13 @@ type Plan struct {
 	// Replay, if set, writes what the new file is to hold into an empty draft.
 	// Otherwise that is all that the old one holds, shared as it was.
 	Replay func(draft *Tx) error
+
+	// Format is the version of the new file, if not that of the old. It needs Replay.
+	Format int
+
+	// Level is that of all content that is compressed. With Recompress that is all of it.
+	Level      pager.Level
+	Recompress bool
 
 	// Verify, if set, reads the new file before it gets its name.
 	Verify func(copied *Tx) error
@@ -42,14 +50,20 @@ func (tx *Tx) Rewrite(ctx context.Context, plan Plan) error {
 	}
 	fill := r.Replay
 	if fill == nil {
-		fill = func(to *Tx) error { return tx.copyTo(ctx, to, r.Progress) }
+		fill = func(to *Tx) (err error) {
+			r.erased, err = tx.copyTo(ctx, to, r.Recompress, r.Progress)
+			return err
+		}
 	}
 	if r.Replay == nil && tx.Main.delta.IsEmpty() {
-		return r.stage(r.replacing, fill, r.publish)
+		return r.stage(fill, r.publish)
 	}
 	// A draft has gaps, and remains of what was replaced while it was written.
-	return r.stage(false, fill, func(draft *Tx, _ storage.Staged) error {
-		return r.stage(r.replacing, func(to *Tx) error { return draft.copyTo(ctx, to, func(int64) {}) }, r.publish)
+	return r.stage(fill, func(draft *Tx, _ storage.Staged) error {
+		return r.stage(func(to *Tx) error {
+			_, err := draft.copyTo(ctx, to, false, func(int64) {})
+			return err
+		}, r.publish)
 	})
 }
 
@@ -58,13 +72,17 @@ type rewrite struct {
 	ctx       context.Context
 	original  *Tx
 	replacing bool
+	erased    bool
 }
 
 // stage fills and commits a file that has no name, and hands it to finish.
-func (r *rewrite) stage(replacing bool, fill func(*Tx) error, finish func(*Tx, storage.Staged) error) (err error) {
-	staged, err := r.To.Stage(replacing)
+func (r *rewrite) stage(fill func(*Tx) error, finish func(*Tx, storage.Staged) error) (err error) {
+	staged, err := r.To.Stage(r.replacing)
 	if err != nil {
 		return err
+	}
+	if err := pager.Format(staged, cmp.Or(r.Format, r.original.Format())); err != nil {
+		return errors.Join(err, staged.Close())
 	}
 	target := newStore(nil, true, r.original.store.Memory()/2)
 	if err := target.attach(r.ctx, pager.New(staged, &target.io)); err != nil {
@@ -77,6 +95,7 @@ func (r *rewrite) stage(replacing bool, fill func(*Tx) error, finish func(*Tx, s
 		return err
 	}
 	defer to.End()
+	to.Level = r.Level
 	if err := fill(to); err != nil {
 		return err
 	}
@@ -100,6 +119,9 @@ func (r *rewrite) publish(copied *Tx, staged storage.Staged) error {
 		}
 	}
 	if old := r.original; r.replacing {
+		if keep, err := r.isNoGain(copied); keep || err != nil {
+			return err
+		}
 		old.writer.Frugal = true
 		if err := old.checkpoint(pager.Checkpoint{Moving: true}); err != nil {
 			return err
@@ -111,6 +133,19 @@ func (r *rewrite) publish(copied *Tx, staged storage.Staged) error {
 		old.store.locked.Store(false)
 	}
 	return staged.Publish()
+}
+
+// isNoGain reports whether a plain copy has come out larger than the original, as it
+// may by a few bytes, and the original has nothing to mend or erase. It then has
+// erased the original's free space.
+func (r *rewrite) isNoGain(copied *Tx) (bool, error) {
+	if r.Replay != nil || r.erased || copied.version.commit.Size() <= r.original.version.commit.Size() {
+		return false, nil
+	}
+	if findings, err := r.original.Check(r.ctx, func(int64) {}); err != nil || len(findings.Problems) > 0 {
+		return false, err
+	}
+	return r.original.writer.ZeroFree()
 }
 
 // forgetCache makes later reads come from the file.

@@ -101,7 +101,7 @@ func (tx *Tx) releaseBlock(ptr pager.Ptr, load func() (*tree.Node, error), budge
 		return err
 	}
 	tx.drop(ptr)
-	return tx.boundSystem()
+	return tx.system.bound()
 }
 
 // A budget is the bytes of blocks that a walk may still visit. It starts at the

@@ -84,7 +84,7 @@ func create(place storage.Place) error {
 		return err
 	}
 	defer staged.Close()
-	if err := pager.Format(staged); err != nil {
+	if err := pager.Format(staged, pager.FormatVersion); err != nil {
 		return err
 	}
 	return staged.Publish()
@@ -120,7 +120,7 @@ func formatIfEmpty(ctx context.Context, p *pager.Pager) (err error) {
 	if size, err := p.File().Size(); err != nil || size > 0 {
 		return err
 	}
-	return pager.Format(p.File())
+	return pager.Format(p.File(), pager.FormatVersion)
 }
 
 // SetMemory divides a budget between the cache and the deltas, which take

@@ -14,12 +14,16 @@ type Tx struct {
 	// Main is the caller's map.
 	Main Map
 
+	// Level is that of the frames that it writes.
+	Level pager.Level
+
 	system    Map
 	store     *Store
 	version   *version
 	writer    *pager.Writer // nil if it only reads
 	ownsTurn  bool
 	lastFrame uint64
+	views     map[uint64]*Map // of snapshots, in a write transaction
 
 	progress
 	hits, debt atomic.Int64
@@ -54,6 +58,12 @@ func (tx *Tx) restart() {
 	tx.system.reset(tx.version.commit.System, tx.version.system)
 	tx.progress = progress{}
 }
+
+// Format returns the version of the file's format.
+func (tx *Tx) Format() int { return tx.version.commit.Format }
+
+// KeepsDifferences reports whether the format has thin snapshots, patches and notes.
+func (tx *Tx) KeepsDifferences() bool { return tx.Format() > pager.Format1 }
 
 // Writes reports whether this is a write transaction.
 func (tx *Tx) Writes() bool { return tx.writer != nil }
@@ -95,6 +105,8 @@ const (
 	snapshotCounter
 	freedFrames // since hints were last purged
 	keptFrames  // when they were
+	savedFrames // the last frame when the last snapshot was taken
+	headCounter // not a number: see [Tx.Head]
 )
 
 func (c counter) key() []byte { return []byte{spaceCounters, byte(c)} }
@@ -133,6 +145,7 @@ func (tx *Tx) RollbackTo(sp *Savepoint) {
 	tx.system.reset(sp.roots.System, sp.system)
 	tx.progress = sp.progress
 	tx.writer.Reset(sp.mark)
+	tx.refreshViews()
 }
 
 // Forget says that n savepoints will not be returned to.

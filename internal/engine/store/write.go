@@ -25,8 +25,12 @@ func (tx *Tx) writeNodes(nodes []*tree.Node, children [][]pager.Ptr) ([]pager.Pt
 	return ptrs, nil
 }
 
-// Codec returns the codec of the transaction's file.
-func (tx *Tx) Codec() pager.Codec { return tx.version.commit.Codec() }
+// Codec returns the codec of the transaction's file, at the transaction's level.
+func (tx *Tx) Codec() pager.Codec {
+	codec := tx.version.commit.Codec()
+	codec.Level = tx.Level
+	return codec
+}
 
 // encodeNode applies the rules of a block's space.
 func (tx *Tx) encodeNode(n *tree.Node, children []pager.Ptr) (extent pager.Extent, content []byte) {

@@ -2,6 +2,7 @@
 package wire
 
 import (
+	"bytes"
 	"encoding/binary"
 	"math/bits"
 )
@@ -118,4 +119,25 @@ func OrderedSize(v uint64) int {
 		return 1
 	}
 	return 1 + (bits.Len64(v)+7)/8
+}
+
+// AppendEscaped follows each zero of a key with a one, so that two zeros can end the
+// key and sort before any continuation of it.
+func AppendEscaped(dst, key []byte) []byte {
+	for {
+		zero := bytes.IndexByte(key, 0)
+		if zero < 0 {
+			return append(dst, key...)
+		}
+		dst, key = append(append(dst, key[:zero]...), 0, 1), key[zero+1:]
+	}
+}
+
+// CutEscaped splits s at the two zeros that end an escaped key, and reports whether it has them.
+func CutEscaped(s []byte) (key, rest []byte, found bool) {
+	key, rest, found = bytes.Cut(s, []byte{0, 0})
+	if bytes.IndexByte(key, 0) >= 0 {
+		key = bytes.ReplaceAll(key, []byte{0, 1}, []byte{0})
+	}
+	return key[:len(key):len(key)], rest, found
 }

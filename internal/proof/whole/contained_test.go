@@ -150,18 +150,17 @@ func workBesideDamage(t *testing.T, disk *crash.Disk, model tables, rng *rand.Ra
 	return losses
 }
 
-// rotten returns a coffer in which some bytes have one wrong bit, and a way to undo that.
+// rotten returns a coffer in which some bytes have one wrong bit wherever they occur,
+// and a way to undo that.
 func rotten(t *testing.T, path string, target []byte) (db *coffer.DB, heal func()) {
-	flip := func(at int) {
-		image := testkit.Got(os.ReadFile(path))
-		image[at] ^= 1
-		testkit.Must(t, os.WriteFile(path, image, 0o600))
+	wrong := append([]byte{target[0] ^ 1}, target[1:]...)
+	replace := func(old, with []byte) {
+		testkit.Must(t, os.WriteFile(path, bytes.ReplaceAll(testkit.Got(os.ReadFile(path)), old, with), 0o600))
 	}
-	at := bytes.Index(testkit.Got(os.ReadFile(path)), target)
-	flip(at)
+	replace(target, wrong)
 	db = testkit.Got(coffer.Open(path, nil))
 	t.Cleanup(func() { db.Close() })
-	return db, func() { flip(at) }
+	return db, func() { replace(wrong, target) }
 }
 
 func TestDamageInAnOldSnapshot(t *testing.T) {
@@ -172,7 +171,10 @@ func TestDamageInAnOldSnapshot(t *testing.T) {
 			testkit.Must(t, tx.WriteFile("f", testkit.Noise(5000, 5000), 0o644))
 			testkit.Got(tx.CreateSnapshot(""))
 			testkit.Got(tx.CreateSnapshot(""))
-			testkit.Must(t, errors.Join(testkit.Got(tx.Object("keys")).Put(numbered(500), nil), tx.Remove("f")))
+			for i := 200; i < 800; i++ {
+				testkit.Must(t, testkit.Got(tx.Object("keys")).Put(numbered(i), nil))
+			}
+			testkit.Must(t, tx.Remove("f"))
 			testkit.Got(tx.CreateSnapshot(""))
 		})
 		testkit.Must(t, db.Close())

@@ -45,7 +45,7 @@ func TestOpenRefusesAndChangesNothing(t *testing.T) {
 		{whole[:100], coffer.ErrDamaged, "cut short"},
 		{whole[:5000], coffer.ErrDamaged, "cut short"},
 		{whole[:len(whole)-1], coffer.ErrDamaged, "cut short"},
-		{patched(12, "\x02"), coffer.ErrNewerFormat, "version 2"},
+		{patched(12, "\x03"), coffer.ErrNewerFormat, "version 3"},
 		{patched(32, "\x06parity"), coffer.ErrNewerFormat, `"parity"`},
 	} {
 		bad := filepath.Join(t.TempDir(), "bad.cff")
