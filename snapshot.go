@@ -114,7 +114,7 @@ const MaxMessageSize = 64 << 10
 // A coffer of format 1 takes only a name and a time, and gives [ErrOldFormat] for the rest.
 type SnapshotOptions struct {
 	Name, Message string
-	Author, Host  string    // by default those of this process
+	Author, Host  string    // by default $COFFER_AUTHOR or the user's name, and this machine's
 	Time          time.Time // by default now
 }
 
@@ -137,11 +137,12 @@ func (tx *Tx) describe(opt SnapshotOptions) (store.Snapshot, error) {
 		s.Time = time.Now()
 	}
 	author, host := processOrigin()
-	s.Author, s.Host = cmp.Or(opt.Author, author), cmp.Or(opt.Host, host)
-	switch size := len(opt.Message) + len(opt.Author) + len(opt.Host); {
-	case size > 0 && !tx.base.KeepsDifferences():
+	named := cmp.Or(opt.Author, os.Getenv("COFFER_AUTHOR"))
+	s.Author, s.Host = cmp.Or(named, author), cmp.Or(opt.Host, host)
+	switch {
+	case opt.Message+opt.Author+opt.Host != "" && !tx.base.KeepsDifferences():
 		return s, fault.Refuse(ErrOldFormat, "its format, 1, keeps no message, author or host with a snapshot; 'coffer upgrade' converts it")
-	case size > MaxMessageSize:
+	case len(s.Message)+len(named)+len(opt.Host) > MaxMessageSize:
 		return s, fault.Refuse(ErrTooLarge, "a snapshot's message, author and host may have %d bytes; shorten the message", MaxMessageSize)
 	}
 	return s, schema.CheckSnapshotName(tx.base, s.Name)

@@ -57,8 +57,8 @@ func (p archivePlace) target(d *archive.Draft, srcIsDir bool, j *job) string {
 }
 
 func (p archivePlace) receive(ctx context.Context, j *job) error {
-	if j.mirror && (!archive.IsVacant(p.file) || j.snapshotName != "") {
-		return fault.At("pack into", p.file, fault.Errorf("an archive has no snapshots to name, or to keep what it holds; pack into a new one, or add with cp"))
+	if j.mirror && (!archive.IsVacant(p.file) || j.snapshot != (coffer.SnapshotOptions{})) {
+		return fault.At("pack into", p.file, fault.Errorf("an archive has no snapshots to name or describe, or to keep what it holds; pack into a new one, or add with cp"))
 	}
 	if from, ok := j.from.(hostPlace); ok && hostfile.SameFile(from.path, p.file) {
 		return vfs.IntoItself(p.String())

@@ -9,6 +9,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/transfer/host"
 	"github.com/cofferfs/coffer/internal/transfer/ignore"
 	"github.com/cofferfs/coffer/internal/transfer/mounts"
@@ -23,9 +24,10 @@ type job struct {
 	from, to place // each located once
 
 	vfs.Reporter
-	profile      *vfn.Profile
-	exclude      ignore.Patterns
-	snapshotName string
+	profile  *vfn.Profile
+	exclude  ignore.Patterns
+	snapshot coffer.SnapshotOptions
+	level    coffer.Level
 
 	name      string // the source's, for when it goes into a directory
 	follow    bool   // a source that is a link stands for its target
@@ -57,7 +59,8 @@ func newJob(options *TransferOptions) (j *job, err error) {
 	if options == nil {
 		options = new(TransferOptions)
 	}
-	j = &job{snapshotName: options.SnapshotName, overwrite: options.Overwrite, exact: options.NoTargetDirectory, said: map[string]bool{}}
+	j = &job{level: options.Level, overwrite: options.Overwrite, exact: options.NoTargetDirectory, said: map[string]bool{}}
+	j.snapshot = coffer.SnapshotOptions{Name: options.SnapshotName, Message: options.Message, Author: options.Author, Time: options.Time}
 	if j.profile, err = vfn.Lookup(cmp.Or(options.Host, "auto")); err != nil {
 		return nil, err
 	}

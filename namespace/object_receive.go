@@ -57,6 +57,11 @@ func drain(ctx context.Context, pipe vfs.Node) error {
 // being read already, or else nil.
 func (p objectPlace) take(ctx context.Context, j *job, to ingest.Destination, open vfs.Node) error {
 	return p.update(ctx, func(tx *coffer.Tx) error {
+		if j.level != 0 {
+			if err := tx.SetLevel(j.level); err != nil {
+				return err
+			}
+		}
 		options := ingest.Options{Reporter: j.Reporter, Mirror: j.mirror, Verify: j.verify, Wary: j.wary, Exclude: j.excluder()}
 		var tally *privacy.Tally
 		if p.volume.onHost {
@@ -69,7 +74,9 @@ func (p objectPlace) take(ctx context.Context, j *job, to ingest.Destination, op
 		}
 		store := func(src vfs.Node) (err error) {
 			if j.mirror {
-				j.result.Snapshot, j.result.Saved, err = ingest.Pack(ctx, tx, to, src, j.snapshotName, options)
+				var packed ingest.Packed
+				packed, err = ingest.Pack(ctx, tx, to, src, j.snapshot, options)
+				j.result.Snapshot, j.result.Saved, j.result.Read = packed.Taken, packed.Saved, packed.Read
 			} else {
 				err = ingest.Copy(ctx, tx, to, src, options)
 			}

@@ -2,6 +2,7 @@ package namespace
 
 import (
 	"context"
+	"time"
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/sys/fault"
@@ -38,6 +39,13 @@ type TransferOptions struct {
 	// SnapshotName names the snapshot that Pack takes.
 	SnapshotName string
 
+	// Message, Author and Time describe that snapshot, as in [coffer.SnapshotOptions].
+	Message, Author string
+	Time            time.Time
+
+	// Level says how hard the content that goes into a coffer is compressed.
+	Level coffer.Level
+
 	// Verify has Pack read every file, and compare it with the stored bytes. What
 	// differs or has rotted is stored afresh, with a warning if it looked unchanged.
 	Verify bool
@@ -51,6 +59,9 @@ type Result struct {
 
 	// Renamed counts the names that had to be changed for the host.
 	Renamed int
+
+	// Read counts the bytes of the files that Pack did not pass over as unchanged.
+	Read int64
 }
 
 // Pack makes dest, a place in a coffer, mirror the contents of src, and takes a

@@ -1,17 +1,23 @@
 package main
 
-import "github.com/spf13/cobra"
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/cofferfs/coffer"
+)
 
 func init() { register(groupUpkeep, newCompactCommand) }
 
 func newCompactCommand(a *app) *cobra.Command {
-	return &cobra.Command{
+	var options coffer.CompactOptions
+	cmd := &cobra.Command{
 		Use:   "compact FILE",
 		Short: "Give a coffer's unused space back to the host",
 		Long: `Rewrite a coffer without its free space and its deleted content. This needs room
 for the new file beside the old one. Writers wait meanwhile; readers go on.`,
-		Example: "  coffer snapshot prune notes.cff --keep-last 5 && coffer compact notes.cff",
-		Args:    checkArgs,
+		Example: `  coffer snapshot prune notes.cff --keep-last 5 && coffer compact notes.cff
+  coffer compact notes.cff --level best`,
+		Args: checkArgs,
 		RunE: a.runs(func(args []string) error {
 			db, err := a.coffer(args[0], true)
 			if err != nil {
@@ -21,7 +27,8 @@ for the new file beside the old one. Writers wait meanwhile; readers go on.`,
 			if err != nil {
 				return err
 			}
-			err = db.Compact(a.ctx, a.startProgress("compacting", usedSize(db)))
+			options.Progress = a.startProgress("compacting", usedSize(db))
+			err = db.CompactWith(a.ctx, &options)
 			if a.endProgress(); err != nil {
 				return err
 			}
@@ -32,4 +39,6 @@ for the new file beside the old one. Writers wait meanwhile; readers go on.`,
 			return err
 		}),
 	}
+	addCompressionFlag(cmd, &options.Level, "compress all content again at a `level`: fast, default or best")
+	return cmd
 }

@@ -38,6 +38,12 @@ func (c *console) notef(format string, args ...any) {
 	fmt.Fprintln(c.stderr, "coffer:", linediff.Escape(c.public(fmt.Sprintf(format, args...))))
 }
 
+// summarize writes a line to stderr that is no warning, after the results.
+func (c *console) summarize(line string) {
+	_ = c.stdout.Flush() // its error stays, and is reported at the end
+	fmt.Fprintln(c.stderr, line)
+}
+
 // report writes each of the errors that are joined in err on a line of its own.
 func (c *console) report(err error) {
 	if joined, ok := err.(interface{ Unwrap() []error }); ok {

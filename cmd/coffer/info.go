@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/engine/pager"
 	"github.com/cofferfs/coffer/internal/text/jsonl"
 )
 
@@ -84,5 +85,8 @@ func (a *app) info(path string, asJSON bool) error {
 	a.field("files", "%d, with %s", n.files, formatBytes(n.content))
 	a.field("directories", "%d", n.directories)
 	a.field("keys", "%d", n.keys)
+	if stats.FormatVersion < pager.FormatVersion {
+		a.field("upgrade", "'coffer upgrade' converts it to format %d, in which snapshots take less room", pager.FormatVersion)
+	}
 	return nil
 }

@@ -7,6 +7,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"time"
 	"unicode/utf8"
 
 	"github.com/spf13/cobra"
@@ -21,6 +22,7 @@ func init() { register(groupTrees, newPackCommand) }
 func newPackCommand(a *app) *cobra.Command {
 	var options namespace.TransferOptions
 	var excludeFiles []string
+	var verbose, asJSON bool
 	cmd := &cobra.Command{
 		Use:   "pack SRC DEST",
 		Short: "Make DEST mirror the contents of SRC, and take a snapshot",
@@ -34,6 +36,7 @@ is stored with a warning.
 --verify reads every file and compares it with the stored bytes. It stores afresh
 what has rotted in DEST, or changed without a trace in its size and times.`,
 		Example: `  coffer pack ~/project project.cff
+  coffer pack ~/project project.cff -m 'Before the move' --level best
   coffer pack . backups.cff/laptop --name monday --exclude '*.o' --exclude /build/`,
 		Args: checkArgs,
 		RunE: a.runs(func(args []string) error {
@@ -57,15 +60,28 @@ what has rotted in DEST, or changed without a trace in its size and times.`,
 			if _, err := ignore.Parse(options.Exclude); err != nil {
 				return usageError{err}
 			}
+			start := time.Now()
 			result, err := a.transfer("packing", a.ns.Pack, args[0], args[1], options)
 			a.noteSaved(result.Saved)
-			if result.Snapshot.Number != 0 {
-				a.printf("snapshot %d\n", result.Snapshot.Number)
+			if result.Snapshot.Number == 0 {
+				return err
+			}
+			summary := packSummary{result, time.Since(start)}
+			if asJSON {
+				return errors.Join(err, summary.json().Write(a.stdout))
+			}
+			a.printf("snapshot %d\n", result.Snapshot.Number)
+			if verbose || a.errIsTerminal {
+				a.summarize(summary.String())
 			}
 			return err
 		}),
 	}
 	cmd.Flags().StringVar(&options.SnapshotName, "name", "", "give the snapshot a `name`")
+	addSnapshotFlags(cmd, &options.Message, &options.Time)
+	addCompressionFlag(cmd, &options.Level, "compress at a `level`: fast, default or best")
+	cmd.Flags().BoolVarP(&verbose, "verbose", "v", false, "print the summary even if standard error is not a terminal")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print the snapshot and the summary as one JSON object")
 	cmd.Flags().BoolVar(&options.Verify, "verify", false, "compare every file with the stored bytes, and store afresh what differs or has rotted")
 	cmd.Flags().StringArrayVar(&options.Exclude, "exclude", nil, "leave out what matches a `pattern` in gitignore's syntax")
 	cmd.Flags().StringArrayVar(&excludeFiles, "exclude-from", nil, "read such patterns from a `file`")

@@ -32,6 +32,7 @@ func newRootCommand(a *app) *cobra.Command {
 Paths:
   notes.cff/a/b        an object in a coffer; a missing *.cff is made when written to
   notes.cff@3/a        the same in a snapshot, by number or name
+  notes.cff@latest~1   the one before the newest; also @latest, @2026-12-20T08:00
   old.shk/, src.zip/a  inside a NuFX, Binary II, zip or tar file
   phone book, work$a   a defined name, a logical directory
   https://host/a.cff   a coffer on a web server; also s3://bucket/a.cff

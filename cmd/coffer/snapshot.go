@@ -1,6 +1,8 @@
 package main
 
 import (
+	"io/fs"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -8,7 +10,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer"
-	"github.com/cofferfs/coffer/internal/text/jsonl"
+	"github.com/cofferfs/coffer/internal/sys/fault"
+	"github.com/cofferfs/coffer/internal/text/isotime"
 )
 
 func init() { register(groupHistory, newSnapshotCommand) }
@@ -17,7 +20,7 @@ func newSnapshotCommand(a *app) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "snapshot",
 		Short: "List, create, delete, restore and prune snapshots",
-		Long:  "A snapshot is the whole coffer at one moment. Numbers start at 1 and are never\nreused. Read one as FILE@NUMBER or FILE@NAME.",
+		Long:  "A snapshot is the whole coffer at one moment. Numbers start at 1 and are never\nreused. Read one as FILE@NUMBER, FILE@NAME, FILE@latest, FILE@latest~2 (two before\nthe newest), or FILE@2026-12-20 or FILE@2026-12-20T08:00 (the last one by then).\nA SNAPSHOT argument takes the same forms.",
 		Example: `  coffer snapshot list notes.cff
   coffer cat notes.cff@3/todo.txt`,
 	}
@@ -40,61 +43,20 @@ func (a *app) noteSaved(saved coffer.Snapshot) {
 	}
 }
 
-func (a *app) printSnapshots(snapshots []coffer.Snapshot, asJSON bool) error {
-	for _, s := range snapshots {
-		if asJSON {
-			l := new(jsonl.Line).Add("number", s.Number).Name("name", s.Name).Add("time", s.Time.UTC().Format(time.RFC3339Nano))
-			if err := l.Write(a.stdout); err != nil {
-				return err
-			}
-		} else if s.Name == "" {
-			a.printf("%-4d %s\n", s.Number, formatTime(s.Time))
-		} else {
-			a.printf("%-4d %s  %s\n", s.Number, formatTime(s.Time), shown(s.Name))
-		}
-	}
-	return nil
-}
-
-func newSnapshotListCommand(a *app) *cobra.Command {
-	var asJSON bool
-	cmd := &cobra.Command{
-		Use:     "list FILE",
-		Short:   "List the snapshots, oldest first",
-		Example: "  coffer snapshot list notes.cff",
-		Args:    checkArgs,
-		RunE: a.runs(func(args []string) error {
-			db, err := a.coffer(args[0], false)
-			if err != nil {
-				return err
-			}
-			return db.View(func(tx *coffer.Tx) error {
-				snapshots, err := tx.Snapshots()
-				if err != nil {
-					return err
-				}
-				return a.printSnapshots(snapshots, asJSON)
-			})
-		}),
-	}
-	addJSONFlag(cmd, &asJSON)
-	return cmd
-}
-
 func newSnapshotCreateCommand(a *app) *cobra.Command {
-	var name string
+	var options coffer.SnapshotOptions
 	cmd := &cobra.Command{
 		Use:     "create FILE [NAME]",
 		Short:   "Take a snapshot, and print its number",
-		Example: "  coffer snapshot create notes.cff before-cleanup",
+		Example: "  coffer snapshot create notes.cff before-cleanup\n  coffer snapshot create notes.cff -m 'All receipts are in'",
 		Args:    checkArgs,
 		RunE: a.runs(func(args []string) error {
 			if len(args) == 2 {
-				name = args[1]
+				options.Name = args[1]
 			}
 			var created coffer.Snapshot
 			err := a.updateCoffer(args[0], func(tx *coffer.Tx) (err error) {
-				created, err = tx.CreateSnapshot(name)
+				created, err = tx.CreateSnapshotWith(&options)
 				return err
 			})
 			if err == nil {
@@ -103,7 +65,8 @@ func newSnapshotCreateCommand(a *app) *cobra.Command {
 			return err
 		}),
 	}
-	cmd.Flags().StringVar(&name, "name", "", "the same as the argument `NAME`")
+	cmd.Flags().StringVar(&options.Name, "name", "", "the same as the argument `NAME`")
+	addSnapshotFlags(cmd, &options.Message, &options.Time)
 	return cmd
 }
 
@@ -116,10 +79,31 @@ func newSnapshotDeleteCommand(a *app) *cobra.Command {
 		Args:    checkArgs,
 		RunE: a.runs(func(args []string) error {
 			return a.updateCoffer(args[0], func(tx *coffer.Tx) error {
-				return a.each(args[1:], tx.DeleteSnapshot)
+				var numbers []string // found first, since each deletion changes what "latest" means
+				if err := a.each(args[1:], func(ref string) error {
+					s, err := snapshotToDelete(tx, ref)
+					numbers = append(numbers, s.Ref())
+					return err
+				}); err != nil {
+					return err
+				}
+				slices.Sort(numbers)
+				return a.each(slices.Compact(numbers), tx.DeleteSnapshot)
 			})
 		}),
 	}
+}
+
+// snapshotToDelete does not let a date reach back to an earlier day, since it may be
+// meant as the name of a snapshot that is gone already.
+func snapshotToDelete(tx *coffer.Tx, ref string) (coffer.Snapshot, error) {
+	s, err := tx.Snapshot(ref)
+	if at, isDate := isotime.Parse(ref); err == nil && isDate && s.Name != ref {
+		if s.Time.In(at.Location()).Format(time.DateOnly) != at.Format(time.DateOnly) {
+			err = fault.Refuse(fs.ErrNotExist, "%s means snapshot %d, which is of an earlier day; to delete that, give its number", ref, s.Number)
+		}
+	}
+	return s, err
 }
 
 func newSnapshotRestoreCommand(a *app) *cobra.Command {

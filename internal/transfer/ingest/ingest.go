@@ -39,6 +39,9 @@ type Options struct {
 	// Inspect, if set, sees each node that is stored, other than a further hard link
 	// or one whose fingerprint is unchanged. An object comes without its attributes.
 	Inspect func(n vfs.Node, attrs []vfs.Attr)
+
+	// passed takes the place of Progress for a file that is not read.
+	passed func(bytes int64)
 }
 
 // Into makes dest the same as src. A file that cannot be read is reported to
@@ -74,6 +77,9 @@ type ingest struct {
 func newIngest(ctx context.Context, options Options) *ingest {
 	if options.Inspect == nil {
 		options.Inspect = func(vfs.Node, []vfs.Attr) {}
+	}
+	if options.passed == nil {
+		options.passed = options.Progress
 	}
 	return &ingest{Options: options, ctx: ctx, linked: map[uint64]uint64{}, claimed: map[uint64]bool{}}
 }
@@ -155,7 +161,7 @@ func (in *ingest) store(path string, t *target, src vfs.Node) error {
 		in.Progress(info.Size)
 	case in.Mirror && !in.Verify && info.Fingerprint != 0 && info.Fingerprint == t.was.Fingerprint:
 		o, err = in.obtain(t)
-		in.Progress(info.Size)
+		in.passed(info.Size)
 	default:
 		o, err = in.storeFacets(t, src)
 		info.Meta = src.Info().Meta
