@@ -107,26 +107,29 @@ linters:
         engine-check:
           files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check}/**"]
           deny: [{pkg: github.com/cofferfs/coffer/internal/engine/check, desc: *order}]
+        engine-changes:
+          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,changes}/**"]
+          deny: [{pkg: github.com/cofferfs/coffer/internal/engine/changes, desc: *order}]
         engine-schema:
-          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,schema}/**"]
+          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,changes,schema}/**"]
           deny: [{pkg: github.com/cofferfs/coffer/internal/engine/schema, desc: *order}]
         engine-content:
-          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,schema,content}/**"]
+          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,changes,schema,content}/**"]
           deny: [{pkg: github.com/cofferfs/coffer/internal/engine/content, desc: *order}]
         engine-store:
-          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,schema,content,store}/**"]
+          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,changes,schema,content,store}/**"]
           deny: [{pkg: github.com/cofferfs/coffer/internal/engine/store, desc: *order}]
         engine-patch:
-          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,schema,content,store,patch}/**"]
+          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,changes,schema,content,store,patch}/**"]
           deny: [{pkg: github.com/cofferfs/coffer/internal/engine/patch, desc: *order}]
         engine-hashmap:
-          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,schema,content,store,patch,hashmap}/**"]
+          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,changes,schema,content,store,patch,hashmap}/**"]
           deny: [{pkg: github.com/cofferfs/coffer/internal/engine/hashmap, desc: *order}]
         engine-tree:
-          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,schema,content,store,patch,hashmap,tree}/**"]
+          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,changes,schema,content,store,patch,hashmap,tree}/**"]
           deny: [{pkg: github.com/cofferfs/coffer/internal/engine/tree, desc: *order}]
         engine-pager:
-          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,schema,content,store,patch,hashmap,tree,pager}/**"]
+          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,changes,schema,content,store,patch,hashmap,tree,pager}/**"]
           deny: [{pkg: github.com/cofferfs/coffer/internal/engine/pager, desc: *order}]
     revive:
       rules:
