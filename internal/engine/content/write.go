@@ -161,6 +161,7 @@ func (s *Streams) storeChunk(stream Stream, chunk []byte, off int64) error {
 	}
 	if found {
 		r.align(p)
+		defer s.m.Tx().Repay(p.Ref.Length) // most often it was punched just now
 		return s.replacePieces(stream, p)
 	}
 	pieces, err := r.revise(chunk, off)

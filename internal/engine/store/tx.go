@@ -74,6 +74,9 @@ func (tx *Tx) CommitID() uint64 { return tx.version.commit.ID() }
 // Owe notes that a fold would free about n bytes.
 func (tx *Tx) Owe(n int64) { tx.debt.Add(n) }
 
+// Repay undoes Owe, for content that is in use again.
+func (tx *Tx) Repay(n int64) { tx.debt.Add(-min(n, tx.debt.Load())) }
+
 // Reserve sets disk space aside for the file to grow by n bytes.
 func (tx *Tx) Reserve(n int64) error { return tx.writer.Reserve(n) }
 
