@@ -4,6 +4,7 @@
 //   - isotime reads dates and times as people type them.
 //   - jsonl writes JSON Lines in which any bytes survive.
 //   - linediff splits text into lines, compares them, and writes unified diffs.
+//   - linemerge joins two edits of one text.
 //   - textfile reads lines as people save them, in any common encoding and line end.
 //
 // These packages may import each other and internal/sys.
