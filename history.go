@@ -27,6 +27,8 @@ type History struct {
 
 	// Callers get only the reader, so that nothing they do to it reaches the file.
 	reader, writer openWeave
+
+	derived *derivedHistory // set by OrSnapshots, and then all that is read
 }
 
 // A Change says who made a change, when and why. One that was recorded from an
@@ -79,6 +81,9 @@ func (h *History) Weave() (*weave.Weave, error) {
 }
 
 func (h *History) weave() (w *weave.Weave, _ error) {
+	if h.derived != nil {
+		return h.derived.weave, nil
+	}
 	err := h.read("read the history of", func(*schema.Record) (err error) {
 		w, err = h.reader.get(h.o, false)
 		return err
@@ -95,6 +100,7 @@ func (h *History) Add(text []byte, options *ChangeOptions) (number int, _ error)
 	if options != nil {
 		opt = *options
 	}
+	h.derived = nil // the file gets a history of its own
 	err := h.o.write("add a change to", func(*schema.Record) error {
 		note := Change{Message: opt.Message, Author: opt.Author, Time: opt.Time}
 		if note.Time.IsZero() {
@@ -212,6 +218,9 @@ func (h *History) show(text []byte) error {
 
 // Current returns the changes that make up the file's content.
 func (h *History) Current() (current weave.Set, _ error) {
+	if h.derived != nil {
+		return h.derived.weave.All(), nil
+	}
 	defer h.o.tx.lock().unlock()
 	err := h.read("read the history of", func(*schema.Record) (err error) {
 		current, err = h.current()
@@ -253,6 +262,9 @@ func (h *History) view(set weave.Set) (*weave.View, error) {
 // The file reads as it was written, the history stays as it was, and the next
 // text is recorded on the current view.
 func (h *History) Unrecorded() (unrecorded bool, _ error) {
+	if h.derived != nil {
+		return false, nil
+	}
 	defer h.o.tx.lock().unlock()
 	err := h.read("read the history of", func(r *schema.Record) error {
 		unrecorded = r.Drift == schema.Unrecordable
@@ -302,6 +314,7 @@ func (h *History) GC() error {
 // its named views stay.
 func (h *History) Import(w *weave.Weave, notes []Change, current weave.Set) error {
 	defer h.o.tx.lock().unlock()
+	h.derived = nil
 	return h.o.write("import a history to", func(r *schema.Record) error {
 		if err := mayHaveHistory(r); err != nil {
 			return err

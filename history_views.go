@@ -3,6 +3,8 @@ package coffer
 import (
 	"errors"
 	"io/fs"
+	"maps"
+	"slices"
 
 	"github.com/cofferfs/coffer/internal/engine/schema"
 	"github.com/cofferfs/coffer/internal/sys/fault"
@@ -45,6 +47,9 @@ func (h *History) setCurrent(set weave.Set) error {
 
 // Changes describes every change, in order: change n is at index n-1.
 func (h *History) Changes() (changes []Change, _ error) {
+	if h.derived != nil {
+		return slices.Clone(h.derived.notes), nil
+	}
 	defer h.o.tx.lock().unlock()
 	err := h.read("read the history of", func(r *schema.Record) error {
 		changes = make([]Change, r.Changes)
@@ -61,6 +66,9 @@ func (h *History) Changes() (changes []Change, _ error) {
 
 // Views returns the named views.
 func (h *History) Views() (views map[string]weave.Set, _ error) {
+	if h.derived != nil {
+		return maps.Clone(h.derived.views), nil
+	}
 	defer h.o.tx.lock().unlock()
 	err := h.read("read the history of", func(r *schema.Record) (err error) {
 		views, err = h.o.tx.state.Views(r)

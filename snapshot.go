@@ -94,11 +94,19 @@ func (tx *Tx) At(ref string) (*Tx, error) {
 	if err != nil {
 		return nil, tx.db.wrap("open", err)
 	}
-	view := &Tx{scope: tx.scope, state: schema.Reading(tx.base.At(s))}
+	return tx.viewOf(s), nil
+}
+
+// viewOf gives an empty state for a snapshot with no number.
+func (tx *Tx) viewOf(s store.Snapshot) *Tx {
+	if s.Number == 0 {
+		return &Tx{scope: tx.scope, state: schema.Reading(tx.base.Empty())}
+	}
+	view := &Tx{scope: tx.scope, state: schema.Reading(tx.base.At(s)), shows: s.Number}
 	if e := tx.owner.edits; e != nil {
 		view.since = e.created[s.Number]
 	}
-	return view, nil
+	return view
 }
 
 // CreateSnapshot keeps the coffer as the transaction has it now, in a time that

@@ -18,6 +18,7 @@ type Tx struct {
 	*scope
 	state schema.State
 	edits *edits // nil if it only reads
+	shows uint64 // the number of its snapshot, or 0
 	since *era   // in which the snapshot that it shows was taken, if by this transaction
 }
 

@@ -116,6 +116,16 @@ func (w *Weave) Add(base Set, text []byte) (id int, err error) {
 	return w.MaxChange(), nil
 }
 
+// Skip stores n changes that alter nothing, so that the next can have the number that it has elsewhere.
+func (w *Weave) Skip(n int) error {
+	if n <= 0 {
+		return nil
+	}
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.retry(func() error { return w.writeChanges(make([]change, min(n, MaxChanges+1)), quickly) })
+}
+
 // retry catches up with the stream and calls write, for as long as other
 // writers come in between.
 func (w *Weave) retry(write func() error) error {

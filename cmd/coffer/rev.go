@@ -21,6 +21,8 @@ func newRevCommand(a *app) *cobra.Command {
 		Use:   "rev",
 		Short: "Keep a text file's changes, and view it under any set of them",
 		Long: `A file under history reads as its current view, and any write to it is a change.
+Any other text file can be read in the same ways. Its changes are its snapshots,
+under their own numbers.
 
 A SET is a comma list, read left to right, of 7, 1-9, all, none, a view's name,
 or any of them behind ^ to take it out. A list that starts with ^ starts from
@@ -44,7 +46,10 @@ type history struct {
 
 func (a *app) viewHistory(path string, fn func(history) error) error {
 	return a.view(path, func(o *coffer.Object) (err error) {
-		h := history{History: o.History(), path: o.Path()}
+		h := history{path: o.Path()}
+		if h.History, err = o.History().OrSnapshots(a.ctx); err != nil {
+			return err
+		}
 		if h.weave, err = h.Weave(); err != nil {
 			return err
 		}

@@ -52,7 +52,11 @@ func (a *app) printLog(h history, set weave.Set, asJSON bool) error {
 	if err != nil {
 		return err
 	}
-	for number := range set.All() {
+	listed, err := h.Listed()
+	if err != nil {
+		return err
+	}
+	for number := range set.Minus(h.weave.All().Minus(listed)).All() {
 		change, err := h.weave.Summary(number)
 		if err != nil {
 			return h.fail(err)
@@ -84,8 +88,12 @@ func newRevShowCommand(a *app) *cobra.Command {
 		Args: checkArgs,
 		RunE: a.runs(func(args []string) error {
 			return a.viewHistory(args[0], func(h history) (err error) {
+				listed, err := h.Listed()
+				if err != nil {
+					return err
+				}
 				number := h.weave.MaxChange()
-				for shown := h.weave.All(); number > 1 && !shown.Contains(number); { // an export may omit it
+				for number > 1 && !listed.Contains(number) {
 					number--
 				}
 				if len(args) == 2 {

@@ -28,7 +28,13 @@ name to SET, or to the current view. --current makes a set the file's content.`,
 			case remove && len(args) != 2:
 				return usagef("--delete takes a NAME, and no SET")
 			case len(args) == 1 && !current.given:
-				return a.view(args[0], func(o *coffer.Object) error { return a.printViews(o.History(), asJSON) })
+				return a.view(args[0], func(o *coffer.Object) error {
+					h, err := o.History().OrSnapshots(a.ctx)
+					if err != nil {
+						return err
+					}
+					return a.printViews(h, asJSON)
+				})
 			}
 			return a.updateExisting(args[0], func(o *coffer.Object) (err error) {
 				h := o.History()

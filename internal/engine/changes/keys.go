@@ -167,3 +167,30 @@ func (p *Pair) matchKeys(a, b *schema.Record, f schema.Facet) iter.Seq2[KeyChang
 		}
 	}
 }
+
+// Key compares one key of the repositories of an object of the old state and one of the new,
+// either of which may be nil. entryKey is [schema.Record.EntryKey] for that key.
+func (p *Pair) Key(a, b *schema.Record, entryKey func(*schema.Record) ([]byte, error)) (c KeyChange, differs bool, err error) {
+	find := func(s *schema.State, r *schema.Record) (*Entry, error) {
+		if r == nil || r.Counts[schema.FacetRepository] == 0 {
+			return nil, nil
+		}
+		key, err := entryKey(r)
+		if err != nil {
+			return nil, err
+		}
+		stored, found, err := s.Map.Get(key)
+		if !found {
+			return nil, err
+		}
+		return entryOf(s, r, schema.FacetRepository, key, stored)
+	}
+	c.Facet = schema.FacetRepository
+	if c.Old, err = find(p.old, a); err == nil {
+		c.New, err = find(p.now, b)
+	}
+	if err == nil && (c.Old != nil || c.New != nil) {
+		differs, err = p.differs(c)
+	}
+	return c, differs && err == nil, err
+}
