@@ -13,7 +13,8 @@
 //   - lineage finds what would be lost if one whole coffer replaced another.
 //   - mounts knows the host's mounts, by which one file can have paths that do not look alike.
 //   - ignore matches paths against patterns in gitignore's syntax.
-//   - githistory reads the versions of a file out of a git repository.
+//   - githistory reads commits, or the versions of a file, out of a git repository.
+//   - gitimport makes a snapshot of each such commit.
 //
 // These packages may import each other, coffer, weave, vfn, nufx, internal/engine,
 // internal/text and internal/sys.

@@ -1,5 +1,5 @@
-// Package githistory reads the versions of one file out of a git repository,
-// by running git.
+// Package githistory reads a git repository by running git: the versions of one
+// file, or whole commits.
 package githistory
 
 import (
@@ -9,7 +9,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"os/exec"
 	"path"
 	"path/filepath"
@@ -53,34 +52,16 @@ func Follow(ctx context.Context, repo, file string, visit func(Version) error) e
 }
 
 func walk(ctx context.Context, repo, file string, follow bool, visit func(Version) error) error {
-	info, err := os.Stat(repo)
+	r, err := Open(ctx, repo)
 	if err != nil {
 		return err
 	}
-	dir := repo
-	if !info.IsDir() {
-		if dir, err = os.MkdirTemp("", "coffer-git-"); err != nil {
-			return err
-		}
-		defer os.RemoveAll(dir)
-		if err := cloneBundle(ctx, repo, dir); err != nil {
-			return fmt.Errorf("%s is neither a git repository nor a usable bundle: %w", repo, err)
-		}
-	}
-	versions, err := list(ctx, dir, path.Clean(filepath.ToSlash(file)), follow)
+	defer r.Close()
+	versions, err := list(ctx, r.dir, path.Clean(filepath.ToSlash(file)), follow)
 	if err != nil {
 		return fmt.Errorf("history of %q in %s: %w", file, repo, err)
 	}
-	return readBlobs(ctx, dir, versions, visit)
-}
-
-func cloneBundle(ctx context.Context, bundle, dir string) error {
-	bundle, err := filepath.Abs(bundle)
-	if err != nil {
-		return err
-	}
-	_, err = output(git(ctx, dir, "clone", "--quiet", "--mirror", "--", bundle, "."))
-	return err
+	return readBlobs(ctx, r.dir, versions, visit)
 }
 
 // readBlobs has one git process unpack ahead while visit works.
