@@ -87,6 +87,8 @@ type filler struct {
 
 	// departed says that the draft is not exactly what old is.
 	departed bool
+
+	replaced map[string]string // see lastVersion
 }
 
 // current writes the current state. If that is an older snapshot which was restored,
@@ -106,7 +108,7 @@ func (f *filler) current(snapshots []store.Snapshot) error {
 
 // advance makes the draft what a state of the source is.
 func (f *filler) advance(m *store.Map, snapshot uint64) (err error) {
-	f.now = schema.Reading(m)
+	f.now, f.replaced = schema.Reading(m), nil
 	if !f.departed {
 		err = f.applyEdits()
 	}
@@ -136,12 +138,34 @@ func (f *filler) apply(e edit) error {
 	case err != nil:
 		return err
 	case e.isRange():
+		if f.Afresh && e.stream.Alone {
+			e.stream.Replaces = f.lastVersion(e.stream)
+		}
 		return f.copyRange(e.stream, e.start, e.end)
 	case e.Kind == block.Tombstone:
 		return f.draft.Map.Delete(e.Key)
 	}
 	f.report(int64(len(e.Key) + len(e.Value)))
 	return f.draft.Map.Put(e.Entry)
+}
+
+// lastVersion returns the key of the stream that a large value had in the state before,
+// or "". Failing to find it costs only room.
+func (f *filler) lastVersion(stream content.Stream) string {
+	if f.replaced == nil {
+		f.replaced = map[string]string{}
+		for c, err := range store.Diff(f.old.Map, f.now.Map, nil) {
+			owner, _ := schema.OwnerOf(c.Key)
+			if err != nil || !slices.Contains(schema.ValueFacets[:], owner.Facet) {
+				continue
+			}
+			was, _ := schema.DecodeValue(c.Old.Value)
+			if is, _ := schema.DecodeValue(c.New.Value); was.Data.ID != 0 && is.Data.ID != 0 {
+				f.replaced[is.Data.Body().Stream.Key] = was.Data.Body().Stream.Key
+			}
+		}
+	}
+	return f.replaced[stream.Key]
 }
 
 // copyRange makes a range of a stream what the source has there, holes included.
