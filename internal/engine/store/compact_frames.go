@@ -39,7 +39,7 @@ func (c *copier) copyFrames() error {
 	if err != nil {
 		return err
 	}
-	w := frameWriter{copier: c}
+	w := frameWriter{copier: c, members: map[uint64][]pager.Range{}}
 	for _, frame := range slices.Sorted(maps.Keys(c.frames)) {
 		if err := cmp.Or(c.from.blame(w.copyFrame(frame), lostPart{frame: frame}), c.ctx.Err()); err != nil {
 			return err
@@ -47,10 +47,8 @@ func (c *copier) copyFrames() error {
 	}
 	// Only now is it known what stays in the old pools.
 	for _, pool := range slices.Sorted(maps.Keys(pools)) {
-		if c.frames[pool] != nil {
-			if err := w.copyExtent(pool, c.frames[pool], frameRecord{}); err != nil {
-				return c.from.blame(err, lostPart{frame: pool})
-			}
+		if err := w.copyPool(pool); err != nil {
+			return c.from.blame(err, lostPart{frame: pool})
 		}
 	}
 	return cmp.Or(w.closePool(), w.drain(0))
@@ -110,6 +108,8 @@ type frameWriter struct {
 	*copier
 	pool  *frameJob
 	queue []*frameJob
+
+	members map[uint64][]pager.Range // of each old pool, where the frames lay that are copied
 }
 
 type frameJob struct {
@@ -154,6 +154,7 @@ func (w *frameWriter) copyFrame(frame uint64) error {
 		if err != nil {
 			return err
 		}
+		w.members[l.pool.Frame] = append(w.members[l.pool.Frame], l.pool.span())
 		if unchanged && int64(len(pool)) > 2*small { // the pool is as good as a new one
 			record.pool.Length = int64(len(stored))
 			w.useInPool(record, u)
@@ -202,6 +203,22 @@ func (w *frameWriter) useInPool(r frameRecord, u *frameUse) {
 	for _, used := range u.ranges {
 		w.use(Ref{r.pool.Frame, r.pool.Offset + used.Offset, used.Length}, 0)
 	}
+}
+
+// copyPool copies what stays in an old pool. If that is nothing, it notes whether
+// frames that are gone had left anything there.
+func (w *frameWriter) copyPool(pool uint64) error {
+	if u := w.frames[pool]; u != nil {
+		return w.copyExtent(pool, u, frameRecord{})
+	}
+	if w.erased = w.erased || w.members[pool] == nil; w.erased {
+		return nil
+	}
+	content, err := w.from.Frame(pool)
+	if err == nil {
+		_, w.erased, err = zeroUnused(slices.Clone(content), joinRanges(w.members[pool]))
+	}
+	return err
 }
 
 // copyExtent copies a frame that has an extent and is no patch.

@@ -233,11 +233,11 @@ func (tx *Tx) newContent() (bytes int64, _ error) {
 	for c.Seek(systemKey(spaceFrames, last+1)); c.Valid; c.Next() {
 		last = systemNumber(c.Entry.Key)
 		r, err := tx.decodeFrame(last, c.Entry.Value)
-		used, usedErr := tx.isUsed(last)
-		if err := cmp.Or(err, usedErr); err != nil {
+		refs, refsErr := tx.system.number(systemKey(spaceFrameRefs, last))
+		if err := cmp.Or(err, refsErr); err != nil {
 			return 0, err
 		}
-		if used {
+		if refs > 0 { // a pool has none, and holds nothing new
 			bytes += r.ptr.Length
 		}
 	}
