@@ -51,7 +51,12 @@ func (c *Cursor) Seek(src Source, t Tree, key []byte, direction int) error {
 		i--
 	}
 	c.path = append(c.path, step{n, i})
-	return c.Step(direction)
+	err = c.Step(direction)
+	// In a crafted tree, a caller that seeks onward could otherwise go round in circles.
+	if c.Valid && c.path.last().node != n && (bytes.Compare(c.Entry.Key, key) < 0) != (direction < 0) {
+		c.Valid, err = false, errDisordered
+	}
+	return err
 }
 
 // Step moves a valid cursor to the next (+1) or previous (-1) entry.
