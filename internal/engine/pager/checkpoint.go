@@ -131,6 +131,15 @@ func (w *Writer) keepReserve() error {
 	return w.pager.reserve(w.space.end)
 }
 
+// KeepRoom fails if the disk is full and the writer has taken over half of the reserve,
+// the rest of which its commit may need.
+func (w *Writer) KeepRoom() error {
+	if w.space == nil || w.space.end-w.startSize <= reserveSize(w.startSize)/2 {
+		return nil
+	}
+	return w.pager.reserve(w.space.end)
+}
+
 // reserve holds the reserve of a file that ends at end. If the disk is too full it
 // holds as much as it can, since on tmpfs a failure gives up what was held before.
 func (p *Pager) reserve(end int64) error {

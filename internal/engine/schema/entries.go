@@ -226,7 +226,10 @@ func (s *State) Clear(r *Record, forGood bool) error {
 func (s *State) CopyEntries(r *Record, source *State, from *Record, f Facet) error {
 	prefix, sourcePrefix := r.Prefix(nil, f), from.Prefix(nil, f)
 	key := bytes.Clone(prefix)
-	c := source.Map.Cursor(sourcePrefix)
+	c, err := source.Map.CursorToCopy(sourcePrefix)
+	if err != nil {
+		return err
+	}
 	for first := c.First(); c.Valid; c.Next() {
 		v, err := DecodeValue(c.Entry.Value)
 		for _, b := range [...]*Blob{&v.Key, &v.Data} {

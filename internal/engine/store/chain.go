@@ -42,6 +42,7 @@ func (tx *Tx) chainOf(number uint64) (*chain, error) {
 func (tx *Tx) decodeChain(e block.Entry) (*chain, error) {
 	r := wire.Reader{Rest: e.Value}
 	c := &chain{top: systemNumber(e.Key), base: pager.DecodePtr(r.Bytes(pager.PtrSize)), versions: tx.Empty()}
+	c.versions.toStore = tx.Writes()
 	c.versions.reset(pager.DecodePtr(r.Bytes(pager.PtrSize)), frozenDelta{})
 	if c.room, c.widened = r.UpTo(1<<62), r.UpTo(1) == 1; !r.Done() {
 		return nil, pager.Damaged("the record of the snapshots before number %d is malformed", c.top)
@@ -181,7 +182,7 @@ func (c *chain) get(key []byte, number uint64) (version block.Payload, err error
 	}
 	if err = versions.Err; err == nil && !versions.Valid {
 		base, found := tree.Stored(c.base), false
-		if version, found, err = base.Get(c.versions.tx, key); !found {
+		if version, found, err = base.Get(c.versions.tx.source(c.versions.toStore), key); !found {
 			version = tree.Absent
 		}
 	}
@@ -191,6 +192,9 @@ func (c *chain) get(key []byte, number uint64) (version block.Payload, err error
 		}
 		if err == nil {
 			version.Value, err = patch.Apply(nil, version.Value, steps)
+		}
+		if err == nil && len(key)+len(version.Value) > block.MaxEntry {
+			err = errBadVersion
 		}
 	}
 	return version, err

@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/cofferfs/coffer/internal/engine/pager"
-	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // copyTo gives an empty store all that tx sees.
@@ -92,7 +91,7 @@ func (c *copier) copyHints() error {
 
 func (c *copier) copyDelta() error {
 	if !c.from.Main.delta.isPristine() {
-		return fault.Errorf("the program has changed a key or value that it was only lent; open the coffer again")
+		return errLentChanged
 	}
 	c.to.Main.reset(c.to.Main.root, frozenDelta{tree: c.from.Main.delta.Tree})
 	return nil

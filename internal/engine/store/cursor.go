@@ -24,6 +24,7 @@ type Cursor struct {
 	base, delta side
 	past        *pastCursor // moves the delta's side, in a thin snapshot
 	pastFailed  bool
+	toStore     bool
 	run         run
 	direction   int
 	edits       uint64
@@ -103,7 +104,7 @@ func (c *Cursor) seek(key []byte, direction int) bool {
 	c.direction, c.edits, c.Valid, c.run = direction, c.m.edits, false, run{}
 	c.base.spent, c.delta.spent = false, false
 	if c.Err = c.seekDelta(key); c.Err == nil {
-		c.Err = c.base.Seek(c.m.tx, c.m.base, key, direction)
+		c.Err = c.base.Seek(c.m.tx.source(c.toStore || c.m.toStore), c.m.base, key, direction)
 	}
 	return c.Err == nil && c.settle()
 }

@@ -53,7 +53,7 @@ type keyStream struct {
 
 func (d *differ) start(prefix []byte) (err error) {
 	old, now := d.old, d.now
-	d.trees, err = tree.NewDiffer([2]tree.Source{old.tx, now.tx}, [2]pager.Ptr{old.root, now.root}, old.tx.SameFile(now.tx), prefix)
+	d.trees, err = tree.NewDiffer([2]tree.Source{old.tx.source(true), now.tx.source(true)}, [2]pager.Ptr{old.root, now.root}, old.tx.SameFile(now.tx), prefix)
 	if err == nil {
 		d.stored, err = d.trees.Next()
 	}

@@ -13,15 +13,16 @@ import (
 // A Map is a stored tree with its delta, as one transaction sees them. The keys
 // and values that it returns never change, and outlive the transaction.
 type Map struct {
-	tx     *Tx
-	root   pager.Ptr
-	base   tree.Tree
-	delta  delta
-	past   *past // in place of the delta, in a thin snapshot
-	folder *folder
-	index  atomic.Pointer[index] // the last one used that is built
-	vacant []byte                // see PutFirst
-	edits  uint64                // tells cursors to find their place again
+	tx      *Tx
+	root    pager.Ptr
+	base    tree.Tree
+	delta   delta
+	past    *past // in place of the delta, in a thin snapshot
+	toStore bool  // what is read from it may be stored again
+	folder  *folder
+	index   atomic.Pointer[index] // the last one used that is built
+	vacant  []byte                // see PutFirst
+	edits   uint64                // tells cursors to find their place again
 }
 
 func (m *Map) reset(root pager.Ptr, d frozenDelta) {
@@ -48,7 +49,7 @@ func (m *Map) Get(key []byte) (block.Payload, bool, error) {
 	if e, found := m.delta.get(key); found {
 		return e, e.Kind != block.Tombstone, nil
 	}
-	return m.base.Get(m.tx, key)
+	return m.base.Get(m.tx.source(m.toStore), key)
 }
 
 // Put stores a copy of e. The caller has checked that the transaction writes.

@@ -5,6 +5,7 @@ import (
 
 	"github.com/cofferfs/coffer/internal/engine/pager"
 	"github.com/cofferfs/coffer/internal/engine/tree"
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // Readers are lent keys and values that lie in cached leaves and in the delta. If
@@ -21,6 +22,48 @@ func (tx *Tx) pristine(ptr pager.Ptr, n *tree.Node) (*tree.Node, error) {
 	tx.store.cache.Remove(pageKey(ptr))
 	return tx.Load(ptr)
 }
+
+// pristineLeaves loads leaves as the file has them.
+type pristineLeaves struct{ *Tx }
+
+func (s pristineLeaves) Load(ptr pager.Ptr) (*tree.Node, error) {
+	n, err := s.Tx.Load(ptr)
+	if err != nil {
+		return nil, err
+	}
+	return s.pristine(ptr, n)
+}
+
+// source returns what loads the transaction's blocks. If what is read may be stored,
+// it checks each leaf first.
+func (tx *Tx) source(toStore bool) tree.Source {
+	if toStore {
+		return tree.Unlinked{Source: pristineLeaves{tx}}
+	}
+	return tx
+}
+
+// CursorToCopy is Cursor for entries that will be stored again.
+func (m *Map) CursorToCopy(prefix []byte) (*Cursor, error) {
+	c := m.Cursor(prefix)
+	c.toStore = true
+	if key, _ := m.deltaKeys(prefix).next(); key == nil {
+		return c, nil
+	}
+	switch tx := m.tx; {
+	case !tx.Writes() && !tx.deltaIsPristine.Load():
+		if !m.delta.isPristine() {
+			return nil, errLentChanged
+		}
+		tx.deltaIsPristine.Store(true)
+	case tx.Writes() && !tx.deltaRestored:
+		tx.deltaRestored = true
+		return c, tx.restoreDelta()
+	}
+	return c, nil
+}
+
+var errLentChanged = fault.Errorf("the program has changed a key or value that it was only lent; open the coffer again")
 
 func (d *delta) isPristine() bool {
 	sum := d.sum

@@ -48,14 +48,20 @@ func (tx *Tx) Rewrite(ctx context.Context, plan Plan) error {
 			}
 		}
 	}
-	fill := r.Replay
+	fill, unpruned := r.Replay, uint64(0)
 	if fill == nil {
+		var err error
+		if unpruned, err = tx.system.number(pruningPutOff.key()); err != nil {
+			return err
+		}
 		fill = func(to *Tx) (err error) {
-			r.erased, err = tx.copyTo(ctx, to, r.Recompress, r.Progress)
+			if r.erased, err = tx.copyTo(ctx, to, r.Recompress, r.Progress); err == nil && unpruned != 0 {
+				r.erased, err = true, to.finishPruning()
+			}
 			return err
 		}
 	}
-	if r.Replay == nil && tx.Main.delta.IsEmpty() {
+	if r.Replay == nil && tx.Main.delta.IsEmpty() && unpruned == 0 {
 		return r.stage(fill, r.publish)
 	}
 	// A draft has gaps, and remains of what was replaced while it was written.

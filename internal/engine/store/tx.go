@@ -26,7 +26,8 @@ type Tx struct {
 	views     map[uint64]*Map // of snapshots, in a write transaction
 
 	progress
-	hits, debt atomic.Int64
+	hits, debt      atomic.Int64
+	deltaIsPristine atomic.Bool // as was found once, in a transaction that only reads
 }
 
 // progress is what a write transaction has done so far.
@@ -36,6 +37,8 @@ type progress struct {
 	folded   bool   // the stored main tree has some of its changes
 	unlogged bool   // it made changes that no log record can carry
 	growth   int64  // the bytes that it put, less removalCost for each key that it deleted
+
+	deltaRestored bool // for a copy
 }
 
 // removalCost is what a removal may put for each key that it deletes: the new
@@ -106,10 +109,11 @@ const (
 	objectCounter counter = iota
 	frameCounter
 	snapshotCounter
-	freedFrames // since hints were last purged
-	keptFrames  // when they were
-	savedFrames // the last frame when the last snapshot was taken
-	headCounter // not a number: see [Tx.Head]
+	freedFrames   // since hints were last purged
+	keptFrames    // when they were
+	savedFrames   // the last frame when the last snapshot was taken
+	headCounter   // not a number: see [Tx.Head]
+	pruningPutOff // 1 if the chains may hold what only deleted snapshots needed
 )
 
 func (c counter) key() []byte { return []byte{spaceCounters, byte(c)} }

@@ -41,6 +41,9 @@ type Source interface {
 	CountHit()
 }
 
+// Unlinked is a Source that is asked for every leaf, even if a link leads there.
+type Unlinked struct{ Source }
+
 var (
 	errMalformed  = pager.Damaged("a block is malformed")
 	errDisordered = pager.Damaged("blocks are out of order")
@@ -114,6 +117,9 @@ func (n *Node) Ptr(i int) pager.Ptr { return pager.DecodePtr(n.Entry(i).Value) }
 
 // Child returns child i, which is one level down: a tree has no cycles.
 func (n *Node) Child(src Source, i int) (*Node, error) {
+	if _, unlinked := src.(Unlinked); unlinked && n.Level == 1 && n.owner == nil {
+		return loadAt(src, n.Ptr(i), 0)
+	}
 	if n.owner == nil {
 		if child := n.links.Follow(src, i); child != nil {
 			return child, nil
@@ -172,7 +178,8 @@ func (t *Tree) Get(src Source, key []byte) (block.Payload, bool, error) {
 		}
 		runtime.KeepAlive(n.links.Leaves[n.Guess(key)].shape.Load())
 		i := n.Route(key)
-		if leaf := n.links.Leaves[i].Image(); leaf.Start != nil {
+		_, unlinked := src.(Unlinked)
+		if leaf := n.links.Leaves[i].Image(); leaf.Start != nil && !unlinked {
 			src.CountHit()
 			e, found := leaf.Find(key, n.Past(i, key))
 			return e, found, nil
