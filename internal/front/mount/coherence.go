@@ -50,6 +50,7 @@ func (f *fileSystem) moveLease(n, dir *node, name string, newDir *node, newName 
 // outdate notes that any object may have changed behind the kernel's back.
 func (f *fileSystem) outdate(old *view) {
 	f.generation++
+	clear(f.plain)
 	f.outdatedAt = time.Now()
 	f.times.touchAll()
 	for n := range f.open {

@@ -4,7 +4,6 @@ package mount
 
 import (
 	"errors"
-	"fmt"
 	"io/fs"
 	"syscall"
 	"time"
@@ -46,6 +45,7 @@ func (f *fileSystem) Lookup(_ <-chan struct{}, in *fuse.InHeader, name string, o
 			err = f.enter(dir.snapshot, child, out)
 		}
 		if err == nil {
+			f.byID[out.NodeId].placeAt(dir, name)
 			f.offerLease(dir, name, out)
 		}
 		return err
@@ -75,7 +75,8 @@ func (f *fileSystem) create(dir *coffer.Object, in *fuse.InHeader, name string, 
 	f.batch.written[n.object] = true
 	f.touch(n)
 	out.Attr = n.attr
-	return f.inherit(place{parent.ID, name}, n, writing)
+	n.placeAt(f.byID[in.NodeId], name)
+	return f.inherit(f.byID[in.NodeId], name, n, child, writing)
 }
 
 func (f *fileSystem) make(cancel <-chan struct{}, in *fuse.InHeader, name string, m coffer.Meta, out *fuse.EntryOut) fuse.Status {
@@ -137,12 +138,13 @@ func (f *fileSystem) Link(cancel <-chan struct{}, in *fuse.LinkIn, name string, 
 		}
 		n := f.byID[in.Oldnodeid]
 		f.touch(n)
-		saved, err := f.succeed(place{parent.object, name}, target)
+		clear(f.plain)
+		saved, err := f.succeed(parent.pathTo(name), target, n.object)
 		if err == nil {
 			err = f.enter(0, target, out)
 		}
 		if err == nil && saved {
-			err = f.commitSave(n)
+			err = f.commit()
 		}
 		return err
 	})
@@ -173,10 +175,9 @@ func (f *fileSystem) remove(cancel <-chan struct{}, in *fuse.InHeader, name stri
 		if info.Mode.IsDir() != isDir {
 			return syscall.ESTALE
 		}
-		leavesHistory := !f.isBackup(&info)
 		err = f.displace(&info, func() error { return dir.RemoveChild(name) })
-		if err == nil && leavesHistory {
-			f.vacate(place{parent.object, name}, &info)
+		if err == nil {
+			f.removed(parent, &info)
 		}
 		return err
 	})
@@ -188,12 +189,12 @@ func (f *fileSystem) displace(info *coffer.Info, change func() error) error {
 	if info.Children > 0 || info.Mode.IsDir() && (info.HasData() || info.Size > 0 || info.Changes > 0) {
 		return syscall.ENOTEMPTY
 	}
-	if err := f.settleHistory(info); err != nil {
+	if err := f.settleLegacy(info); err != nil {
 		return err
 	}
 	err := f.unlinking(info, change)
-	if err == nil && info.HasData() && info.Links == 1 {
-		f.options.Warn(fmt.Errorf("%q was removed or replaced, and its keys, items or stack went with it", info.Name))
+	if err == nil && info.HasData() && info.Links == 1 && !hasLegacy(info) {
+		f.warnOfLostData(info.Name)
 	}
 	return err
 }
@@ -208,9 +209,10 @@ func (f *fileSystem) Rename(cancel <-chan struct{}, in *fuse.RenameIn, name, new
 			return err
 		}
 		moved, err := childInfo(dir, name)
-		if err == nil {
-			err = f.settleHistory(&moved)
+		if err != nil {
+			return err
 		}
+		held, err := f.settleMove(&moved)
 		if err != nil {
 			return err
 		}
@@ -230,30 +232,60 @@ func (f *fileSystem) Rename(cancel <-chan struct{}, in *fuse.RenameIn, name, new
 		if err != nil {
 			return err
 		}
-		return f.renamed(&moved, &replaced, from, f.byID[in.Newdir], newName)
+		return f.renamed(&moved, &replaced, held, from, f.byID[in.Newdir], newName)
 	})
 }
 
+// settleMove is settleLegacy for what is about to be renamed. It returns the
+// legacies that a directory holds.
+func (f *fileSystem) settleMove(moved *coffer.Info) (held map[string]coffer.Info, _ error) {
+	if moved.Children == 0 {
+		return nil, f.settleLegacy(moved)
+	}
+	held = f.legacies(moved.ID)
+	for _, info := range held {
+		if err := f.settleLegacy(&info); err != nil {
+			return nil, err
+		}
+	}
+	return held, nil
+}
+
 // renamed sees to what follows from a rename. If that replaced nothing, replaced is zero.
-func (f *fileSystem) renamed(moved, replaced *coffer.Info, from, to *node, newName string) error {
+func (f *fileSystem) renamed(moved, replaced *coffer.Info, held map[string]coffer.Info, from, to *node, newName string) error {
 	f.touch(to)
 	f.times.touch(moved.ID)
-	n := f.byKey[key{object: moved.ID}]
-	if n != nil {
+	oldPath, newPath := from.pathTo(moved.Name), to.pathTo(newName)
+	inherited := replaced.Changes > 0 // the rename itself passes a history on
+	if n := f.byKey[key{object: moved.ID}]; n != nil {
 		f.moveLease(n, from, moved.Name, to, newName)
+		n.placeAt(to, newName)
+		n.versioned = n.versioned || inherited
 	}
-	f.vacate(place{from.object, moved.Name}, moved)
-	saved := replaced.Changes > 0
-	if saved {
-		f.noteSuccession(replaced.ID, succession{newName, replaced.Changes})
+	if inherited || hasLegacy(moved) || len(held) > 0 {
+		clear(f.plain)
+	}
+	if replaced.HasData() {
+		data := *replaced
+		data.Changes = 0
+		f.vacate(newPath, &data, replaced.Links == 1)
 	}
 	o, err := f.batch.tx.ObjectByID(moved.ID)
 	if err != nil {
 		return err
 	}
-	continued, err := f.succeed(place{to.object, newName}, o)
-	if err == nil && (saved || continued) {
-		err = f.commitSave(n)
+	var more bool
+	if moved.Mode.IsDir() {
+		more, err = f.moveTree(o, oldPath, newPath, held)
+	} else {
+		f.vacate(oldPath, moved, false)
+		more, err = f.succeed(newPath, o, moved.ID)
+	}
+	if inherited && replaced.Links > 1 && (more || !replaced.HasData()) {
+		f.handedOn[replaced.ID] = succession{newName, replaced.Changes}
+	}
+	if err == nil && (inherited || more) {
+		err = f.commit()
 	}
 	return err
 }

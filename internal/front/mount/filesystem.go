@@ -23,8 +23,11 @@ type fileSystem struct {
 	fuse.RawFileSystem // refuses what we do not implement
 	session
 	nodeTable
-	times     changeTimes
-	vacancies map[place]vacancy
+	times changeTimes
+
+	vacancies map[string]vacancy    // by path
+	handedOn  map[uint64]succession // by the object that was succeeded
+	plain     map[uint64]bool       // directories whose trees are known to hold no legacy
 
 	server   *fuse.Server
 	listings map[uint64]*listing // by handle
@@ -40,7 +43,8 @@ func newFileSystem(db *coffer.DB, options Options) (*fileSystem, error) {
 		options.Warn = func(error) {}
 	}
 	f := &fileSystem{RawFileSystem: fuse.NewDefaultRawFileSystem(), nodeTable: newNodeTable(), listings: map[uint64]*listing{}}
-	f.times, f.vacancies = newChangeTimes(), map[place]vacancy{}
+	f.times = newChangeTimes()
+	f.vacancies, f.handedOn, f.plain = map[string]vacancy{}, map[uint64]succession{}, map[uint64]bool{}
 	if err := f.start(db, options, f.outdate); err != nil {
 		return nil, err
 	}

@@ -57,26 +57,17 @@ func (f *fileSystem) saveClosedDrafts(cancel <-chan struct{}) error {
 	return nil
 }
 
-// settleHistory makes sure that the view has all of the history of a file that is
+// settleLegacy makes sure that the view has all of the legacy of a file that is
 // about to leave its name. That can overtake the release that ends its last save.
-func (f *fileSystem) settleHistory(info *coffer.Info) error {
+func (f *fileSystem) settleLegacy(info *coffer.Info) error {
 	k := key{object: info.ID}
 	if n := f.byKey[k]; n != nil && n.flushed && n.hasDraft() && n.draftCost() <= f.room() {
 		return cmp.Or(f.storeDraft(n), errCommitFirst)
 	}
-	if info.Changes > 0 && f.pending(k) {
+	if hasLegacy(info) && f.pending(k) {
 		return errCommitFirst
 	}
 	return nil
-}
-
-// commitSave ends a save by which a file has taken over a history, so that the
-// next cannot become part of the same change. Its node may be nil.
-func (f *fileSystem) commitSave(n *node) error {
-	if n != nil {
-		n.versioned = true
-	}
-	return f.commit()
 }
 
 // storeDraft moves a draft into the batch.

@@ -145,7 +145,7 @@ func TestAVacancyEnds(t *testing.T) {
 	defer db.Close()
 	f := testkit.Got(newFileSystem(db, Options{}))
 	defer f.close()
-	f.vacate(place{rootObject, "f"}, &coffer.Info{ID: 2, Changes: 1})
+	f.vacate("f", &coffer.Info{ID: 2, Changes: 1}, true)
 	f.tick()
 	testkit.Equal(t, len(f.vacancies), 1)
 	f.endVacancies(time.Now().Add(vacancyTime))

@@ -73,6 +73,7 @@ func (f *fileSystem) ReadDirPlus(_ <-chan struct{}, in *fuse.ReadIn, out *fuse.D
 			attributes := out.AddDirLookupEntry(e.DirEntry)
 			// Attributes that are left empty make the kernel ask.
 			if attributes != nil && e.object != nil && f.enter(dir.snapshot, e.object, attributes) == nil {
+				f.byID[attributes.NodeId].placeAt(dir, e.Name)
 				f.offerLease(dir, e.Name, attributes)
 			}
 			return attributes != nil

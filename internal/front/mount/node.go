@@ -35,6 +35,7 @@ type node struct {
 	opens, writers int
 	uses           uint64    // how often it has been opened or edited
 	name           string    // by which it was first reached, for messages
+	dir            *node     // for a directory other than the root, the one that has it under that name
 	attr           fuse.Attr // as last reported; of a node that is gone, all there is
 
 	cached    uint64          // the generation of the kernel's copy of the content
@@ -52,7 +53,6 @@ type node struct {
 
 	versioned bool // it is under history
 	flushed   bool // its draft has been closed since it was written
-	handedOn  succession
 }
 
 type nodeTable struct {

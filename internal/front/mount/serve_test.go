@@ -139,6 +139,8 @@ func TestSnapshots(t *testing.T) {
 	testkit.Equal(t, x.sh("ls -A; ls .snapshots; readlink .snapshots/v1"), "file\n2\n3\nv1\n2")
 	testkit.Equal(t, x.read(".snapshots/v1/file")+x.read(".snapshots/3/file")+x.read("file"), "twothreenow")
 	testkit.Equal(t, x.read(".snapshots/1/file"), missing)
+	testkit.Equal(t, x.sh("cd .snapshots; readlink latest latest~1 2999-01-01"), "3\n2\n3")
+	testkit.Equal(t, x.read(".snapshots/02/file")+x.read(".snapshots/1999-01-01/file"), missing+missing)
 	testkit.Equal(t, x.sh("stat -c %i file .snapshots/[23]/file | sort -u | wc -l"), "3")
 
 	testkit.WantErr(t, os.WriteFile(x.path(".snapshots/2/file"), nil, 0o644), syscall.EROFS)

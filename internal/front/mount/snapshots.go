@@ -10,10 +10,13 @@ import (
 	"syscall"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"github.com/cofferfs/coffer/internal/engine/schema"
 )
 
 // snapshotsName is the directory, in the mount's root but not in its listing,
-// that has each snapshot under its number, and a link to that under its name.
+// that has each snapshot under its number, and a link to that under its name. Any
+// other reference, such as "latest" or a date, is a link too, but is not listed.
 const snapshotsName = ".snapshots"
 
 func (f *fileSystem) enterSnapshots(root *node, out *fuse.EntryOut) {
@@ -42,7 +45,7 @@ func (f *fileSystem) enterSnapshot(name string, out *fuse.EntryOut) error {
 		return err
 	case name == s.Ref():
 		return f.enter(s.Number, root, out)
-	case name != s.Name: // such as 01
+	case schema.IsSnapshotNumber(name): // such as 01
 		return syscall.ENOENT
 	}
 	n := f.nodeFor(key{snapshot: s.Number}, syscall.S_IFLNK|0o777)
