@@ -97,7 +97,7 @@ func (w *Writer) extendLog(record int64) error {
 	next, header := *w.commit, *w.commit.Header
 	added := segment{birth: header.Generation + 1}
 	added.Length = w.segmentSize(record)
-	added.Offset = w.space.allocate(added.Length, added.Length, Range{})
+	added.Offset = w.space.allocate(added.Length, added.Length, false, Range{})
 	err := w.keepReserve()
 	if err == nil && added.Length <= maxZeroedSegment {
 		err = w.pager.write(make([]byte, added.Length), added.Offset)

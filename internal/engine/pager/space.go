@@ -35,11 +35,12 @@ func (s *space) clone() *space {
 	return &clone
 }
 
-// allocate returns the offset of n bytes that lie a sector away from avoid.
-// It continues in the hole of the last call if it can, and otherwise takes the
-// first hole of run bytes, so that a commit's writes stay contiguous. Once a
-// quarter of the file is free, any hole will do, which bounds the file's size.
-func (s *space) allocate(n, run int64, avoid Range) int64 {
+// allocate returns the offset of n bytes that lie a sector away from avoid, as part
+// of a batch of run bytes. A large batch continues in the hole of the last call if it
+// can, and otherwise takes the first hole of run bytes, so that it stays contiguous; once
+// a quarter of the file is free, any hole will do, which bounds the file's size. A small
+// batch takes the holes that fit best, so that many small commits leave few gaps.
+func (s *space) allocate(n, run int64, small bool, avoid Range) int64 {
 	usable := func(off int64) bool {
 		return avoid.Length == 0 || off >= avoid.End()+sectorSize || off+n+sectorSize <= avoid.Offset
 	}
@@ -53,7 +54,13 @@ func (s *space) allocate(n, run int64, avoid Range) int64 {
 		s.current = i
 		return true
 	}
-	if cut(s.current, n) || s.firstFit(max(n, run), cut) || run > n && s.freeBytes > s.end/4 && s.firstFit(n, cut) {
+	var found bool
+	if small && len(s.holes) <= maxCompared {
+		found = cut(s.bestFit(n, usable), n)
+	} else {
+		found = cut(s.current, n) || s.firstFit(max(n, run), cut) || run > n && s.freeBytes > s.end/4 && s.firstFit(n, cut)
+	}
+	if found {
 		return s.holes[s.current].Offset - n
 	}
 	if !usable(s.end) {
@@ -64,6 +71,20 @@ func (s *space) allocate(n, run int64, avoid Range) int64 {
 	}
 	s.end += n
 	return s.end - n
+}
+
+// maxCompared bounds the holes that one allocation looks at.
+const maxCompared = 32 << 10
+
+// bestFit returns the index of the smallest usable hole of n bytes, or one past the last.
+func (s *space) bestFit(n int64, usable func(off int64) bool) int {
+	best, least := len(s.holes), int64(MaxFileSize)
+	for i := 0; i < len(s.holes) && least > n; i++ {
+		if h := &s.holes[i]; uint64(h.Length-n) < uint64(least-n) && h.free() && usable(h.Offset) {
+			best, least = i, h.Length
+		}
+	}
+	return best
 }
 
 // firstFit offers cut the holes of at least need bytes. Of those that are only
@@ -89,10 +110,7 @@ func (s *space) firstFit(need int64, cut func(i int, need int64) bool) bool {
 
 // add merges more holes in, joins neighbours, and gives a free tail back.
 func (s *space) add(more []hole) error {
-	all := append(s.holes, more...)
-	if len(more) > 0 {
-		slices.SortFunc(all, func(a, b hole) int { return cmp.Compare(a.Offset, b.Offset) })
-	}
+	all := mergeHoles(s.holes, more)
 	*s = space{holes: all[:0], end: s.end}
 	floor := int64(DataStart)
 	for _, h := range all {
@@ -118,6 +136,21 @@ func (s *space) add(more []hole) error {
 	}
 	s.current = len(s.holes) + 1<<30
 	return nil
+}
+
+// mergeHoles adds holes in any order to some that are sorted.
+func mergeHoles(sorted, more []hole) []hole {
+	more = slices.SortedFunc(slices.Values(more), func(a, b hole) int { return cmp.Compare(a.Offset, b.Offset) })
+	old := len(sorted)
+	all := append(sorted, more...)
+	for at := len(all) - 1; len(more) > 0; at-- {
+		if last := more[len(more)-1]; old > 0 && all[old-1].Offset > last.Offset {
+			all[at], old = all[old-1], old-1
+		} else {
+			all[at], more = last, more[:len(more)-1]
+		}
+	}
+	return all
 }
 
 // release frees the holes that none of the pinned generations can reach.

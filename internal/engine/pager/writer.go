@@ -11,6 +11,9 @@ const (
 	// runSize is the length of hole that a large batch of extents looks for.
 	runSize = 256 << 10
 
+	// maxScattered is the most extents that are a small batch, whatever their size.
+	maxScattered = 48
+
 	// maxGathered bounds the buffer that joins adjacent extents into one write.
 	maxGathered = 1 << 20
 
@@ -111,27 +114,28 @@ func (w *Writer) Write(extents ...Extent) ([]Ptr, error) {
 	if err := w.recycle(); err != nil {
 		return nil, err
 	}
-	var remaining int64
+	var batch int64
 	ptrs := make([]Ptr, len(extents))
 	for i, e := range extents {
 		ptrs[i] = Ptr{Length: int64(len(e.Data)), Birth: w.commit.Generation, Sum: xxh3.Hash(e.Data)}
-		if remaining += ptrs[i].Length; e.Mirrored {
-			remaining += ptrs[i].Length
+		if batch += ptrs[i].Length; e.Mirrored {
+			batch += ptrs[i].Length
 		}
 		if w.logged = w.logged || e.Logged; !e.Logged {
 			ptrs[i].Birth++
 			w.unlisted = true
 		}
 	}
-	w.writtenBytes += remaining
+	w.writtenBytes += batch
+	small := batch < runSize || len(extents) <= maxScattered
 	run := Range{Offset: -1}
 	var parts [][]byte
 	place := func(data []byte, avoid Range) (off int64, err error) {
 		n := int64(len(data))
-		if off = w.space.allocate(n, min(remaining, runSize), avoid); off+n > MaxFileSize || n > maxExtent {
+		if off = w.space.allocate(n, min(batch, runSize), small, avoid); off+n > MaxFileSize || n > maxExtent {
 			return 0, errors.New("the coffer has reached its largest size")
 		}
-		if remaining -= n; off != run.End() || run.Length+n > maxGathered {
+		if off != run.End() || run.Length+n > maxGathered {
 			err = w.writeRun(run, parts)
 			run, parts = Range{Offset: off}, parts[:0]
 		}
