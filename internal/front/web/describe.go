@@ -2,6 +2,7 @@ package web
 
 import (
 	"path"
+	"slices"
 	"time"
 
 	"github.com/cofferfs/coffer"
@@ -11,16 +12,15 @@ import (
 
 // The types that are sent as JSON have their counterparts in page/api.js.
 
+// recentSnapshots is how many snapshots the bar offers. The timeline has all.
+const recentSnapshots = 100
+
 type cofferInfo struct {
 	Name      string         `json:"name"`
-	Snapshots []snapshotInfo `json:"snapshots"`
+	Snapshots int            `json:"snapshots"`
+	Recent    []snapshotInfo `json:"recent"`      // from the newest down, and with At among them
+	At        string         `json:"at,omitzero"` // the number of the snapshot "at", if there is one
 	Unsaved   bool           `json:"unsaved"`
-}
-
-type snapshotInfo struct {
-	Ref  string `json:"ref"`
-	Name string `json:"name"`
-	Time int64  `json:"time"`
 }
 
 func describeCoffer(q *request) (any, error) {
@@ -28,9 +28,16 @@ func describeCoffer(q *request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	info := cofferInfo{Name: escape(q.Name), Snapshots: make([]snapshotInfo, len(snapshots))}
-	for i, s := range snapshots {
-		info.Snapshots[i] = snapshotInfo{s.Ref(), escape(s.Name), milliseconds(s.Time)}
+	info := cofferInfo{Name: escape(q.Name), Snapshots: len(snapshots), Recent: []snapshotInfo{}}
+	if ref := q.query.Get("at"); ref != "" {
+		if s, err := q.tx.Snapshot(ref); err == nil { // the view reports a wrong one
+			info.At = s.Ref()
+		}
+	}
+	for _, s := range slices.Backward(snapshots) {
+		if len(info.Recent) < recentSnapshots || s.Ref() == info.At {
+			info.Recent = append(info.Recent, briefly(s))
+		}
 	}
 	info.Unsaved, err = q.tx.Unsaved()
 	return info, err

@@ -15,6 +15,9 @@ import (
 const (
 	maxPatched    = 8 << 20
 	maxPatchLines = 5000
+
+	// nothing, as "from", is the empty state. No snapshot's name has a slash.
+	nothing = "/"
 )
 
 type difference struct {
@@ -34,6 +37,9 @@ type differences struct {
 // sides returns the request's path in the states "from" and "to". One may be nil.
 func (q *request) sides() (sides [2]vfs.Node, _ error) {
 	for i, parameter := range []string{"from", "to"} {
+		if i == 0 && q.query.Get(parameter) == nothing {
+			continue
+		}
 		if _, err := q.state(parameter); err != nil {
 			return sides, err
 		}

@@ -4,8 +4,13 @@
 import { href } from "./address.js";
 
 /**
- * @typedef {{ref: string, name: string, time: number}} SnapshotInfo
- * @typedef {{name: string, snapshots: SnapshotInfo[], unsaved: boolean}} CofferInfo
+ * @typedef {{ref: string, name?: string, time: number, subject?: string}} SnapshotInfo
+ * @typedef {{name: string, snapshots: number, recent: SnapshotInfo[], at?: string, unsaved: boolean}} CofferInfo
+ *
+ * @typedef {{ref: string, gap?: boolean}} Edge
+ * @typedef {SnapshotInfo & {added?: number, parents?: Edge[]}} Stop
+ * @typedef {{stops: Stop[], descent: boolean, refs: {from?: string, to?: string}}} Timeline
+ * @typedef {{message?: string[], author: string, host: string, new: number, changed: number, removed: number}} SnapshotDetails
  *
  * @typedef {{name: string, kind: string, time: number, size: number, target?: string, children?: number,
  *   keys?: number, items?: number, members?: number, stack?: number, changes?: number}} Summary
@@ -34,7 +39,7 @@ import { href } from "./address.js";
  *   conflicts: ConflictInfo[]}} ViewInfo
  *
  * @typedef {{coffer: CofferInfo, object: ObjectInfo, list: Listing, preview: PreviewInfo, diff: Differences,
- *   patch: Patch, space: SpaceMap, history: HistoryInfo, view: ViewInfo}} Answers
+ *   patch: Patch, space: SpaceMap, history: HistoryInfo, view: ViewInfo, timeline: Timeline, snapshot: SnapshotDetails}} Answers
  */
 
 /**

@@ -2,7 +2,7 @@
 
 import { go, hereWith, href } from "./address.js";
 import { el, fill, icon } from "./dom.js";
-import { moment, shown } from "./format.js";
+import { moment, shown, visible } from "./format.js";
 import { showHelp } from "./keyboard.js";
 
 /** @param {import("./api.js").Context} context */
@@ -15,24 +15,19 @@ export function drawBar(context) {
   fill(/** @type {HTMLElement} */ (document.getElementById("bar")),
     el("a", { class: "brand", href: href("tree", "") }, el("img", { src: "/page/icon.svg", alt: "" }), el("span", {}, shown(context.coffer.name))),
     el("nav", { "aria-label": "Sections" }, tab("tree", "directory", "Files"), tab("snapshots", "clock", "Snapshots"), tab("space", "map", "Space")),
-    context.section !== "snapshots" && context.coffer.snapshots.length > 0 && statePicker(context),
+    context.section !== "snapshots" && context.coffer.snapshots > 0 && statePicker(context),
     el("button", { class: "quiet", title: "Keyboard shortcuts", "aria-label": "Keyboard shortcuts", onclick: showHelp }, icon("keyboard")),
     el("button", { id: "theme", class: "quiet", title: "Light or dark", "aria-label": "Light or dark", onclick: switchTheme }, icon("theme")));
 }
 
-/** Finds a snapshot by number or name. @param {import("./api.js").CofferInfo} coffer @param {string} [ref] */
-export function findSnapshot(coffer, ref) {
-  const wanted = shown(ref ?? "");
-  return coffer.snapshots.find((s) => s.ref === wanted || (s.name !== "" && shown(s.name) === wanted));
-}
-
 /** @param {import("./api.js").Context} context */
-function statePicker({ coffer, parameters }) {
-  const chosen = findSnapshot(coffer, parameters.at);
-  const picker = el("select", { id: "state", class: chosen && "past", "aria-label": "State to show", onchange: () => go(hereWith({ at: picker.value || undefined })) },
+function statePicker({ coffer, path }) {
+  const choose = () => go(picker.value === "older" ? href("snapshots", path, { to: coffer.at }) : hereWith({ at: picker.value || undefined }));
+  const picker = el("select", { id: "state", class: coffer.at && "past", "aria-label": "State to show", onchange: choose },
     el("option", { value: "" }, "Current state"),
-    coffer.snapshots.toReversed().map((s) =>
-      el("option", { value: s.ref, selected: s === chosen }, `@${s.ref} · ${shown(s.name) || moment(s.time)}`)));
+    coffer.recent.map((s) =>
+      el("option", { value: s.ref, selected: s.ref === coffer.at }, `@${s.ref} · ${shown(s.name ?? "") || visible(s.subject ?? "").slice(0, 60) || moment(s.time)}`)),
+    coffer.recent.length < coffer.snapshots && el("option", { value: "older" }, "Older ones, on the timeline…"));
   return picker;
 }
 

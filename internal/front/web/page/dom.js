@@ -54,15 +54,20 @@ const iconPaths = {
   down: "M4 6l4 4 4-4",
 };
 
+/**
+ * Makes a part of a drawing.
+ * @param {keyof SVGElementTagNameMap} tag @param {Record<string, string | number>} attributes @param {...(Child | Child[])} children
+ */
+export function shape(tag, attributes, ...children) {
+  const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, String(value));
+  append(element, children);
+  return element;
+}
+
 /** @param {keyof typeof iconPaths} name */
 export function icon(name) {
-  const namespace = "http://www.w3.org/2000/svg";
-  const svg = document.createElementNS(namespace, "svg");
-  svg.setAttribute("viewBox", "0 0 16 16");
-  svg.setAttribute("class", `icon icon-${name}`);
-  svg.setAttribute("aria-hidden", "true");
-  svg.appendChild(document.createElementNS(namespace, "path")).setAttribute("d", iconPaths[name]);
-  return svg;
+  return shape("svg", { viewBox: "0 0 16 16", class: `icon icon-${name}`, "aria-hidden": "true" }, shape("path", { d: iconPaths[name] }));
 }
 
 /** A quiet message in place of content. @param {...Child} children */
@@ -96,8 +101,9 @@ export function later(waiting, content) {
  * @param {Item[]} items
  * @param {(item: Item) => HTMLElement} [rowOf] if the items are not the rows
  * @param {(item: Item) => boolean} [isUrgent] by default all are
+ * @param {boolean} [catchesUp] if false, other rows are made only when they come near
  */
-export function inChunks(items, rowOf = (row) => /** @type {HTMLElement} */ (row), isUrgent = () => true) {
+export function inChunks(items, rowOf = (row) => /** @type {HTMLElement} */ (row), isUrgent = () => true, catchesUp = true) {
   const size = 50;
   const isLong = items.length > 4 * size;
   /** @type {HTMLElement[]} */
@@ -109,7 +115,7 @@ export function inChunks(items, rowOf = (row) => /** @type {HTMLElement} */ (row
     const complete = () => void (chunk.hasChildNodes() || append(chunk, some.map(rowOf)));
     const chunk = el("div", { class: isLong && "chunk", "--rows": some.length, oncontentvisibilityautostatechange: (event) => event.skipped || complete() });
     if (!isLong || some.some(isUrgent)) complete();
-    else postponed.push(complete);
+    else if (catchesUp) postponed.push(complete);
     chunks.push(chunk);
   }
   const catchUp = () => {

@@ -54,8 +54,17 @@ function timeFormat(options) {
 }
 
 export const day = timeFormat({ dateStyle: "medium" });
-export const clock = timeFormat({ timeStyle: "medium" });
 export const moment = timeFormat({ dateStyle: "medium", timeStyle: "short" });
+
+/** What a list calls a snapshot. @param {import("./api.js").SnapshotInfo} snapshot */
+export function title({ ref, name = "", subject = "" }) {
+  return visible(subject) || shown(name) || (ref ? `Snapshot ${ref}` : "Current state");
+}
+
+/** An author without the mail address. @param {string} author */
+export function person(author) {
+  return visible(author.replace(/ <[^<>]*>$/, ""));
+}
 
 /** A hue, in degrees, that is far from those of the neighbouring numbers. @param {number} n */
 export function hue(n) {

@@ -4,7 +4,7 @@ import { href, remember } from "./address.js";
 import { ask } from "./api.js";
 import { blamedText, subject } from "./blame.js";
 import { el, failure, fill, icon, inChunks, latestOnly } from "./dom.js";
-import { count, day, hue, number, typed, visible } from "./format.js";
+import { count, day, hue, number, person, typed, visible } from "./format.js";
 import { chooseLine } from "./preview.js";
 import { keepingPlace, reveal } from "./scroll.js";
 import { parseSet, spellSet } from "./sets.js";
@@ -139,7 +139,7 @@ function changeSwitch(change, isAvailable, flip) {
   const input = el("input", { type: "checkbox", role: "switch", id: `change-${change.number}`, "data-row": true, disabled: !isAvailable, onchange: () => flip(change.number, input.checked) });
   const row = el("label", { class: "change", "--hue": hue(change.number), title: change.message },
     input,
-    el("span", "what", el("bdi", "subject", subject(change)), el("bdi", "muted", [`#${change.number}`, visible(change.author.replace(/ <[^<>]*>$/, "")), day(change.time)].filter(Boolean).join(" · "))),
+    el("span", "what", el("bdi", "subject", subject(change)), el("bdi", "muted", [`#${change.number}`, person(change.author), day(change.time)].filter(Boolean).join(" · "))),
     icon("warning"));
   return { row, input };
 }

@@ -7,6 +7,7 @@ import { el } from "./dom.js";
 const shortcuts = [
   { keys: ["j", "k"], does: "Next or previous row; then also ↓ and ↑", run: (key) => moveRow(key === "j" ? 1 : -1) },
   { keys: ["n", "p"], does: "Next or previous page, or marked place", run: (key) => find(key === "n" ? "#next" : "#previous")?.click() },
+  { keys: ["[", "]"], does: "Older or newer snapshot on the timeline", run: (key) => find(key === "[" ? "#older" : "#newer")?.click() },
   { keys: ["u"], does: "Up to the directory", run: goUp },
   { keys: ["/"], does: "Search", run: () => find("#search")?.focus() },
   { keys: ["f", "s", "m"], does: "Files, snapshots, map of space", run: (key) => find(`#go-${{ f: "tree", s: "snapshots", m: "space" }[key]}`)?.click() },

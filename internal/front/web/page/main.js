@@ -18,11 +18,11 @@ const main = /** @type {HTMLElement} */ (document.getElementById("main"));
 const nextSignal = latestOnly();
 
 async function draw() {
-  const context = { ...here(), signal: nextSignal(), coffer: /** @type {import("./api.js").CofferInfo} */ ({ name: "Coffer", snapshots: [], unsaved: false }) };
+  const context = { ...here(), signal: nextSignal(), coffer: /** @type {import("./api.js").CofferInfo} */ ({ name: "Coffer", snapshots: 0, recent: [], unsaved: false }) };
   main.setAttribute("aria-busy", "true");
   let content;
   try {
-    context.coffer = await ask("coffer", "", {}, context.signal);
+    context.coffer = await ask("coffer", "", { at: context.parameters.at }, context.signal);
     content = await views[context.section](context);
   } catch (error) {
     content = [heading(context), failure(error), el("p", "notice", el("a", { href: href("tree", "") }, "Go to the top of the coffer"))];
@@ -37,6 +37,7 @@ async function draw() {
   main.removeAttribute("aria-busy");
   ((focused && document.getElementById(focused)) || main).focus({ preventScroll: true });
   scrollTo(0, history.state?.scroll ?? 0);
+  main.querySelector(".timeline")?.dispatchEvent(new Event("shown"));
   main.querySelector(".line.chosen")?.scrollIntoView({ block: "center" });
 }
 

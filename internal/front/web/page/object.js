@@ -24,7 +24,7 @@ export async function objectView(context) {
     heading(context,
       [hasContent && bytes(object.size), object.time !== 0 && `modified ${moment(object.time)}`],
       [
-        context.coffer.snapshots.length > 0 && action(href("snapshots", path, { to: at }), "clock", "Compare"),
+        context.coffer.snapshots > 0 && action(href("snapshots", path, { to: at }), "clock", "Compare"),
         !!object.children && action(href("space", path, { at }), "map", "Space"),
         !!object.children && action(href("zip", path, { at }), "download", "Zip"),
         hasContent && action(href("raw", path, { at }), "download", "Download"),

@@ -1,126 +1,61 @@
-// The timeline of snapshots, and what differs between two states. In the
-// parameters "from" and "to", the empty reference is the current state.
+// The timeline, beside one snapshot and what it changed, or what differs between any two states.
 
-import { go, hereWith, href, remember } from "./address.js";
-import { ask, pageRows } from "./api.js";
-import { findSnapshot } from "./bar.js";
-import { el, fill, inChunks, later, latestOnly, notice } from "./dom.js";
-import { bytes, clock, count, day, number, shown } from "./format.js";
-import { heading, iconOf, pager } from "./heading.js";
-import { lineNumber, lineText } from "./preview.js";
+import { href, remember } from "./address.js";
+import { ask } from "./api.js";
+import { comparison } from "./differences.js";
+import { el, fill, later, latestOnly, notice } from "./dom.js";
+import { bytes, count, moment, number, person, shown, title, visible } from "./format.js";
+import { action, heading } from "./heading.js";
+import { changesOf, timelinePanel } from "./timeline.js";
 
 /** @typedef {import("./api.js").Context} Context */
-/** @typedef {{from: string, to: string}} Pair */
+/** @typedef {import("./api.js").Stop} Stop */
 
 /** @param {Context} context */
 export async function snapshotsView(context) {
   const { coffer, parameters } = context;
-  if (coffer.snapshots.length === 0) {
+  if (coffer.snapshots === 0) {
     return [heading(context), el("section", "card", notice("There are no snapshots yet. 'coffer snapshot create' takes one, and so does each 'coffer pack'."))];
   }
-  const refs = [...coffer.snapshots.map(({ ref }) => ref), ""];
-  /** @param {string} ref */
-  const numbered = (ref) => findSnapshot(coffer, ref)?.ref ?? ref;
-  const to = numbered(parameters.to ?? refs[refs.length - (coffer.unsaved || refs.length === 2 ? 1 : 2)]);
-  const pair = { from: numbered(parameters.from ?? refs[Math.max(0, refs.indexOf(to) - 1)]), to };
+  const { stops, descent, refs } = await ask("timeline", "", { from: parameters.from, to: parameters.to }, context.signal);
+  const stopAt = (/** @type {string} */ ref) => stops.find((stop) => stop.ref === ref) ?? stops[0];
+  const pair = changesOf(stopAt(refs.to ?? parameters.to ?? (coffer.unsaved ? "" : stops[1].ref)));
+  pair.from = refs.from ?? parameters.from ?? pair.from;
 
   const nextSignal = latestOnly(context.signal);
   const top = el("div");
-  const result = el("div");
+  const result = el("div", "stack");
   /** @param {string | undefined} skip */
   function compare(skip) {
     remember({ ...pair, skip });
     const chosen = { ...context, parameters: { ...parameters, ...pair, skip }, signal: nextSignal() };
-    fill(top, heading(chosen, [count(coffer.snapshots.length, "snapshot")]));
-    fill(result, comparison(chosen, { ...pair }));
+    fill(top, heading(chosen, [count(coffer.snapshots, "snapshot")]));
+    fill(result, about(chosen, stopAt(pair.to), descent), comparison(chosen, { ...pair }));
   }
   compare(parameters.skip);
-  return [top, el("div", "snapshots", timeline(context, pair, () => compare(undefined)), result)];
+  return [top, el("div", "snapshots", timelinePanel(context, stops, pair, () => compare(undefined)), result)];
 }
 
-/** @param {Context} context @param {Pair} pair which it changes @param {() => void} onChange */
-function timeline({ coffer, path }, pair, onChange) {
-  /** @param {string} ref @param {string} title @param {string} detail */
-  const stop = (ref, title, detail) => el("div", "stop",
-    el("a", { href: href("tree", path, { at: ref || undefined }), title: "Browse this state" }, el("bdi", "subject", title), el("span", "muted", detail)),
-    /** @type {const} */ (["from", "to"]).map((side) => el("input", {
-      type: "radio", name: side, value: ref, checked: pair[side] === ref, "aria-label": `Compare ${side} ${title}`,
-      onchange: () => {
-        pair[side] = ref;
-        onChange();
-      },
-    })));
-  const rows = [stop("", "Current state", coffer.unsaved ? "Not in a snapshot yet" : "Kept by a snapshot")];
-  let lastDay = "";
-  for (const { ref, name, time } of coffer.snapshots.toReversed()) {
-    if (day(time) !== lastDay) rows.push(el("h3", {}, lastDay = day(time)));
-    rows.push(stop(ref, shown(name) || `Snapshot ${ref}`, `@${ref} · ${clock(time)}`));
-  }
-  return el("section", "card timeline",
-    el("div", "toolbar", el("h2", {}, "Timeline"), el("span", "side", "From"), el("span", "side", "To")),
-    el("div", "stops", inChunks(rows)));
-}
-
-/** @param {Context} context @param {Pair} pair */
-function comparison(context, pair) {
-  const { path, signal, parameters: { all, skip } } = context;
-  const label = (/** @type {string} */ ref) => (ref ? `@${shown(ref)}` : "the current state");
-  const total = el("span", { class: "muted", role: "status" });
-  const skipped = Number(skip ?? 0);
-  /** @param {number} n */
-  const pageFrom = (n) => hereWith({ skip: n > 0 ? String(n) : undefined });
-
-  const differences = ask("diff", path, { ...pair, all, skip }, signal).then(({ rows, more }) => {
-    total.textContent = more || skipped ? `differences ${number(skipped + 1)} to ${number(skipped + rows.length)}` : count(rows.length, "difference");
+/** @param {Context} context @param {Stop} stop @param {boolean} hasDescent */
+function about({ path, signal }, stop, hasDescent) {
+  const { ref, name = "", time, added, parents = [] } = stop;
+  const subject = el("bdi", {}, title(stop));
+  /** @param {(string | false | undefined)[]} facts */
+  const line = (facts) => facts.filter(Boolean).join(" · ");
+  const descent = hasDescent && parents.length > 0 && el("p", "muted descent", parents.length > 1 ? "Joins " : "Made from ", parents.flatMap((edge, i) => [
+    i > 0 && " and ",
+    edge.ref ? el("a", { href: href("snapshots", path, { to: edge.ref }) }, `@${edge.ref}`) : "a snapshot that is not here",
+    !!edge.ref && edge.gap && " (through deleted snapshots)",
+  ]));
+  const details = ref && ask("snapshot", "", { at: ref }, signal).then(({ message = [], author, host, ...files }) => {
+    if (message.length > 0) subject.textContent = visible(message[0]);
+    const body = message.slice(1).map(visible).join("\n").trim();
     return [
-      ...rows.map((row) => differenceRow(row, pair, rows.length <= 5, signal)),
-      rows.length === 0 && notice("Nothing differs."),
-      pager({ previous: skipped > 0 && pageFrom(skipped - pageRows), next: more && pageFrom(skipped + rows.length) }),
+      el("p", "muted", line([`@${ref}`, shown(name), moment(time), author && person(author) + (host && ` on ${visible(host)}`)])),
+      el("p", "muted", line([...Object.entries(files).map(([kind, n]) => n > 0 && `${number(n)} ${kind}`), !!added && `${bytes(added)} added`])),
+      descent, body && el("p", { class: "message", dir: "auto" }, body),
     ];
   });
-  return el("section", "card",
-    el("div", "toolbar", el("h2", {}, `From ${label(pair.from)} to ${label(pair.to)}`), total,
-      el("label", "check muted",
-        el("input", { id: "all", type: "checkbox", checked: !!all, onchange: () => go(hereWith({ all: all ? undefined : "1", skip: undefined })) }),
-        "Times and owners too")),
-    later("Comparing…", differences));
-}
-
-/** @param {import("./api.js").Difference} difference @param {Pair} pair @param {boolean} startsOpen @param {AbortSignal} signal */
-function differenceRow({ path, aspects, before, after, within }, pair, startsOpen, signal) {
-  const object = /** @type {import("./api.js").Summary} */ (after ?? before);
-  const kind = !before ? "added" : !after ? "removed" : "modified";
-  const sides = [before, after].flatMap((side) => side ?? []);
-  const hasLines = sides.some((side) => side.size > 0 && !side.target) && (kind !== "modified" || aspects.includes("content") || aspects.includes("type"));
-  const sizes = [...new Set(sides.filter((side) => side.kind === "file").map((side) => bytes(side.size)))].join(" → ");
-  /** @param {string} label @param {string} ref @param {import("./api.js").Summary} [side] */
-  const link = (label, ref, side) => side && el("a", { href: href("tree", path, { at: ref || undefined }) }, label, side.target && ` (→ ${shown(side.target)})`);
-
-  function drawOnce() {
-    if (row.childElementCount > 1) return;
-    row.append(el("div", {},
-      hasLines && later("Comparing…", ask("patch", path, pair, signal).then(patchLines)),
-      el("p", "sides", link("Open before", pair.from, before), link("Open after", pair.to, after))));
-  }
-  const row = el("details", { class: "difference", open: startsOpen && hasLines, ontoggle: drawOnce },
-    el("summary", { "data-row": true },
-      el("span", { class: `letter ${kind}`, title: kind }, { added: "A", removed: "D", modified: "M" }[kind]),
-      iconOf(object), el("bdi", { title: shown(path) }, shown(path) || "/"),
-      kind === "modified" && aspects.filter((aspect) => aspect !== "content").map((aspect) => el("span", "pill", aspect)),
-      el("span", "muted amount", within ? `with ${count(within, "entry", "entries")}` : sizes)));
-  if (row.open) drawOnce();
-  return row;
-}
-
-/** @param {import("./api.js").Patch} patch */
-function patchLines({ lines = [], note }) {
-  let [before, after] = [0, 0];
-  const rows = lines.map((line) => {
-    const hunk = /^@@ -(\d+)\S* \+(\d+)/.exec(line);
-    if (hunk) [before, after] = [Number(hunk[1]), Number(hunk[2])];
-    if (hunk || line[0] === "\\") return el("div", "hunk", line);
-    const kind = line[0] === "+" ? "added" : line[0] === "-" ? "removed" : "";
-    return el("div", `line ${kind}`, lineNumber(kind === "added" ? "+" : before++), lineNumber(kind === "removed" ? "−" : after++), lineText(line.slice(1)));
-  });
-  return [rows.length > 0 && el("div", "text", inChunks(rows)), note && notice(note)];
+  return el("section", "card about",
+    el("header", {}, el("div", {}, el("h2", {}, subject), details ? later("", details) : descent), action(href("tree", path, { at: ref || undefined }), "directory", "Browse")));
 }
