@@ -1,51 +1,49 @@
 package web
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"io/fs"
+	"slices"
 	"strings"
 
+	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/sys/posix"
-	"github.com/cofferfs/coffer/internal/text/linediff"
-	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
 
-const (
-	maxPatched    = 8 << 20
-	maxPatchLines = 5000
-
-	// nothing, as "from", is the empty state. No snapshot's name has a slash.
-	nothing = "/"
-)
+// nothing, as "from", is the empty state. No snapshot's name has a slash.
+const nothing = "/"
 
 type difference struct {
 	Path    string   `json:"path"`
+	Was     string   `json:"was,omitzero"` // the path before a rename
 	Aspects []string `json:"aspects"`
 	Before  *summary `json:"before,omitempty"`
 	After   *summary `json:"after,omitempty"`
-	// Within counts what came or went with a directory, and is not listed.
+	// Within counts what came, went or moved with a directory, and is not listed.
 	Within int `json:"within,omitzero"`
 }
 
 type differences struct {
-	Rows []difference `json:"rows"`
-	More bool         `json:"more"`
+	Rows  []difference `json:"rows"`
+	Total int          `json:"total"`
 }
 
 // sides returns the request's path in the states "from" and "to". One may be nil.
-func (q *request) sides() (sides [2]vfs.Node, _ error) {
+// The parameter "was" gives the first another path.
+func (q *request) sides() (sides [2]*coffer.Object, _ error) {
+	paths := [2]string{cmp.Or(q.query.Get("was"), q.path), q.path}
 	for i, parameter := range []string{"from", "to"} {
 		if i == 0 && q.query.Get(parameter) == nothing {
 			continue
 		}
-		if _, err := q.state(parameter); err != nil {
+		tx, err := q.state(parameter)
+		if err != nil {
 			return sides, err
 		}
-		n, err := q.node(parameter)
+		o, err := tx.ObjectNoFollow(paths[i])
 		if err == nil {
-			sides[i] = n
+			sides[i] = o
 		} else if !errors.Is(err, fs.ErrNotExist) || i == 1 && sides[0] == nil {
 			return sides, err
 		}
@@ -64,89 +62,116 @@ func diffTrees(q *request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	result, all := differences{Rows: []difference{}}, q.query.Get("all") != ""
-	inside := "" // what the paths start with that belong to the last difference
-	err = vfs.Diff(q.ctx, sides[0], sides[1], func(path string, before, after vfs.Node, aspects vfs.Aspects) error {
-		if !all {
-			aspects &^= vfs.Time | vfs.Owner
-		}
-		switch {
-		case aspects == 0:
-			return nil
-		case inside != "" && strings.HasPrefix(path, inside):
-			if len(result.Rows) > 0 {
-				result.Rows[len(result.Rows)-1].Within++
-			}
-			return nil
-		case len(result.Rows) == pageRows:
-			result.More = true
-			return fs.SkipAll
-		case aspects&(vfs.Added|vfs.Removed|vfs.Type) != 0:
-			inside = path + "/"
-		}
-		if skip--; skip < 0 {
-			whole := q.path
-			if path != "." {
-				whole = posix.Join(cmp.Or(q.path, "."), path)
-			}
-			result.Rows = append(result.Rows, difference{Path: escape(whole), Aspects: aspects.Names(), Before: summaryOf(before), After: summaryOf(after)})
-		}
-		return nil
-	})
-	if errors.Is(err, fs.SkipAll) {
-		err = nil
+	list, err := coffer.Diff(q.ctx, sides[0], sides[1], &coffer.DiffOptions{Renames: true, Times: q.query.Get("all") != ""})
+	if err != nil {
+		return nil, err
 	}
-	return result, err
-}
-
-func summaryOf(n vfs.Node) *summary {
-	if n == nil {
-		return nil
+	groups := fold(list)
+	result := differences{Rows: []difference{}, Total: len(groups)}
+	for _, g := range groups[min(skip, len(groups)):min(skip+pageRows, len(groups))] {
+		row := difference{Path: below(q.path, g.Path), Aspects: g.Aspects, Within: g.within}
+		if g.From != "" || q.query.Has("was") {
+			row.Was = below(cmp.Or(q.query.Get("was"), q.path), cmp.Or(g.From, g.Path))
+		}
+		if row.Before, row.After, err = summarizeBoth(g.Difference); err != nil {
+			return nil, err
+		}
+		result.Rows = append(result.Rows, row)
 	}
-	return summarize(n.Info())
+	return result, nil
 }
 
-type patch struct {
-	// Lines are those of a unified diff, without its header.
-	Lines []string `json:"lines,omitempty"`
-	Note  string   `json:"note,omitzero"`
+// below escapes the whole path of what is at a path from a top, which is ".".
+func below(top, path string) string {
+	if path == "." {
+		return escape(top)
+	}
+	return escape(posix.Join(cmp.Or(top, "."), path))
 }
 
-// diffFiles answers with the lines in which the two sides of a file differ.
-func diffFiles(q *request) (any, error) {
+// A group is a difference, and the number of those below it that follow from it.
+type group struct {
+	coffer.Difference
+	within int
+}
+
+func fold(list []coffer.Difference) (groups []group) {
+	var open []int // the groups that the path is below
+	for _, d := range list {
+		for len(open) > 0 && !strings.HasPrefix(d.Path, groups[open[len(open)-1]].Path+"/") {
+			open = open[:len(open)-1]
+		}
+		if len(open) > 0 && groups[open[len(open)-1]].explains(d) {
+			groups[open[len(open)-1]].within++
+			continue
+		}
+		open = append(open, len(groups))
+		groups = append(groups, group{Difference: d})
+	}
+	return groups
+}
+
+func (g group) explains(d coffer.Difference) bool {
+	if g.From != "" {
+		return len(d.Aspects) == 1 && d.From == g.From+d.Path[len(g.Path):]
+	}
+	return (d.Before == nil || d.After == nil) && (g.Before == nil || g.After == nil || slices.Contains(g.Aspects, "type"))
+}
+
+func summarizeBoth(d coffer.Difference) (before, after *summary, _ error) {
+	before, err := summaryOf(d.Before)
+	after, newErr := summaryOf(d.After)
+	return before, after, cmp.Or(err, newErr)
+}
+
+func summaryOf(o *coffer.Object) (*summary, error) {
+	if o == nil {
+		return nil, nil
+	}
+	info, err := o.Info()
+	return summarize(info), err
+}
+
+type keyDifference struct {
+	Facet  string `json:"facet"`
+	Before *row   `json:"before,omitempty"`
+	After  *row   `json:"after,omitempty"`
+}
+
+type keyDifferences struct {
+	Rows []keyDifference `json:"rows"`
+	More bool            `json:"more"`
+}
+
+// diffKeys answers with a page of the entries in which the two sides of an object differ, less the first "skip".
+func diffKeys(q *request) (any, error) {
+	skip, err := q.number("skip")
+	if err != nil {
+		return nil, err
+	}
 	sides, err := q.sides()
 	if err != nil {
 		return nil, err
 	}
-	var texts [2]bytes.Buffer
-	for i, n := range sides {
-		if n == nil || !vfs.HasContent(n.Info()) {
-			continue
-		}
-		if n.Info().Size > maxPatched {
-			return patch{Note: "Too large to compare here; 'coffer diff' takes larger files."}, nil
-		}
-		if _, err := vfs.WriteTo(&texts[i], n); err != nil {
+	result := keyDifferences{Rows: []keyDifference{}}
+	for k, err := range (coffer.Difference{Before: sides[0], After: sides[1]}).Keys(q.ctx) {
+		if err != nil {
 			return nil, err
 		}
-		if _, isText := linediff.Detect(texts[i].Bytes()); !isText {
-			return patch{Note: "Binary content, which has no lines to compare."}, nil
-		}
-	}
-	var unified strings.Builder
-	err = linediff.WriteUnified(&unified, texts[0].Bytes(), texts[1].Bytes(), linediff.Options{OldName: "a", NewName: "b", Terminal: true})
-	var p patch
-	for line := range strings.Lines(unified.String()) {
-		if len(p.Lines) == maxPatchLines {
-			p.Note = "The rest is left out; 'coffer diff' prints all of it."
+		if result.More = len(result.Rows) == pageRows; result.More {
 			break
 		}
-		if len(p.Lines) > 0 || strings.HasPrefix(line, "@@") {
-			p.Lines = append(p.Lines, shownLine(line))
+		if skip--; skip < 0 {
+			result.Rows = append(result.Rows, keyDifference{k.Facet, rowOf(k.Before), rowOf(k.After)})
 		}
 	}
-	if len(p.Lines) == 0 && !bytes.Equal(texts[0].Bytes(), texts[1].Bytes()) {
-		p.Note = "The same text, in another encoding."
+	return result, nil
+}
+
+func rowOf(e *coffer.Entry) *row {
+	if e == nil {
+		return nil
 	}
-	return p, err
+	value, err := smallValue(*e)
+	return new(entryRow(*e, value, err))
 }

@@ -54,7 +54,7 @@ func Handler(db *coffer.DB, options Options) http.Handler {
 	for name, answer := range map[string]func(*request) (any, error){
 		"coffer": describeCoffer, "object": describeObject, "preview": preview, "list": list,
 		"diff": diffTrees, "patch": diffFiles, "space": measure, "history": describeHistory, "view": showView,
-		"timeline": describeTimeline, "snapshot": describeSnapshot,
+		"timeline": describeTimeline, "snapshot": describeSnapshot, "keys": diffKeys,
 	} {
 		mux.Handle("GET /api/"+name+"/{path...}", s.api(answer))
 	}

@@ -93,13 +93,13 @@ func TestDifferences(t *testing.T) {
 		for _, d := range page.Rows {
 			list = append(list, fmt.Sprint(d.Path, d.Aspects, d.Within))
 		}
-		return append(list, fmt.Sprint(page.More))
+		return append(list, fmt.Sprint(page.Total))
 	}
-	same(t, listed("?from=before&to=2"), "[edited[content] 0 gone[removed] 3 gone.txt[removed] 0 mode[mode] 0 false]")
-	same(t, listed("gone/b?from=2&to=1"), "[gone/b[added] 0 gone/b/c[added] 0 false]")
-	same(t, listed("touched?from=1&all=1"), "[touched[time] 0 false]")
-	same(t, listed("?from=2")[pageRows-1:], "[n099[added] 1 true]")
-	same(t, listed("?from=2&skip=100"), "[n100[added] 1 n101[added] 1 false]")
+	same(t, listed("?from=before&to=2"), "[edited[content] 0 gone[removed] 3 gone.txt[removed] 0 mode[mode] 0 4]")
+	same(t, listed("gone/b?from=2&to=1"), "[gone/b[added] 0 gone/b/c[added] 0 2]")
+	same(t, listed("touched?from=1&all=1"), "[touched[time] 0 1]")
+	same(t, listed("?from=2")[pageRows-1:], "[n099[added] 1 102]")
+	same(t, listed("?from=2&skip=100"), "[n100[added] 1 n101[added] 1 102]")
 	same(t, strings.Join(ask[patch](s, "patch/edited?from=1").Lines, "|"), "@@ -1,2 +1,2 @@| one|-two|+2")
 	same(t, strings.Join(ask[patch](s, "patch/gone.txt?from=1").Lines, "|"), "@@ -1,2 +0,0 @@|-one|-two")
 }

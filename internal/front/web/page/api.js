@@ -22,8 +22,10 @@ import { href } from "./address.js";
  * @typedef {{rows: Row[], next: string, scanned: number}} Listing
  * @typedef {{key?: string, size: number, picture?: boolean, encoding?: string, lines?: string[], hex?: string, cut?: boolean}} PreviewInfo
  *
- * @typedef {{path: string, aspects: string[], before?: Summary, after?: Summary, within?: number}} Difference
- * @typedef {{rows: Difference[], more: boolean}} Differences
+ * @typedef {{path: string, was?: string, aspects: string[], before?: Summary, after?: Summary, within?: number}} Difference
+ * @typedef {{rows: Difference[], total: number}} Differences
+ * @typedef {{facet: string, before?: Row, after?: Row}} KeyDifference
+ * @typedef {{rows: KeyDifference[], more: boolean}} KeyDifferences
  * @typedef {{lines?: string[], note?: string}} Patch
  *
  * @typedef {{name: string, size: number, objects: number, isDir?: boolean, parts?: Area[]}} Area
@@ -39,7 +41,8 @@ import { href } from "./address.js";
  *   conflicts: ConflictInfo[]}} ViewInfo
  *
  * @typedef {{coffer: CofferInfo, object: ObjectInfo, list: Listing, preview: PreviewInfo, diff: Differences,
- *   patch: Patch, space: SpaceMap, history: HistoryInfo, view: ViewInfo, timeline: Timeline, snapshot: SnapshotDetails}} Answers
+ *   patch: Patch, space: SpaceMap, history: HistoryInfo, view: ViewInfo,
+ *   keys: KeyDifferences, timeline: Timeline, snapshot: SnapshotDetails}} Answers
  */
 
 /**
