@@ -66,7 +66,7 @@ func diffTrees(q *request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	groups := fold(list)
+	groups := groupsOf(list)
 	result := differences{Rows: []difference{}, Total: len(groups)}
 	for _, g := range groups[min(skip, len(groups)):min(skip+pageRows, len(groups))] {
 		row := difference{Path: below(q.path, g.Path), Aspects: g.Aspects, Within: g.within}
@@ -95,7 +95,7 @@ type group struct {
 	within int
 }
 
-func fold(list []coffer.Difference) (groups []group) {
+func groupsOf(list []coffer.Difference) (groups []group) {
 	var open []int // the groups that the path is below
 	for _, d := range list {
 		for len(open) > 0 && !strings.HasPrefix(d.Path, groups[open[len(open)-1]].Path+"/") {

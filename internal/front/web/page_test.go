@@ -15,6 +15,7 @@ import (
 const (
 	markup    = `<img src=x onerror="localStorage.ran=1">`
 	scriptSVG = `<svg xmlns="http://www.w3.org/2000/svg" width="40" height="30"><script>localStorage.ran=1</script><circle r="20"/></svg>`
+	strays    = "document.querySelectorAll('main img, main script').length + ' ' + localStorage.ran"
 )
 
 func fillKitchen(tx *coffer.Tx) {
@@ -55,6 +56,7 @@ func TestPage(t *testing.T) {
 		{"keyboard", testKeyboard}, {"pages and search", testPagesAndSearch}, {"keys and stacks", testKeysAndStacks},
 		{"snapshots", testSnapshots}, {"switches", testSwitches}, {"long history", testLongHistory}, {"space", testSpace},
 		{"text stays text", testTextStaysText}, {"theme", testTheme}, {"token", testTokenInBrowser},
+		{"timeline", testTimeline},
 	} {
 		t.Run(test.name, func(t *testing.T) {
 			s := *kitchen
@@ -204,7 +206,6 @@ func testSpace(b tab) {
 }
 
 func testTextStaysText(b tab) {
-	const strays = "document.querySelectorAll('main img, main script').length + ' ' + localStorage.ran"
 	for address, want := range map[string][2]string{
 		"/tree/odd":                   {".name bdi", markup + `|a\u202eb\xff%41#?|drawing.svg|text`},
 		"/tree/odd?tab=keys":          {"td.code", markup + "|" + markup},
