@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
 
 func init() { register(groupHistory, newFindCommand) }
@@ -58,7 +59,7 @@ func (a *app) find(s surveyed, pattern string, o findOptions) error {
 			return nil
 		}
 		if o.asJSON {
-			return s.matchLine(m).Add("type", typeName(m.Type)).Write(a.stdout)
+			return s.matchLine(m).Add("type", vfs.Kind(m.Type)).Write(a.stdout)
 		}
 		if s.all {
 			a.printf("%s\t", formatRun(m))

@@ -7,6 +7,9 @@
 //   - rewrite replays a coffer's states into a new file, for work that cannot copy its blocks.
 //   - check verifies that the entries form whole objects, and names the paths that damage hits.
 //   - changes says what differs between two states, by path and by key, and finds renames.
+//   - search finds names and lines in one state or all.
+//   - usage finds which paths and snapshots the bytes are stored for.
+//   - timeline walks a tree through many states at once.
 //   - schema lays objects out as entries: keys, records, values, directories and history logs.
 //   - content stores streams of bytes in chunks, which are deduplicated and compressed in frames.
 //   - store is a transactional sorted map with snapshots. It chooses how each commit is

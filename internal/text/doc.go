@@ -5,6 +5,7 @@
 //   - jsonl writes JSON Lines in which any bytes survive.
 //   - linediff splits text into lines, compares them, and writes unified diffs.
 //   - linemerge joins two edits of one text.
+//   - linematch finds the lines that match a pattern, in text of any size, encoding and line end.
 //   - textfile reads lines as people save them, in any common encoding and line end.
 //
 // These packages may import each other and internal/sys.
