@@ -204,11 +204,13 @@ func matchOf(r search.Result, states []timeline.State) Match {
 	return m
 }
 
-// lostIn adds to damage the snapshots that it hits, unless the current state is among them.
+// lostIn adds to damage the snapshots that it hits, if all are searched.
 func lostIn(m Match, all bool, damage error) error {
 	switch {
-	case !all || m.Current:
+	case !all || m.First == 0:
 		return damage
+	case m.Current:
+		return fmt.Errorf("from snapshot %d on: %w", m.First, damage)
 	case m.First == m.Last:
 		return fmt.Errorf("in snapshot %d: %w", m.First, damage)
 	}

@@ -38,12 +38,19 @@ type Search struct {
 
 	// Report gets each result, and each damage with its path and span. An error from it ends the search.
 	Report func(Result, error) error
+
+	// Damage waits here, so that it too is reported once for a run of states.
+	lost   Result
+	damage error
 }
 
 // walk visits the paths that are wanted, each also as it is called from the top.
 func (s *Search) walk(t *timeline.Timeline, visit func(path, relative string, versions []timeline.Version) error) error {
-	return t.Walk(s.Top, timeline.Visitor{Lost: s.lose, Path: func(path string, versions []timeline.Version) error {
+	err := t.Walk(s.Top, timeline.Visitor{Lost: s.lose, Path: func(path string, versions []timeline.Version) error {
 		relative := strings.TrimPrefix(path, s.Top+"/")
+		if err := s.flushDamage(); err != nil {
+			return err
+		}
 		if path == s.Top {
 			relative = path[strings.LastIndexByte(path, '/')+1:]
 		} else if anyMatches(s.Exclude, relative) {
@@ -54,14 +61,32 @@ func (s *Search) walk(t *timeline.Timeline, visit func(path, relative string, ve
 		}
 		return visit(path, relative, versions)
 	}})
+	if err != nil {
+		return err
+	}
+	return s.flushDamage()
 }
 
 // lose reports damage, and returns any other error.
 func (s *Search) lose(path string, in timeline.Span, err error) error {
-	if errors.Is(err, pager.ErrDamaged) || errors.Is(err, schema.ErrTooDeep) {
-		return s.Report(Result{Path: path, Span: in}, err)
+	if !errors.Is(err, pager.ErrDamaged) && !errors.Is(err, schema.ErrTooDeep) {
+		return err
 	}
-	return err
+	if s.damage != nil && s.lost.Path == path && in.First <= s.lost.Last+1 && s.lost.First <= in.Last+1 {
+		s.lost.First, s.lost.Last = min(s.lost.First, in.First), max(s.lost.Last, in.Last)
+		return nil
+	}
+	ended := s.flushDamage()
+	s.lost, s.damage = Result{Path: path, Span: in}, err
+	return ended
+}
+
+func (s *Search) flushDamage() error {
+	damage := s.damage
+	if s.damage = nil; damage == nil {
+		return nil
+	}
+	return s.Report(s.lost, damage)
 }
 
 // Find reports the paths that match, once for each run of states in which they have one type.
