@@ -12,6 +12,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/minio/minio-go/v7/pkg/credentials"
 	"gopkg.in/ini.v1"
@@ -75,7 +76,7 @@ func loadAWSFile(variable, name string) (*ini.File, error) {
 	}
 	for _, section := range file.Sections() {
 		for _, key := range section.Keys() {
-			if comment := commentStart.FindStringIndex(key.Value()); comment != nil && key.Name() != "aws_secret_access_key" {
+			if comment := commentStart().FindStringIndex(key.Value()); comment != nil && key.Name() != "aws_secret_access_key" {
 				key.SetValue(strings.Trim(key.Value()[:comment[0]], `"'`))
 			}
 		}
@@ -85,7 +86,7 @@ func loadAWSFile(variable, name string) (*ini.File, error) {
 
 // commentStart finds a comment after a setting. A secret has none: like AWS's own
 // tools, we take it whole.
-var commentStart = regexp.MustCompile(`\s+[#;]|^[#;]\s`)
+var commentStart = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`\s+[#;]|^[#;]\s`) })
 
 func plainText(path string) (text []byte, _ error) {
 	f, err := os.Open(path)

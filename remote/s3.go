@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"regexp"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -70,7 +71,7 @@ func (s *s3Source) useRegion(region string) error {
 	return err
 }
 
-var regionName = regexp.MustCompile(`^[A-Za-z0-9_-]{1,64}$`)
+var regionName = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^[A-Za-z0-9_-]{1,64}$`) })
 
 // call makes one request, and repeats it once if the bucket is in another region.
 func (s *s3Source) call(ctx context.Context, request func(context.Context, *minio.Core) error) error {
@@ -78,7 +79,7 @@ func (s *s3Source) call(ctx context.Context, request func(context.Context, *mini
 	ctx = context.WithValue(ctx, exchangeKey{}, &last)
 	client := s.client.Load()
 	err := request(ctx, client.Core)
-	if answer, ok := errors.AsType[minio.ErrorResponse](err); ok && answer.Region != client.region && regionName.MatchString(answer.Region) {
+	if answer, ok := errors.AsType[minio.ErrorResponse](err); ok && answer.Region != client.region && regionName().MatchString(answer.Region) {
 		switch answer.StatusCode {
 		case http.StatusMovedPermanently, http.StatusFound, http.StatusTemporaryRedirect, http.StatusBadRequest:
 			if err = s.useRegion(answer.Region); err == nil {
