@@ -24,7 +24,9 @@ func TestScripts(t *testing.T) {
 			env.Setenv("COFFER_NAMES", filepath.Join(env.WorkDir, ".config", "names.cff"))
 			env.Setenv("COFFER_TESTDATA", os.Getenv("COFFER_TESTDATA"))
 			env.Setenv("GORACE", "atexit_sleep_ms=0")
-			return nil
+			format1, err := filepath.Abs("../../internal/proof/compat/testdata/format1")
+			env.Setenv("FORMAT1", format1)
+			return err
 		},
 		Condition: func(name string) (bool, error) {
 			if name != "testdata" {

@@ -19,6 +19,7 @@ exec coffer put a.cff/phones home 555
 # Reading commands take a URL.
 exec coffer cat $WEB/a.cff@1/docs/x.txt
 cmp stdout tree/docs/x.txt
+exec coffer cat $WEB/a.cff@latest~0/docs/x.txt $WEB/a.cff@2999-01-01T08:00/docs/x.txt $WEB/a.cff@2999-01-01T08%3A00+01:00/docs/x.txt
 exec coffer ls -R $WEB/a.cff
 stdout docs/x.txt
 exec coffer get $WEB/a.cff/phones home

@@ -4,6 +4,7 @@ package lineage
 import (
 	"cmp"
 	"context"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/engine/schema"
+	"github.com/cofferfs/coffer/internal/engine/store"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
 
@@ -19,27 +21,22 @@ import (
 type Loss struct {
 	What     string // empty for none
 	Snapshot uint64 // the first such, or 0
-	Related  bool   // the two have a snapshot in common
+	Related  bool   // the two have, or had, a snapshot in common
 }
 
 // FindLoss compares a coffer with db, which is to replace it. isYounger says
 // that its file is known to have been written after db's.
 func FindLoss(ctx context.Context, db *coffer.DB, old *coffer.Tx, isYounger bool) (l Loss, _ error) {
 	err := db.View(func(tx *coffer.Tx) error {
-		lastSnapshot, lastObject, err := lastNumbers(tx)
+		_, lastObject, err := lastNumbers(tx)
 		lastOldSnapshot, lastOldObject, oldErr := lastNumbers(old)
 		ours, oursErr := tx.Snapshots()
 		theirs, theirsErr := old.Snapshots()
 		if err := errors.Join(err, oldErr, oursErr, theirsErr); err != nil {
 			return err
 		}
-		for _, s := range slices.Backward(theirs) {
-			i, found := slices.BinarySearchFunc(ours, s.Number, func(s coffer.Snapshot, n uint64) int { return cmp.Compare(s.Number, n) })
-			if found && ours[i].Time.Equal(s.Time) {
-				l.Related = true
-			} else if found || s.Number > lastSnapshot {
-				l.Snapshot, l.What = s.Number, fmt.Sprint("snapshot ", s.Number)
-			}
+		if l, err = lostSnapshot(tx, ours, theirs); err != nil {
+			return err
 		}
 		if l.What == "" && lastOldObject > lastObject {
 			l.What = "files or objects"
@@ -57,6 +54,36 @@ func FindLoss(ctx context.Context, db *coffer.DB, old *coffer.Tx, isYounger bool
 		return err
 	})
 	return l, err
+}
+
+// lostSnapshot finds the first of their snapshots that tx, which has ours, never had.
+func lostSnapshot(tx *coffer.Tx, ours, theirs []coffer.Snapshot) (l Loss, _ error) {
+	base := schema.StateOf(tx.FS()).Map.Tx()
+	last, err := base.LastSnapshot()
+	if err != nil {
+		return l, err
+	}
+	ids, numbers := map[string]bool{}, map[uint64]bool{}
+	for _, s := range ours {
+		ids[s.ID], numbers[s.Number] = true, true
+	}
+	for _, s := range slices.Backward(theirs) {
+		had := ids[s.ID]
+		if !had {
+			var id store.ID
+			_, _ = hex.Decode(id[:], []byte(s.ID)) // it was encoded from one
+			if had, err = base.WasDeleted(id); err != nil {
+				return l, err
+			}
+		}
+		// A snapshot of format 1, which has no author, may have been deleted in that
+		// format, and then only its unused number is left.
+		maybeHad := s.Author == "" && s.Number <= last && !numbers[s.Number]
+		if l.Related = l.Related || had; !had && !maybeHad {
+			l.Snapshot, l.What = s.Number, fmt.Sprint("snapshot ", s.Number)
+		}
+	}
+	return l, nil
 }
 
 // lastNumbers returns the highest numbers that a coffer has given to a snapshot and
