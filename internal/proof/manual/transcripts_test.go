@@ -21,8 +21,10 @@ var (
 	goFile = regexp.MustCompile(`^// (\w+\.go)\n`)
 
 	// varying matches what may differ from the page: a date with its time, in our
-	// form or NuLib2's, a rounded size, and the number of the format.
-	varying = regexp.MustCompile(`\d{4}-\d\d-\d\d( [\d:.]{8,}( [+-]\d{4})?)?|\d\d-\w{3}-\d\d \d\d:\d\d|[\d.]+ [kMG]B|format \d+`)
+	// form or NuLib2's, a rounded size, a snapshot's id with the bytes that it added,
+	// and the number of the format.
+	varying = regexp.MustCompile(`\d{4}-\d\d-\d\d( [\d:.]{8,}( [+-]\d{4})?)?|\d\d-\w{3}-\d\d \d\d:\d\d|[\d.]+ [kMG]B|format \d+` +
+		`|[0-9a-f]{12} +\+[\d.]+ [kMG]?B`)
 )
 
 // A step is a command of a page, with the place where its output is shown.
