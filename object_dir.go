@@ -201,13 +201,12 @@ func (o *Object) LinkChild(name string, target *Object) error {
 		if m.Mode.IsDir() || target.id == o.id || target.id == schema.RootID {
 			return fault.Refuse(fs.ErrInvalid, "a directory cannot be hard-linked")
 		}
-		if err := o.addEntry(name, r); err != nil {
+		_ = m.applyTo(r) // fixes the type that it shows now
+		r.ExtraLinks++
+		if err := o.tx.state.ForgetParent(r); err != nil {
 			return err
 		}
-		return target.edit(func(r *schema.Record) {
-			_ = m.applyTo(r) // fixes the type that it shows now
-			r.ExtraLinks, r.Parent = r.ExtraLinks+1, 0
-		})
+		return o.addEntry(name, r)
 	})
 }
 
@@ -246,7 +245,11 @@ func (o *Object) unlink() error {
 	}
 	if prefix := r.Prefix(nil, schema.FacetChildren); r.Counts[schema.FacetChildren] > 0 {
 		err = o.tx.state.Map.DeleteAll(prefix, func(e block.Entry) error {
-			child, err := o.listed(string(e.Key[len(prefix):]), e.Value)
+			name := string(e.Key[len(prefix):])
+			child, err := o.listed(name, e.Value)
+			if err == nil {
+				err = o.tx.state.DropBacklink(child.id, o.id, name)
+			}
 			if err != nil {
 				return err
 			}

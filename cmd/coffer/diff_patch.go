@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"io/fs"
 	"slices"
 	"strings"
@@ -60,8 +61,9 @@ func (p *patch) add(c namespace.Change) error {
 	oldMode, oldOK := headerMode(c.Before)
 	newMode, newOK := headerMode(c.After)
 	modified := c.Before != nil && c.After != nil
-	if !oldOK || !newOK || c.Aspects[0] == "type" {
-		if p.printChange(c); !modified && (c.After == nil && c.Before.Mode.IsDir() || c.After != nil && c.After.Mode.IsDir() && c.After.Mode&0o055 == 0o055) {
+	renamed := c.From != ""
+	if !oldOK || !newOK || slices.Contains(c.Aspects, "type") {
+		if p.printChange(c); (!modified || slices.Equal(c.Aspects, []string{"renamed"})) && (c.After == nil && c.Before.Mode.IsDir() || c.After != nil && c.After.Mode.IsDir() && c.After.Mode&0o055 == 0o055) {
 			p.dir = c.Path
 		} else {
 			p.leave(c.Path)
@@ -69,8 +71,8 @@ func (p *patch) add(c namespace.Change) error {
 		return nil
 	}
 	var texts [2][]byte
-	names, isText := [2]string{"a/" + c.Path, "b/" + c.Path}, true
-	if !modified || c.Aspects[0] == "content" {
+	names, isText := [2]string{"a/" + cmp.Or(c.From, c.Path), "b/" + c.Path}, true
+	if !modified || slices.Contains(c.Aspects, "content") {
 		var err error
 		if texts, isText, err = p.readTexts(c, &names); err != nil {
 			return err
@@ -85,12 +87,12 @@ func (p *patch) add(c namespace.Change) error {
 		p.leave(c.Path)
 	}
 	bare := bytes.Equal(texts[0], texts[1])
-	if bare && oldMode == newMode {
+	if bare && oldMode == newMode && !renamed {
 		return nil
 	}
 	plain := oldMode == newMode || newMode == 0 || oldMode == 0 && newMode == linediff.TypeFile|0o644
-	if p.open || bare || !plain || max(oldMode, newMode) == linediff.TypeLink {
-		if err := (linediff.Header{Path: c.Path, OldMode: oldMode, NewMode: newMode, Empty: bare}).Write(p.stdout, p.color()); err != nil {
+	if p.open || bare || renamed || !plain || max(oldMode, newMode) == linediff.TypeLink {
+		if err := (linediff.Header{Path: c.Path, From: c.From, OldMode: oldMode, NewMode: newMode, Empty: bare}).Write(p.stdout, p.color()); err != nil {
 			return err
 		}
 	}
@@ -107,7 +109,7 @@ func hasMoreThanText(c namespace.Change) bool {
 	case c.Before == nil:
 		return c.After.Mode&specialBits != 0 || c.After.HasData()
 	}
-	return (c.Before.Mode^c.After.Mode)&specialBits != 0 || slices.ContainsFunc(c.Aspects, func(aspect string) bool { return aspect != "content" && aspect != "mode" })
+	return (c.Before.Mode^c.After.Mode)&specialBits != 0 || slices.ContainsFunc(c.Aspects, func(aspect string) bool { return aspect != "content" && aspect != "mode" && aspect != "renamed" })
 }
 
 // readTexts reads both sides, and renames a missing one. If either is not text, it prints that.

@@ -54,7 +54,7 @@ type scanner struct {
 // add takes the entries in order, so an object's record comes before its other structure.
 func (s *scanner) add(c store.Change) (err error) {
 	owner, ok := schema.OwnerOf(c.Key)
-	if !ok {
+	if !ok || owner.Facet == schema.FacetBacklinks {
 		return nil
 	}
 	if owner.Facet == schema.FacetRecord {

@@ -134,6 +134,10 @@ func (c *checker) checkChildren(dir *schema.Record, dirPath string) {
 			whole = false
 			continue
 		}
+		// A backlink that no link accounts for shows in the totals.
+		if has, _ := c.state.HasBacklink(child.ID, dir.ID, name); has {
+			c.entries++
+		}
 		c.checkTree(child, posix.Join(dirPath, name), dir.ID)
 	}
 	c.entries += count

@@ -204,10 +204,20 @@ func (m *mender) delete(key []byte) error {
 	return m.draft.Map.Delete(key)
 }
 
+// keeps reports whether an entry belongs to what the walk kept.
+func (m *mender) keeps(key []byte) bool {
+	owner, _ := schema.OwnerOf(key)
+	if owner.Facet != schema.FacetBacklinks {
+		return m.kept[owner]
+	}
+	dir, _, exists, _ := m.draft.FollowBacklink(key)
+	return exists && m.kept[schema.Owner{Space: store.Structure, ID: dir, Facet: schema.FacetChildren}]
+}
+
 // sweep deletes the entries of all that the walk did not keep.
 func (m *mender) sweep() error {
 	for e, err := range m.draft.Map.Cursor(nil).All() {
-		if owner, _ := schema.OwnerOf(e.Key); err == nil && !m.kept[owner] {
+		if err == nil && !m.keeps(e.Key) {
 			err = m.delete(e.Key)
 		}
 		if err := errors.Join(err, m.ctx.Err()); err != nil {

@@ -24,7 +24,7 @@ func (s *State) CountChanges() (counts store.FileCounts, _ error) {
 	var counted uint64
 	for c, err := range store.Diff(cmp.Or(old, tx.Empty()), s.Map, []byte{store.Structure}) {
 		owner, _ := OwnerOf(c.Key)
-		if err == nil && owner.ID != counted && owner.Facet != FacetChildren {
+		if err == nil && owner.ID != counted && owner.Facet != FacetChildren && owner.Facet != FacetBacklinks {
 			var count *int64
 			if count, err = s.classify(c, owner, &counts); count != nil {
 				*count, counted = *count+1, owner.ID

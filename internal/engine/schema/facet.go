@@ -21,6 +21,7 @@ const (
 	FacetStack            // position → value or item
 	FacetWeave            // the pieces of the history's weave
 	FacetLog              // the history's notes and views
+	FacetBacklinks        // directory and name → nothing
 	facetCount
 )
 

@@ -79,11 +79,21 @@ func (s *State) AddLink(dir *Record, name string, child *Record) error {
 	dir.Counts[FacetChildren]++
 	dir.SetTime(time.Now())
 	dir.Dirty = true
-	return s.Map.Put(block.Entry{Key: ChildKey(key[:0], dir.ID, name), Value: binary.AppendUvarint(buf[:1], child.ID)})
+	if err := s.Map.Put(block.Entry{Key: ChildKey(key[:0], dir.ID, name), Value: binary.AppendUvarint(buf[:1], child.ID)}); err != nil {
+		return err
+	}
+	return s.addBacklinks(dir, name, child)
 }
 
 // RemoveLink removes an entry that dir has.
 func (s *State) RemoveLink(dir *Record, name string) error {
+	l, _, err := s.Lookup(dir.ID, name)
+	if err == nil {
+		err = s.DropBacklink(l.ID, dir.ID, name)
+	}
+	if err != nil {
+		return err
+	}
 	dir.Counts[FacetChildren]--
 	dir.SetTime(time.Now())
 	dir.Dirty = true
