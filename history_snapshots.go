@@ -60,7 +60,7 @@ var errManySnapshots = fault.Refuse(ErrTooLarge, "a change's number must be belo
 
 func (o *Object) deriveHistory(ctx context.Context, r *schema.Record) (*derivedHistory, error) {
 	if !r.Mode().IsRegular() {
-		return nil, fault.Refuse(ErrNoHistory, "only a regular file has lines; 'coffer log' lists the snapshots in which anything changed")
+		return nil, fault.Refuse(ErrNoHistory, "not under history, and only a regular file has lines; 'coffer log' lists the snapshots in which anything changed")
 	}
 	text, err := readText(&o.tx.state, r)
 	if isUnrecordable(err) {

@@ -3,6 +3,7 @@ package coffer
 import (
 	"cmp"
 	"context"
+	"errors"
 	"io/fs"
 	"iter"
 	"path"
@@ -58,8 +59,11 @@ func (tx *Tx) Log(ctx context.Context, path string, options *LogOptions) iter.Se
 		if err == nil && !listed && opt.Key != nil {
 			err = tx.checkKeyExists(path, opt.Key)
 		}
+		if err = fault.About("log", path, err); !errors.Is(err, fs.ErrNotExist) { // that one hides no entry
+			err = tx.miss(err)
+		}
 		if err != nil {
-			yield(LogEntry{}, tx.miss(fault.About("log", path, err)))
+			yield(LogEntry{}, err)
 		}
 	})
 }

@@ -56,7 +56,7 @@ that PATH names, and leaves out what is in no snapshot yet.`,
 	return cmd
 }
 
-var errEnough = errors.New("enough has been listed")
+var errLogLimit = errors.New("enough has been listed")
 
 func (a *app) log(path string, options logOptions) error {
 	h, err := a.ns.Locate(path)
@@ -74,11 +74,11 @@ func (a *app) log(path string, options logOptions) error {
 			err = a.printLogEntry(e, changes, options.patch)
 		}
 		if listed++; err == nil && listed == options.limit {
-			return errEnough
+			return errLogLimit
 		}
 		return err
 	})
-	if errors.Is(err, errEnough) {
+	if errors.Is(err, errLogLimit) {
 		return nil
 	}
 	return err
