@@ -1,12 +1,14 @@
 package web
 
 import (
+	"io"
 	"path"
 	"slices"
 	"time"
 
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/sys/posix"
+	"github.com/cofferfs/coffer/internal/text/linediff"
 	"github.com/cofferfs/coffer/internal/transfer/vfs"
 )
 
@@ -83,6 +85,7 @@ type objectInfo struct {
 	Hashed      bool   `json:"hashed"`
 	Attrs       int64  `json:"attrs"`
 	FirstAttrs  []row  `json:"firstAttrs,omitempty"`
+	IsText      bool   `json:"isText"` // as far as its start shows
 	// LeadsTo is the path of a link's target, if that is in the coffer.
 	LeadsTo *string `json:"leadsTo,omitempty"`
 }
@@ -101,6 +104,11 @@ func describeObject(q *request) (any, error) {
 		if _, err := q.target(); err == nil {
 			o.LeadsTo = new(escape(path.Join("/", q.path, "..", info.Target)[1:]))
 		}
+	}
+	if info.Mode.IsRegular() && info.Size > 0 {
+		// The tab that shows the content reports a failure.
+		start, _ := content{SectionReader: io.NewSectionReader(n.Object.File(), 0, info.Size)}.start(sniffSize)
+		_, o.IsText = linediff.Detect(start)
 	}
 	for e, err := range n.Object.Attrs() {
 		if err != nil {

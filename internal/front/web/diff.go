@@ -66,15 +66,21 @@ func diffTrees(q *request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	groups := groupsOf(list)
-	result := differences{Rows: []difference{}, Total: len(groups)}
-	for _, g := range groups[min(skip, len(groups)):min(skip+pageRows, len(groups))] {
-		row := difference{Path: below(q.path, g.Path), Aspects: g.Aspects, Within: g.within}
-		if g.From != "" || q.query.Has("was") {
-			row.Was = below(cmp.Or(q.query.Get("was"), q.path), cmp.Or(g.From, g.Path))
+	return pageOf(list, q.path, ".", skip, pageRows)
+}
+
+// pageOf gives some rows of a list whose paths start from a top. What came or went
+// with the path that was asked for is listed, and not only counted.
+func pageOf(list []coffer.Difference, top, asked string, skip, rows int) (result differences, err error) {
+	groups := groupsOf(list, asked)
+	result = differences{Rows: []difference{}, Total: len(groups)}
+	for _, g := range groups[min(skip, len(groups)):min(skip+rows, len(groups))] {
+		row := difference{Path: below(top, g.Path), Aspects: g.Aspects, Within: g.within}
+		if g.From != "" {
+			row.Was = below(top, g.From)
 		}
 		if row.Before, row.After, err = summarizeBoth(g.Difference); err != nil {
-			return nil, err
+			return result, err
 		}
 		result.Rows = append(result.Rows, row)
 	}
@@ -95,7 +101,7 @@ type group struct {
 	within int
 }
 
-func groupsOf(list []coffer.Difference) (groups []group) {
+func groupsOf(list []coffer.Difference, asked string) (groups []group) {
 	var open []int // the groups that the path is below
 	for _, d := range list {
 		for len(open) > 0 && !strings.HasPrefix(d.Path, groups[open[len(open)-1]].Path+"/") {
@@ -105,7 +111,9 @@ func groupsOf(list []coffer.Difference) (groups []group) {
 			groups[open[len(open)-1]].within++
 			continue
 		}
-		open = append(open, len(groups))
+		if d.Path != asked {
+			open = append(open, len(groups))
+		}
 		groups = append(groups, group{Difference: d})
 	}
 	return groups

@@ -1,6 +1,8 @@
 package web
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"maps"
 	"slices"
@@ -14,50 +16,69 @@ import (
 // viewLines is how many lines of a view one answer has, and how many that the view lacks.
 const viewLines = 10_000
 
-// A weaveCache keeps the weave that was read last, so that a switch costs only a view.
-type weaveCache struct {
-	mu    sync.Mutex
-	key   weaveKey
-	weave *weave.Weave
+// A historyCache keeps the history that was read last, so that a switch costs only a view.
+type historyCache struct {
+	mu      sync.Mutex
+	key     historyKey
+	history *openHistory
 }
 
-type weaveKey struct {
-	commit, object uint64
-	snapshot       string
+type historyKey struct {
+	commit         uint64
+	snapshot, path string
 }
 
-// An openHistory is the history of the file at a request's path.
+// An openHistory is the history of a file: its own, or else that of its snapshots.
+// It outlasts the transaction that read it.
 type openHistory struct {
-	*coffer.History
 	weave   *weave.Weave
 	current weave.Set
 	views   map[string]weave.Set
+	info    historyInfo
 }
 
-func (q *request) history(n *vfs.ObjectNode) (h openHistory, err error) {
-	if n.Info().Changes == 0 {
-		return h, badRequest("%s is not under history; 'coffer rev add' puts it there", n.Path())
-	}
-	h.History = n.Object.History()
-	if h.current, err = h.Current(); err != nil {
-		return h, err
-	}
-	if h.views, err = h.Views(); err != nil {
-		return h, err
-	}
-	cache, key := &q.weaves, weaveKey{q.tx.CommitID(), n.Info().ID, q.query.Get("at")}
+func (q *request) history(n *vfs.ObjectNode) (_ *openHistory, err error) {
+	cache, key := &q.histories, historyKey{q.tx.CommitID(), q.query.Get("at"), q.path}
 	cache.mu.Lock()
 	defer cache.mu.Unlock()
-	if cache.weave == nil || cache.key != key {
+	if cache.history == nil || cache.key != key {
 		cache.key = key
-		cache.weave, err = h.Weave()
+		cache.history, err = readHistory(q.ctx, n)
 	}
-	h.weave = cache.weave
-	return h, err
+	if errors.Is(err, coffer.ErrNoHistory) || errors.Is(err, weave.ErrNotText) || errors.Is(err, weave.ErrTooLarge) {
+		err = requestError{err}
+	}
+	return cache.history, err
+}
+
+func readHistory(ctx context.Context, n *vfs.ObjectNode) (*openHistory, error) {
+	source, err := n.Object.History().OrSnapshots(ctx)
+	if err != nil {
+		return nil, err
+	}
+	w, weaveErr := source.Weave()
+	current, currentErr := source.Current()
+	views, viewsErr := source.Views()
+	changes, changesErr := source.Changes()
+	listed, listedErr := source.Listed()
+	unrecorded, err := source.Unrecorded()
+	if err = cmp.Or(weaveErr, currentErr, viewsErr, changesErr, listedErr, err); err != nil {
+		return nil, err
+	}
+	info := historyInfo{Changes: []changeInfo{}, Current: current, All: w.All(), Unrecorded: unrecorded, OfSnapshots: n.Info().Changes == 0}
+	for _, c := range changes {
+		if !info.OfSnapshots || listed.Contains(c.Number) {
+			info.Changes = append(info.Changes, changeInfo{c.Number, clip(c.Message, maxExcerpt), clip(c.Author, maxExcerpt), milliseconds(c.Time)})
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(views)) {
+		info.Views = append(info.Views, namedView{name, views[name]})
+	}
+	return &openHistory{w, current, views, info}, nil
 }
 
 // view returns the view of a set as a user writes it; if that is empty, the current one.
-func (h openHistory) view(text string) (set weave.Set, view *weave.View, err error) {
+func (h *openHistory) view(text string) (set weave.Set, view *weave.View, err error) {
 	if set = h.current; text != "" {
 		set, err = h.weave.ParseSet(text, h.current, func(name string) (weave.Set, bool) {
 			named, ok := h.views[name]
@@ -79,6 +100,8 @@ type historyInfo struct {
 	All        weave.Set    `json:"all"`
 	Views      []namedView  `json:"views,omitempty"`
 	Unrecorded bool         `json:"unrecorded"`
+	// OfSnapshots is set if the changes are snapshots.
+	OfSnapshots bool `json:"ofSnapshots"`
 }
 
 type changeInfo struct {
@@ -102,19 +125,7 @@ func describeHistory(q *request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	changes, err := h.Changes()
-	if err != nil {
-		return nil, err
-	}
-	info := historyInfo{Current: h.current, All: h.weave.All()}
-	for _, c := range changes {
-		info.Changes = append(info.Changes, changeInfo{c.Number, clip(c.Message, maxExcerpt), clip(c.Author, maxExcerpt), milliseconds(c.Time)})
-	}
-	for _, name := range slices.Sorted(maps.Keys(h.views)) {
-		info.Views = append(info.Views, namedView{name, h.views[name]})
-	}
-	info.Unrecorded, err = h.Unrecorded()
-	return info, err
+	return h.info, nil
 }
 
 // A viewInfo has some lines of a view. All places count its lines from 0.

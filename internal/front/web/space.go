@@ -28,6 +28,10 @@ type area struct {
 	Objects int64   `json:"objects"`
 	IsDir   bool    `json:"isDir,omitzero"`
 	Parts   []*area `json:"parts,omitempty"` // the largest, from the largest down
+
+	// These are only in a storedMap.
+	Gone bool  `json:"gone,omitzero"` // only other states have it
+	Past int64 `json:"past,omitzero"` // the part of Size that only other states need
 }
 
 type spaceMap struct {

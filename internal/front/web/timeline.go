@@ -52,15 +52,11 @@ type timeline struct {
 }
 
 func describeTimeline(q *request) (any, error) {
-	snapshots, err := q.tx.Snapshots()
+	stops, descent, err := stopsOf(q.tx)
 	if err != nil {
 		return nil, err
 	}
-	lineage, err := q.tx.Lineage()
-	if err != nil {
-		return nil, err
-	}
-	result := timeline{Descent: lineage.Head != "", Refs: map[string]string{}}
+	result := timeline{stops, descent, map[string]string{}}
 	for _, side := range []string{"from", "to"} {
 		if ref := q.query.Get(side); ref != "" && ref != nothing {
 			s, err := q.tx.Snapshot(ref)
@@ -70,18 +66,27 @@ func describeTimeline(q *request) (any, error) {
 			result.Refs[side] = s.Ref()
 		}
 	}
+	return result, nil
+}
+
+func stopsOf(tx *coffer.Tx) (stops []stop, descent bool, _ error) {
+	snapshots, err := tx.Snapshots()
+	if err != nil {
+		return nil, false, err
+	}
+	lineage, err := tx.Lineage()
 	family := family{deleted: lineage.Deleted, nearest: map[string][]edge{}}
 	for _, s := range snapshots {
 		family.nearest[s.ID] = []edge{{Ref: s.Ref()}}
 	}
-	result.Stops = append(result.Stops, stop{Parents: family.edges(strings.Fields(lineage.Head))})
+	stops, descent = []stop{{Parents: family.edges(strings.Fields(lineage.Head))}}, lineage.Head != ""
 	for _, s := range slices.Backward(snapshots) {
-		if !result.Descent {
-			result.Stops[len(result.Stops)-1].Parents = []edge{{Ref: s.Ref()}}
+		if !descent {
+			stops[len(stops)-1].Parents = []edge{{Ref: s.Ref()}}
 		}
-		result.Stops = append(result.Stops, stop{briefly(s), s.Added, family.edges(s.Parents())})
+		stops = append(stops, stop{briefly(s), s.Added, family.edges(s.Parents())})
 	}
-	return result, nil
+	return stops, descent, err
 }
 
 // A family follows lines of descent through deleted snapshots. Its keys are IDs.

@@ -37,8 +37,8 @@ type Options struct {
 
 type server struct {
 	Options
-	db     *coffer.DB
-	weaves weaveCache
+	db        *coffer.DB
+	histories historyCache
 }
 
 // Handler serves the whole of db. It never writes to it.
@@ -54,7 +54,7 @@ func Handler(db *coffer.DB, options Options) http.Handler {
 	for name, answer := range map[string]func(*request) (any, error){
 		"coffer": describeCoffer, "object": describeObject, "preview": preview, "list": list,
 		"diff": diffTrees, "patch": diffFiles, "space": measure, "history": describeHistory, "view": showView,
-		"timeline": describeTimeline, "snapshot": describeSnapshot, "keys": diffKeys,
+		"timeline": describeTimeline, "snapshot": describeSnapshot, "keys": diffKeys, "versions": listVersions, "stored": measureStored,
 	} {
 		mux.Handle("GET /api/"+name+"/{path...}", s.api(answer))
 	}

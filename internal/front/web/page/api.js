@@ -15,7 +15,7 @@ import { href } from "./address.js";
  * @typedef {{name: string, kind: string, time: number, size: number, target?: string, children?: number,
  *   keys?: number, items?: number, members?: number, stack?: number, changes?: number}} Summary
  * @typedef {Summary & {permissions: number, uid: number, gid: number, links: number, hashed: boolean,
- *   attrs: number, firstAttrs?: Row[], leadsTo?: string}} ObjectInfo
+ *   attrs: number, firstAttrs?: Row[], isText: boolean, leadsTo?: string}} ObjectInfo
  *
  * @typedef {{mark: string, object?: Summary, key?: string, keyCut?: boolean, value?: string, size?: number,
  *   item?: string, name: string, error?: string}} Row
@@ -27,13 +27,17 @@ import { href } from "./address.js";
  * @typedef {{facet: string, before?: Row, after?: Row}} KeyDifference
  * @typedef {{rows: KeyDifference[], more: boolean}} KeyDifferences
  * @typedef {{lines?: string[], note?: string}} Patch
+ * @typedef {SnapshotInfo & Differences & {author: string, from: string, path: string, key?: KeyDifference}} Version
+ * @typedef {{rows: Version[], more: boolean}} Versions
  *
- * @typedef {{name: string, size: number, objects: number, isDir?: boolean, parts?: Area[]}} Area
+ * @typedef {{name: string, size: number, objects: number, isDir?: boolean, parts?: Area[], gone?: boolean, past?: number}} Area
  * @typedef {{top: Area, unreadable: number, fileSize: number, freeBytes: number}} SpaceMap
+ * @typedef {SnapshotInfo & {added: number, alone: number, withOlder: number}} SnapshotShare
+ * @typedef {{top: Area, current: number, snapshots: SnapshotShare[], fileSize: number, problem?: string}} StoredMap
  *
  * @typedef {{number: number, message: string, author: string, time: number}} ChangeInfo
  * @typedef {{changes: ChangeInfo[], current: string, all: string, views?: {name: string, set: string}[],
- *   unrecorded: boolean}} HistoryInfo
+ *   unrecorded: boolean, ofSnapshots: boolean}} HistoryInfo
  * @typedef {{c: number, t: string}} BlamedLine
  * @typedef {{start: number, added: number, removed: number, gone?: BlamedLine[]}} EditInfo
  * @typedef {{start: number, end: number, changes: string, missing: string}} ConflictInfo
@@ -42,7 +46,7 @@ import { href } from "./address.js";
  *
  * @typedef {{coffer: CofferInfo, object: ObjectInfo, list: Listing, preview: PreviewInfo, diff: Differences,
  *   patch: Patch, space: SpaceMap, history: HistoryInfo, view: ViewInfo,
- *   keys: KeyDifferences, timeline: Timeline, snapshot: SnapshotDetails}} Answers
+ *   keys: KeyDifferences, timeline: Timeline, snapshot: SnapshotDetails, versions: Versions, stored: StoredMap}} Answers
  */
 
 /**

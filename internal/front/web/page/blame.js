@@ -11,17 +11,24 @@ export function subject({ message }) {
   return visible(message.trim().split(/[\r\n]/)[0]) || "No message";
 }
 
+/** What stands before a change's number. @param {import("./api.js").HistoryInfo} log */
+export function signOf(log) {
+  return log.ofSnapshots ? "@" : "#";
+}
+
 /** @typedef {{place: number, kind: string, change: number, text: string, startsRun?: boolean}} TextRow */
 
 /**
  * @param {import("./api.js").ViewInfo} view
- * @param {ChangeInfo[]} changes change n is at n-1
+ * @param {import("./api.js").HistoryInfo} log
  * @param {boolean} marksEdits also shows, struck out, the current view's lines that this one lacks
  * @param {{top: number, chosen: number, change?: number}} wanted what must be there at once: the
  *   screenful from a line, a line to point out (both from 1), and the first line of a change
  */
-export function blamedText(view, changes, marksEdits, wanted) {
-  const rows = rowsOf(view, marksEdits);
+export function blamedText(view, log, marksEdits, wanted) {
+  const sign = signOf(log);
+  const changes = new Map(log.changes.map((change) => [change.number, subject(change)]));
+  const rows = rowsOf(view, marksEdits, sign);
   const first = rows.find((row) => row.change === wanted.change) ?? rows.find((row) => row.kind !== "");
   const centres = [wanted.top + 30, wanted.chosen, first?.place ?? NaN];
 
@@ -30,14 +37,14 @@ export function blamedText(view, changes, marksEdits, wanted) {
     if (kind === "conflict") return el("div", kind, icon("warning"), text);
     const n = kind === "gone" ? "−" : place + 1;
     return el("div", { class: `line ${kind}${n === wanted.chosen ? " chosen" : ""}`, "data-change": change, "--hue": hue(change) },
-      el("span", "blame", startsRun && [el("b", {}, `#${change}`), el("bdi", {}, subject(changes[change - 1]))]), lineNumber(n), lineText(text));
+      el("span", "blame", startsRun && [el("b", {}, sign + change), el("bdi", {}, changes.get(change))]), lineNumber(n), lineText(text));
   }
   if (rows.length === 0) return notice("This view has no lines.");
   return inChunks(rows, draw, (row) => row === first || (row.kind !== "gone" && centres.some((centre) => Math.abs(row.place - centre) < 40)));
 }
 
-/** @param {import("./api.js").ViewInfo} view @param {boolean} marksEdits */
-function rowsOf(view, marksEdits) {
+/** @param {import("./api.js").ViewInfo} view @param {boolean} marksEdits @param {string} sign */
+function rowsOf(view, marksEdits, sign) {
   const edits = new Map(marksEdits ? view.edits.map((edit) => [edit.start, edit]) : []);
   /** @type {TextRow[]} */
   const rows = [];
@@ -58,7 +65,7 @@ function rowsOf(view, marksEdits) {
     if (edit) addedUntil = place + edit.added;
     for (const line of edit?.gone ?? []) addRow(line, place, "gone");
     for (let next; (next = conflicts.at(-1)) && next.start <= place; conflicts.pop()) {
-      rows.push({ place, kind: "conflict", change: 0, text: explain(next) });
+      rows.push({ place, kind: "conflict", change: 0, text: explain(next, sign) });
       conflictUntil = Math.max(conflictUntil, next.end);
     }
     if (place < end) addRow(view.lines[place - view.start], place, place < conflictUntil ? "disputed" : place < addedUntil ? "added" : "");
@@ -66,12 +73,12 @@ function rowsOf(view, marksEdits) {
   return rows;
 }
 
-/** @param {import("./api.js").ConflictInfo} conflict */
-function explain({ changes, missing }) {
+/** @param {import("./api.js").ConflictInfo} conflict @param {string} sign */
+function explain({ changes, missing }, sign) {
   const isOne = (/** @type {string} */ set) => /^\d+$/.test(set);
   const spell = (/** @type {string} */ set) => set
     .replace(/(\d+)-(\d+)/g, (_, first, last) => first + (last - first === 1 ? "," : " to ") + last)
-    .replace(/\d+/g, "#$&").replace(/,(?=[^,]*$)/, " and ").replaceAll(",", ", ");
+    .replace(/\d+/g, `${sign}$&`).replace(/,(?=[^,]*$)/, " and ").replaceAll(",", ", ");
   if (missing === "none") return `Conflict: ${spell(changes)} touch the same place, and were made without each other`;
   return `Conflict: ${spell(changes)} ${isOne(changes) ? "edits" : "edit"} lines of ${spell(missing)}, which ${isOne(missing) ? "is" : "are"} off`;
 }

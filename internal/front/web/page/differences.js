@@ -42,7 +42,7 @@ export function comparison(context, pair) {
 }
 
 /** @param {Difference} difference @param {Pair} pair @param {boolean} startsOpen @param {AbortSignal} signal */
-function differenceRow(difference, pair, startsOpen, signal) {
+export function differenceRow(difference, pair, startsOpen, signal) {
   const { path, was, aspects, before, after, within } = difference;
   const name = was !== undefined && was !== path ? [el("bdi", "muted", shown(was)), " → ", el("bdi", {}, shown(path))] : shown(path) || "/";
   return foldedRow(startsOpen && (hasLines(difference) || hasKeys(difference)), () => differenceBody(difference, pair, signal),
@@ -85,8 +85,11 @@ function hasKeys(d) {
   return differsIn(d, "data") && [d.before, d.after].some((side) => side && (side.keys || side.items || side.members || side.stack));
 }
 
-/** The lines and entries that differ, and links to both sides. @param {Difference} difference @param {Pair} pair @param {AbortSignal} signal */
-export function differenceBody(difference, pair, signal) {
+/**
+ * The lines and entries that differ, and links to both sides.
+ * @param {Difference} difference @param {Pair} pair @param {AbortSignal} signal @param {Child} [onward] in place of the link to the versions
+ */
+export function differenceBody(difference, pair, signal, onward) {
   const { path, was, before, after, within } = difference;
   /** @param {string} label @param {string} path @param {string} ref @param {import("./api.js").Summary} [side] */
   const link = (label, path, ref, side) => side && el("a", { href: href("tree", path, { at: ref || undefined }) }, label, side.target && ` (→ ${shown(side.target)})`);
@@ -95,7 +98,7 @@ export function differenceBody(difference, pair, signal) {
     hasKeys(difference) && keyDifferences(path, { ...pair, was }, 0, signal),
     el("p", "sides", link("Open before", was ?? path, pair.from, before), link("Open after", path, pair.to, after),
       !!within && !was && el("a", { href: href("snapshots", path, pair) }, "List the entries"),
-      el("a", { href: href("tree", path, { tab: "versions", at: (after ? pair.to : pair.from) || undefined }) }, "Versions")),
+      onward ?? el("a", { href: href("tree", path, { tab: "versions", at: pair.to || undefined }) }, "Versions")),
   ];
 }
 
@@ -108,7 +111,7 @@ function keyDifferences(path, sides, skip, signal) {
 }
 
 /** @param {import("./api.js").KeyDifference} difference */
-function keyRow(difference) {
+export function keyRow(difference) {
   const { facet, before, after } = difference;
   const { key = "", keyCut, name } = /** @type {import("./api.js").Row} */ (after ?? before);
   /** @param {"del" | "ins"} tag @param {import("./api.js").Row} [side] */

@@ -10,11 +10,11 @@ import { shown } from "./format.js";
  * @param {(string | false)[]} [facts]
  * @param {import("./dom.js").Child[]} [actions]
  */
-export function heading({ section, path, coffer, parameters: { at, from, to } }, facts = [], actions = []) {
+export function heading({ section, path, coffer, parameters: { at, from, to, tab } }, facts = [], actions = []) {
   const names = path ? path.split("/") : [];
   const trail = [coffer.name, ...names].map((name, depth) => depth === names.length
     ? el("bdi", {}, shown(name))
-    : el("a", { href: href(section, names.slice(0, depth).join("/"), { at, from, to }) }, el("bdi", {}, shown(name))));
+    : el("a", { href: href(section, names.slice(0, depth).join("/"), { at, from, to, tab: section === "space" ? tab : undefined }) }, el("bdi", {}, shown(name))));
   return el("div", "heading",
     el("div", {}, el("h1", {}, trail), el("p", "muted", facts.filter(Boolean).join(" · "))),
     el("div", "actions", actions));

@@ -1,8 +1,8 @@
-// A file under history: its changes as switches, beside the view that they make.
+// A file's changes, or else its snapshots, as switches, beside the view that they make.
 
 import { href, remember } from "./address.js";
 import { ask } from "./api.js";
-import { blamedText, subject } from "./blame.js";
+import { blamedText, signOf, subject } from "./blame.js";
 import { el, failure, fill, icon, inChunks, latestOnly } from "./dom.js";
 import { count, day, hue, number, person, typed, visible } from "./format.js";
 import { chooseLine } from "./preview.js";
@@ -23,7 +23,7 @@ export async function historyPanel({ path, parameters, signal: pageSignal }) {
   let view;
   let lastPlace = -1; // that step() went to
 
-  const switches = new Map(log.changes.map((change) => [change.number, changeSwitch(change, available.has(change.number), flip)]));
+  const switches = new Map(log.changes.map((change) => [change.number, changeSwitch(change, signOf(log), available.has(change.number), flip)]));
   const presets = [{ name: "Current", set: log.current }, { name: "All", set: log.all }, ...(log.views ?? [])].map(({ name, set }) =>
     el("button", { class: "chip", "data-set": set, title: `Changes ${set}`, onclick: () => show(set) }, visible(name)));
   const field = el("input", {
@@ -80,7 +80,7 @@ export async function historyPanel({ path, parameters, signal: pageSignal }) {
     const end = view.start + view.lines.length;
     keepingPlace(text, (top) => fill(text,
       view.start > 0 && turn(view.start - 1, `${count(view.start, "line")} above`),
-      blamedText(view, log.changes, marks.checked, { top: top ?? view.start, chosen: Number(line), change: flipped }),
+      blamedText(view, log, marks.checked, { top: top ?? view.start, chosen: Number(line), change: flipped }),
       end < view.total && turn(end, `${count(view.total - end, "line")} below`)));
   }
 
@@ -134,12 +134,12 @@ export async function historyPanel({ path, parameters, signal: pageSignal }) {
       problem, text));
 }
 
-/** @param {import("./api.js").ChangeInfo} change @param {boolean} isAvailable @param {(change: number, isOn: boolean) => void} flip */
-function changeSwitch(change, isAvailable, flip) {
+/** @param {import("./api.js").ChangeInfo} change @param {string} sign @param {boolean} isAvailable @param {(change: number, isOn: boolean) => void} flip */
+function changeSwitch(change, sign, isAvailable, flip) {
   const input = el("input", { type: "checkbox", role: "switch", id: `change-${change.number}`, "data-row": true, disabled: !isAvailable, onchange: () => flip(change.number, input.checked) });
   const row = el("label", { class: "change", "--hue": hue(change.number), title: change.message },
     input,
-    el("span", "what", el("bdi", "subject", subject(change)), el("bdi", "muted", [`#${change.number}`, person(change.author), day(change.time)].filter(Boolean).join(" · "))),
+    el("span", "what", el("bdi", "subject", subject(change)), el("bdi", "muted", [sign + change.number, person(change.author), day(change.time)].filter(Boolean).join(" · "))),
     icon("warning"));
   return { row, input };
 }

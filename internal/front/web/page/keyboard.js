@@ -40,8 +40,8 @@ function moveRow(step) {
 }
 
 function goUp() {
-  const { section, path, parameters: { at, from, to } } = here();
-  if (path) go(href(section, parent(path), { at, from, to }));
+  const { section, path, parameters: { at, from, to, tab } } = here();
+  if (path) go(href(section, parent(path), { at, from, to, tab: section === "space" ? tab : undefined }));
 }
 
 export function showHelp() {

@@ -25,7 +25,8 @@ async function draw() {
     context.coffer = await ask("coffer", "", { at: context.parameters.at }, context.signal);
     content = await views[context.section](context);
   } catch (error) {
-    content = [heading(context), failure(error), el("p", "notice", el("a", { href: href("tree", "") }, "Go to the top of the coffer"))];
+    content = [heading(context), failure(error), el("p", "notice", el("a", { href: href("tree", "") }, "Go to the top of the coffer"),
+      context.path && context.coffer.snapshots > 0 && [" or ", el("a", { href: href("tree", context.path, { tab: "versions" }) }, "look for this path in the snapshots")])];
   }
   if (context.signal.aborted) return;
 

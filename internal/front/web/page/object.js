@@ -2,12 +2,13 @@
 
 import { href } from "./address.js";
 import { ask } from "./api.js";
-import { el, notice } from "./dom.js";
+import { el, failure, notice } from "./dom.js";
 import { bytes, count, moment, number, shown } from "./format.js";
 import { action, heading } from "./heading.js";
 import { historyPanel } from "./history.js";
 import { entryTable, listingPanel } from "./listing.js";
 import { previewPanel } from "./preview.js";
+import { versionsPanel } from "./versions.js";
 
 /** @typedef {import("./api.js").Context} Context */
 /** @typedef {import("./api.js").ObjectInfo} ObjectInfo */
@@ -16,7 +17,10 @@ import { previewPanel } from "./preview.js";
 /** @param {Context} context */
 export async function objectView(context) {
   const { path, signal, parameters: { at, tab } } = context;
-  const object = await ask("object", path, { at }, signal);
+  const object = await ask("object", path, { at }, signal).catch((error) => {
+    if (tab !== "versions") throw error;
+  });
+  if (!object) return [heading(context, [at ? "Not in this snapshot" : "Not in the current state"]), await versionsPanel(context, false)];
   const tabs = tabsOf(context, object);
   const chosen = tabs.find(({ name }) => name === tab) ?? tabs[0];
   const hasContent = object.kind === "file" || (object.kind === "directory" && object.size > 0);
@@ -53,7 +57,12 @@ function tabsOf(context, object) {
   if (object.kind !== "symlink" && (object.size > 0 || (object.kind === "file" && data.length === 0))) {
     tabs.push({ name: "content", label: "Content", draw: () => previewPanel(context, { at }) });
   }
-  return [...tabs, ...data, { name: "details", label: "Details", draw: () => detailsPanel(context, object) }];
+  tabs.push(...data);
+  const details = { name: "details", label: "Details", draw: () => detailsPanel(context, object) };
+  if (context.coffer.snapshots === 0) return [...tabs, details];
+  const past = [{ name: "versions", label: "Versions", draw: () => versionsPanel(context, data.length > 0) }];
+  if (object.isText && !object.changes) past.push({ name: "changes", label: "Changes", draw: () => historyPanel(context).catch(failure) });
+  return tabs.length > 0 ? [...tabs, ...past, details] : [details, ...past];
 }
 
 /** @param {Context} context @param {ObjectInfo} object */

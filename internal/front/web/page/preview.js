@@ -7,7 +7,7 @@ import { bytes, count, shown, visible } from "./format.js";
 import { action } from "./heading.js";
 
 /** @param {import("./api.js").Context} context @param {import("./address.js").Parameters} what the content to show, as /raw/ takes it */
-export async function previewPanel({ path, parameters, signal }, what) {
+export async function previewPanel({ path, parameters, signal, coffer }, what) {
   const preview = await ask("preview", path, what, signal);
   const { lines = [], hex, cut } = preview;
   const raw = href("raw", path, what);
@@ -15,7 +15,10 @@ export async function previewPanel({ path, parameters, signal }, what) {
     bytes(preview.size), lines.length > 0 && (cut ? "the first " : "") + count(lines.length, "line"), lines.length > 0 && preview.encoding, hex && "binary",
   ].filter(Boolean).join(" · "));
   return el("section", "card",
-    el("div", "toolbar", preview.key !== undefined && el("bdi", "code", shown(preview.key)), facts, what.entry && action(raw, "download", "Download value")),
+    el("div", "toolbar", preview.key !== undefined && el("bdi", "code", shown(preview.key)), facts,
+      what.entry && el("span", "actions",
+        what.facet === "keys" && coffer.snapshots > 0 && action(href("tree", path, { at: what.at, tab: "versions", key: preview.key }), "clock", "Versions"),
+        action(raw, "download", "Download value"))),
     preview.picture && picture(raw, facts),
     lines.length > 0 && numberedText(lines, Number(parameters.line)),
     hex && el("pre", { class: "hex", tabindex: 0 }, hex),
