@@ -45,7 +45,7 @@ func (q *request) history(n *vfs.ObjectNode) (_ *openHistory, err error) {
 		cache.key = key
 		cache.history, err = readHistory(q.ctx, n)
 	}
-	if errors.Is(err, coffer.ErrNoHistory) || errors.Is(err, weave.ErrNotText) || errors.Is(err, weave.ErrTooLarge) {
+	if errors.Is(err, coffer.ErrNoHistory) || errors.Is(err, weave.ErrBinary) || errors.Is(err, weave.ErrTooLarge) {
 		err = requestError{err}
 	}
 	return cache.history, err

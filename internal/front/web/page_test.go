@@ -56,7 +56,7 @@ func TestPage(t *testing.T) {
 		{"keyboard", testKeyboard}, {"pages and search", testPagesAndSearch}, {"keys and stacks", testKeysAndStacks},
 		{"snapshots", testSnapshots}, {"switches", testSwitches}, {"long history", testLongHistory}, {"space", testSpace},
 		{"text stays text", testTextStaysText}, {"theme", testTheme}, {"token", testTokenInBrowser},
-		{"timeline", testTimeline},
+		{"timeline", testTimeline}, {"versions, search and stored bytes", testPast},
 	} {
 		t.Run(test.name, func(t *testing.T) {
 			s := *kitchen
@@ -121,7 +121,7 @@ func testPagesAndSearch(b tab) {
 
 func testKeysAndStacks(b tab) {
 	b.open("/tree/pantry")
-	b.see(".tabs a", "Keys250|Stack2|Details")
+	b.see(".tabs a", "Keys250|Stack2|Versions|Details")
 	b.photograph("keys")
 	b.search("1743 g")
 	b.see("td", "jar 249|1743 g|6 B")

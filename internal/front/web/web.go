@@ -45,7 +45,7 @@ type server struct {
 func Handler(db *coffer.DB, options Options) http.Handler {
 	s := &server{Options: options, db: db}
 	mux := http.NewServeMux()
-	for _, route := range []string{"/{$}", "/tree/", "/snapshots/", "/space/"} {
+	for _, route := range []string{"/{$}", "/tree/", "/snapshots/", "/space/", "/search/"} {
 		mux.HandleFunc("GET "+route, func(w http.ResponseWriter, r *http.Request) { serveAsset(w, r, "index.html") })
 	}
 	mux.HandleFunc("GET /page/{name}", func(w http.ResponseWriter, r *http.Request) { serveAsset(w, r, r.PathValue("name")) })
@@ -54,7 +54,7 @@ func Handler(db *coffer.DB, options Options) http.Handler {
 	for name, answer := range map[string]func(*request) (any, error){
 		"coffer": describeCoffer, "object": describeObject, "preview": preview, "list": list,
 		"diff": diffTrees, "patch": diffFiles, "space": measure, "history": describeHistory, "view": showView,
-		"timeline": describeTimeline, "snapshot": describeSnapshot, "keys": diffKeys, "versions": listVersions, "stored": measureStored,
+		"timeline": describeTimeline, "snapshot": describeSnapshot, "keys": diffKeys, "versions": listVersions, "stored": measureStored, "search": search,
 	} {
 		mux.Handle("GET /api/"+name+"/{path...}", s.api(answer))
 	}

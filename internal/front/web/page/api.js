@@ -35,6 +35,10 @@ import { href } from "./address.js";
  * @typedef {SnapshotInfo & {added: number, alone: number, withOlder: number}} SnapshotShare
  * @typedef {{top: Area, current: number, snapshots: SnapshotShare[], fileSize: number, problem?: string}} StoredMap
  *
+ * @typedef {{path: string, kind: string, first?: number, last?: number, current?: boolean, key?: string, line?: number,
+ *   binary?: boolean, text?: string[]}} Match
+ * @typedef {{rows: Match[], stopped?: "time" | "count", problems?: string[]}} Matches
+ *
  * @typedef {{number: number, message: string, author: string, time: number}} ChangeInfo
  * @typedef {{changes: ChangeInfo[], current: string, all: string, views?: {name: string, set: string}[],
  *   unrecorded: boolean, ofSnapshots: boolean}} HistoryInfo
@@ -46,7 +50,7 @@ import { href } from "./address.js";
  *
  * @typedef {{coffer: CofferInfo, object: ObjectInfo, list: Listing, preview: PreviewInfo, diff: Differences,
  *   patch: Patch, space: SpaceMap, history: HistoryInfo, view: ViewInfo,
- *   keys: KeyDifferences, timeline: Timeline, snapshot: SnapshotDetails, versions: Versions, stored: StoredMap}} Answers
+ *   keys: KeyDifferences, timeline: Timeline, snapshot: SnapshotDetails, versions: Versions, stored: StoredMap, search: Matches}} Answers
  */
 
 /**

@@ -14,7 +14,7 @@ export function drawBar(context) {
       icon(picture), label);
   fill(/** @type {HTMLElement} */ (document.getElementById("bar")),
     el("a", { class: "brand", href: href("tree", "") }, el("img", { src: "/page/icon.svg", alt: "" }), el("span", {}, shown(context.coffer.name))),
-    el("nav", { "aria-label": "Sections" }, tab("tree", "directory", "Files"), tab("snapshots", "clock", "Snapshots"), tab("space", "map", "Space")),
+    el("nav", { "aria-label": "Sections" }, tab("tree", "directory", "Files"), tab("snapshots", "clock", "Snapshots"), tab("space", "map", "Space"), tab("search", "search", "Search")),
     context.section !== "snapshots" && context.coffer.snapshots > 0 && statePicker(context),
     el("button", { class: "quiet", title: "Keyboard shortcuts", "aria-label": "Keyboard shortcuts", onclick: showHelp }, icon("keyboard")),
     el("button", { id: "theme", class: "quiet", title: "Light or dark", "aria-label": "Light or dark", onclick: switchTheme }, icon("theme")));

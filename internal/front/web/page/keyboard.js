@@ -10,7 +10,7 @@ const shortcuts = [
   { keys: ["[", "]"], does: "Older or newer snapshot on the timeline", run: (key) => find(key === "[" ? "#older" : "#newer")?.click() },
   { keys: ["u"], does: "Up to the directory", run: goUp },
   { keys: ["/"], does: "Search", run: () => find("#search")?.focus() },
-  { keys: ["f", "s", "m"], does: "Files, snapshots, map of space", run: (key) => find(`#go-${{ f: "tree", s: "snapshots", m: "space" }[key]}`)?.click() },
+  { keys: ["f", "s", "m", "g"], does: "Files, snapshots, map of space, search of all", run: (key) => find(`#go-${{ f: "tree", s: "snapshots", m: "space", g: "search" }[key]}`)?.click() },
   { keys: ["?"], does: "These shortcuts", run: showHelp },
 ];
 

@@ -8,11 +8,12 @@ import { shown } from "./format.js";
 import { heading } from "./heading.js";
 import { handleKey } from "./keyboard.js";
 import { objectView } from "./object.js";
+import { searchView } from "./search.js";
 import { snapshotsView } from "./snapshots.js";
 import { spaceView } from "./space.js";
 
 /** @type {Record<string, (context: import("./api.js").Context) => Promise<import("./dom.js").Child[]>>} */
-const views = { tree: objectView, snapshots: snapshotsView, space: spaceView };
+const views = { tree: objectView, snapshots: snapshotsView, space: spaceView, search: searchView };
 
 const main = /** @type {HTMLElement} */ (document.getElementById("main"));
 const nextSignal = latestOnly();
@@ -36,7 +37,8 @@ async function draw() {
   drawBar(context);
   fill(main, content);
   main.removeAttribute("aria-busy");
-  ((focused && document.getElementById(focused)) || main).focus({ preventScroll: true });
+  const first = /** @type {HTMLElement | null} */ (main.querySelector("[data-first]"));
+  (first ?? ((focused && document.getElementById(focused)) || main)).focus({ preventScroll: true });
   scrollTo(0, history.state?.scroll ?? 0);
   main.querySelector(".timeline")?.dispatchEvent(new Event("shown"));
   main.querySelector(".line.chosen")?.scrollIntoView({ block: "center" });

@@ -29,6 +29,7 @@ export async function objectView(context) {
       [hasContent && bytes(object.size), object.time !== 0 && `modified ${moment(object.time)}`],
       [
         context.coffer.snapshots > 0 && action(href("snapshots", path, { to: at }), "clock", "Compare"),
+        !!object.children && action(href("search", path, { at }), "search", "Search"),
         !!object.children && action(href("space", path, { at }), "map", "Space"),
         !!object.children && action(href("zip", path, { at }), "download", "Zip"),
         hasContent && action(href("raw", path, { at }), "download", "Download"),
