@@ -108,7 +108,7 @@ func TestVersions(t *testing.T) {
 	same(t, listed("poem?skip=2"), "[/>1 draft 1]")
 	same(t, listed("secret?at=4"), "[2>4 secret 1]")
 	same(t, listed("shelf?key=salt"), "[/>1 shelf 1]")
-	same(t, listed(""), "[2>5  1 1>2  3 />1  4]")
+	same(t, listed(""), "[2>5  1 1>2  3 />1  3]")
 	s.get(404, "/api/versions/never")
 }
 
@@ -189,6 +189,7 @@ func testPast(b tab) {
 	b.click(".notice a:last-child")
 	b.see(".letter", "D|A")
 	b.open("/tree/shelf?tab=versions")
+	b.see(".subject", "Rename the draft|Begin")
 	b.search("rye" + kb.Enter)
 	b.see(".values > *", "1 kg|2 kg")
 
