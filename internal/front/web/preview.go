@@ -25,6 +25,7 @@ const (
 
 type previewInfo struct {
 	Key      *string  `json:"key,omitempty"` // of a value
+	KeyCut   bool     `json:"keyCut,omitzero"`
 	Size     int64    `json:"size"`
 	Picture  bool     `json:"picture,omitzero"`
 	Encoding string   `json:"encoding,omitzero"` // of text
@@ -46,7 +47,7 @@ func preview(q *request) (any, error) {
 	picture := pictureType(c.name, data)
 	p := previewInfo{Size: c.Size(), Picture: picture != ""}
 	if q.query.Has("entry") {
-		p.Key = new(escape(clip(c.name, maxExcerpt)))
+		p.Key, p.KeyCut = new(escape(clip(c.name, maxExcerpt))), len(c.name) > maxExcerpt
 	}
 	if p.Picture && picture != svgType {
 		return p, nil

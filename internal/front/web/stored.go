@@ -9,6 +9,7 @@ type storedMap struct {
 	Current   int64           `json:"current"`
 	Snapshots []snapshotShare `json:"snapshots"` // oldest first, and then the current state
 	FileSize  int64           `json:"fileSize"`
+	FreeBytes int64           `json:"freeBytes"`
 	Problem   string          `json:"problem,omitzero"` // why a part is left out
 }
 
@@ -32,7 +33,7 @@ func measureStored(q *request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	result := storedMap{Top: storedArea(usage.Top, mapDepth), Current: usage.Top.Current, FileSize: stats.FileSize}
+	result := storedMap{Top: storedArea(usage.Top, mapDepth), Current: usage.Top.Current, FileSize: stats.FileSize, FreeBytes: stats.FreeBytes}
 	if damage != nil {
 		result.Problem = damage.Error()
 	}

@@ -20,7 +20,7 @@ import { href } from "./address.js";
  * @typedef {{mark: string, object?: Summary, key?: string, keyCut?: boolean, value?: string, size?: number,
  *   item?: string, name: string, error?: string}} Row
  * @typedef {{rows: Row[], next: string, scanned: number}} Listing
- * @typedef {{key?: string, size: number, picture?: boolean, encoding?: string, lines?: string[], hex?: string, cut?: boolean}} PreviewInfo
+ * @typedef {{key?: string, keyCut?: boolean, size: number, picture?: boolean, encoding?: string, lines?: string[], hex?: string, cut?: boolean}} PreviewInfo
  *
  * @typedef {{path: string, was?: string, aspects: string[], before?: Summary, after?: Summary, within?: number}} Difference
  * @typedef {{rows: Difference[], total: number}} Differences
@@ -33,7 +33,7 @@ import { href } from "./address.js";
  * @typedef {{name: string, size: number, objects: number, isDir?: boolean, parts?: Area[], gone?: boolean, past?: number}} Area
  * @typedef {{top: Area, unreadable: number, fileSize: number, freeBytes: number}} SpaceMap
  * @typedef {SnapshotInfo & {added: number, alone: number, withOlder: number}} SnapshotShare
- * @typedef {{top: Area, current: number, snapshots: SnapshotShare[], fileSize: number, problem?: string}} StoredMap
+ * @typedef {{top: Area, current: number, snapshots: SnapshotShare[], fileSize: number, freeBytes: number, problem?: string}} StoredMap
  *
  * @typedef {{path: string, kind: string, first?: number, last?: number, current?: boolean, key?: string, line?: number,
  *   binary?: boolean, text?: string[]}} Match

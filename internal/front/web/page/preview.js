@@ -17,7 +17,7 @@ export async function previewPanel({ path, parameters, signal, coffer }, what) {
   return el("section", "card",
     el("div", "toolbar", preview.key !== undefined && el("bdi", "code", shown(preview.key)), facts,
       what.entry && el("span", "actions",
-        what.facet === "keys" && coffer.snapshots > 0 && action(href("tree", path, { at: what.at, tab: "versions", key: preview.key }), "clock", "Versions"),
+        what.facet === "keys" && coffer.snapshots > 0 && !preview.keyCut && action(href("tree", path, { at: what.at, tab: "versions", key: preview.key }), "clock", "Versions"),
         action(raw, "download", "Download value"))),
     preview.picture && picture(raw, facts),
     lines.length > 0 && numberedText(lines, Number(parameters.line)),

@@ -45,10 +45,10 @@ function drawContents(context, { top, unreadable, fileSize, freeBytes }) {
 }
 
 /** @param {Context} context @param {import("./api.js").StoredMap} map */
-function drawStored(context, { top, current, snapshots, fileSize, problem }) {
+function drawStored(context, { top, current, snapshots, fileSize, freeBytes, problem }) {
   return [
     figures([bytes(top.size), "stored for this path"], [bytes(current), context.parameters.at ? "of that for this snapshot" : "of that for the current state"],
-      [bytes(top.past ?? 0), "only for other states"], [bytes(fileSize), "in the whole file"]),
+      [bytes(top.past ?? 0), "only for other states"], [bytes(fileSize), `in the whole file, with ${bytes(freeBytes)} free`]),
     problem && failure(`${problem}; 'coffer check' lists what is damaged.`),
     context.parameters.tab === "snapshots" ? sharesPanel(context.path, snapshots) : drawMap(context, top),
   ];

@@ -20,11 +20,14 @@ export async function versionsPanel({ path, signal, coffer, parameters: { at, ke
   const content = await ask("versions", path, { at, key, skip }, signal).then(({ rows, more }) => {
     status.textContent = more || skipped ? `Versions ${number(skipped + 1)} to ${number(skipped + rows.length)}, from the newest` : count(rows.length, "version");
     return [
-      ...rows.map((version, i) => versionRow(version, key, i === 0, signal)),
+      ...rows.map((version, i) => versionRow(version, key, i === 0 && rows.length <= 5, signal)),
       rows.length === 0 && notice("No snapshot has it yet."),
       pager({ previous: skipped > 0 && pageFrom(skipped - pageRows), next: more && pageFrom(skipped + rows.length) }),
     ];
-  }, failure);
+  }, (error) => [
+    failure(error),
+    key === undefined && notice("Versions follow one line of descent. ", el("a", { href: href("search", "", { q: `/${path}`, in: "names", all: "1" }) }, "Search all snapshots for this path")),
+  ]);
   return el("section", "card versions",
     el("div", "toolbar", (hasKeys || key !== undefined) && el("label", "search", icon("search"), field), status,
       !at && coffer.unsaved && el("a", { class: "button", href: href("snapshots", path, { to: "" }) }, "Since the last snapshot")),
