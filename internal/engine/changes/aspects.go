@@ -20,11 +20,12 @@ const (
 	Owner
 	Time
 	History
+	Layout // the number of hard links, or how keys are kept
 )
 
 // Names spells the aspects out.
 func (a Aspects) Names() (names []string) {
-	for i, name := range [...]string{"added", "removed", "type", "renamed", "content", "data", "mode", "attributes", "owner", "time", "history"} {
+	for i, name := range [...]string{"added", "removed", "type", "renamed", "content", "data", "mode", "attributes", "owner", "time", "history", "layout"} {
 		if a&(1<<i) != 0 {
 			names = append(names, name)
 		}
@@ -85,6 +86,8 @@ func (p *Pair) compareRecords(a, b *schema.Record) (aspects Aspects) {
 	mark(Owner, p.options.Times && (a.UID != b.UID || a.GID != b.GID))
 	mark(Time, p.options.Times && !a.Time().Equal(b.Time()))
 	mark(History, a.Changes != b.Changes || a.Counts[schema.FacetLog] != b.Counts[schema.FacetLog])
+	mark(Layout, p.options.Layout && (a.ExtraLinks != b.ExtraLinks || a.Kind != b.Kind || a.LastMember != b.LastMember ||
+		a.BlockSize != b.BlockSize || !a.SameOrder(b)))
 	return aspects
 }
 

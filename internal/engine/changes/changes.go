@@ -31,6 +31,9 @@ type Options struct {
 
 	// Times counts times and owners, which are otherwise never among the aspects.
 	Times bool
+
+	// Layout counts the aspect of that name.
+	Layout bool
 }
 
 // A Pair is two states that are being compared. One that writes must have been
