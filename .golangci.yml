@@ -107,38 +107,41 @@ linters:
         engine-check:
           files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check}/**"]
           deny: [{pkg: github.com/cofferfs/coffer/internal/engine/check, desc: *order}]
+        engine-merge:
+          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,merge}/**"]
+          deny: [{pkg: github.com/cofferfs/coffer/internal/engine/merge, desc: *order}]
         engine-changes:
-          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,changes}/**"]
+          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,merge,changes}/**"]
           deny: [{pkg: github.com/cofferfs/coffer/internal/engine/changes, desc: *order}]
         engine-search:
-          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,changes,search}/**"]
+          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,merge,changes,search}/**"]
           deny: [{pkg: github.com/cofferfs/coffer/internal/engine/search, desc: *order}]
         engine-usage:
-          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,changes,search,usage}/**"]
+          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,merge,changes,search,usage}/**"]
           deny: [{pkg: github.com/cofferfs/coffer/internal/engine/usage, desc: *order}]
         engine-timeline:
-          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,changes,search,usage,timeline}/**"]
+          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,merge,changes,search,usage,timeline}/**"]
           deny: [{pkg: github.com/cofferfs/coffer/internal/engine/timeline, desc: *order}]
         engine-schema:
-          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,changes,search,usage,timeline,schema}/**"]
+          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,merge,changes,search,usage,timeline,schema}/**"]
           deny: [{pkg: github.com/cofferfs/coffer/internal/engine/schema, desc: *order}]
         engine-content:
-          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,changes,search,usage,timeline,schema,content}/**"]
+          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,merge,changes,search,usage,timeline,schema,content}/**"]
           deny: [{pkg: github.com/cofferfs/coffer/internal/engine/content, desc: *order}]
         engine-store:
-          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,changes,search,usage,timeline,schema,content,store}/**"]
+          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,merge,changes,search,usage,timeline,schema,content,store}/**"]
           deny: [{pkg: github.com/cofferfs/coffer/internal/engine/store, desc: *order}]
         engine-patch:
-          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,changes,search,usage,timeline,schema,content,store,patch}/**"]
+          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,merge,changes,search,usage,timeline,schema,content,store,patch}/**"]
           deny: [{pkg: github.com/cofferfs/coffer/internal/engine/patch, desc: *order}]
         engine-hashmap:
-          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,changes,search,usage,timeline,schema,content,store,patch,hashmap}/**"]
+          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,merge,changes,search,usage,timeline,schema,content,store,patch,hashmap}/**"]
           deny: [{pkg: github.com/cofferfs/coffer/internal/engine/hashmap, desc: *order}]
         engine-tree:
-          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,changes,search,usage,timeline,schema,content,store,patch,hashmap,tree}/**"]
+          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,merge,changes,search,usage,timeline,schema,content,store,patch,hashmap,tree}/**"]
           deny: [{pkg: github.com/cofferfs/coffer/internal/engine/tree, desc: *order}]
         engine-pager:
-          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,changes,search,usage,timeline,schema,content,store,patch,hashmap,tree,pager}/**"]
+          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,merge,changes,search,usage,timeline,schema,content,store,patch,hashmap,tree,pager}/**"]
           deny: [{pkg: github.com/cofferfs/coffer/internal/engine/pager, desc: *order}]
     revive:
       rules:

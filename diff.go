@@ -44,7 +44,8 @@ func Diff(ctx context.Context, before, after *Object, options *DiffOptions) (lis
 	}
 	old, now := cmp.Or(before, after), cmp.Or(after, before)
 	defer lockBoth(old.tx, now.tx)()
-	pair, a, b, err := pairOf(ctx, before, after, changes.Options(*cmp.Or(options, new(DiffOptions))))
+	options = cmp.Or(options, new(DiffOptions))
+	pair, a, b, err := pairOf(ctx, before, after, changes.Options{Renames: options.Renames, Times: options.Times})
 	if err != nil {
 		return nil, err
 	}

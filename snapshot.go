@@ -165,17 +165,23 @@ func (tx *Tx) createSnapshot(options SnapshotOptions) (created Snapshot, _ error
 		if err == nil {
 			s.Files, err = tx.state.CountChanges()
 		}
-		if err != nil {
-			return err
+		if err == nil {
+			s, err = tx.keep(s)
+			created = snapshotOf(s)
 		}
-		s, err = tx.base.CreateSnapshot(s)
-		if created = snapshotOf(s); tx.edits.created == nil {
-			tx.edits.created = map[uint64]*era{}
-		}
-		tx.edits.created[s.Number] = tx.era()
 		return err
 	})
 	return created, tx.db.wrap("snapshot", err)
+}
+
+// keep makes a snapshot of a state that has been settled.
+func (tx *Tx) keep(s store.Snapshot) (store.Snapshot, error) {
+	s, err := tx.base.CreateSnapshot(s)
+	if tx.edits.created == nil {
+		tx.edits.created = map[uint64]*era{}
+	}
+	tx.edits.created[s.Number] = tx.era()
+	return s, err
 }
 
 // Unsaved reports whether the coffer has been written since it was last equal
@@ -211,19 +217,25 @@ func (tx *Tx) RestoreSnapshot(ref string) (saved Snapshot, _ error) {
 		if err == nil && unsaved {
 			saved, err = tx.createSnapshot(SnapshotOptions{})
 		}
-		if err == nil { // taking a snapshot changes how the one before is stored
-			s, _, err = tx.base.Snapshot(s.Number)
-		}
-		if err == nil {
-			err = tx.state.DropFingerprints(tx.base.At(s))
-		}
 		if err != nil {
 			return err
 		}
-		tx.state.Forget()
-		return tx.base.RestoreSnapshot(s)
+		return tx.restore(s.Number)
 	})
 	return saved, tx.db.wrap("restore", err)
+}
+
+// restore takes a number, since taking a snapshot changes how the one before is stored.
+func (tx *Tx) restore(number uint64) error {
+	s, _, err := tx.base.Snapshot(number)
+	if err == nil {
+		err = tx.state.DropFingerprints(tx.base.At(s))
+	}
+	if err != nil {
+		return err
+	}
+	tx.state.Forget()
+	return tx.base.RestoreSnapshot(s)
 }
 
 // DeleteSnapshot deletes a snapshot, in a time that follows what it changed.

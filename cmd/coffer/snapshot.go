@@ -19,13 +19,13 @@ func init() { register(groupHistory, newSnapshotCommand) }
 func newSnapshotCommand(a *app) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "snapshot",
-		Short: "List, create, delete, restore and prune snapshots",
+		Short: "List, create, delete, restore, revert and prune snapshots",
 		Long:  "A snapshot is the whole coffer at one moment. Numbers start at 1 and are never\nreused. Read one as FILE@NUMBER, FILE@NAME, FILE@latest, FILE@latest~2 (two before\nthe newest), or FILE@2026-12-20 or FILE@2026-12-20T08:00 (the last one by then).\nA SNAPSHOT argument takes the same forms.",
 		Example: `  coffer snapshot list notes.cff
   coffer cat notes.cff@3/todo.txt`,
 	}
 	cmd.AddCommand(newSnapshotListCommand(a), newSnapshotCreateCommand(a), newSnapshotDeleteCommand(a),
-		newSnapshotRestoreCommand(a), newSnapshotPruneCommand(a))
+		newSnapshotRestoreCommand(a), newSnapshotRevertCommand(a), newSnapshotPruneCommand(a))
 	return needsSubcommand(cmd)
 }
 

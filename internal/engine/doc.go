@@ -6,6 +6,7 @@
 //   - salvage decides what to keep of a damaged coffer, and lists what is lost.
 //   - rewrite replays a coffer's states into a new file, for work that cannot copy its blocks.
 //   - check verifies that the entries form whole objects, and names the paths that damage hits.
+//   - merge applies to the current state what one side changed since a base.
 //   - changes says what differs between two states, by path and by key, and finds renames.
 //   - search finds names and lines in one state or all.
 //   - usage finds which paths and snapshots the bytes are stored for.
