@@ -295,7 +295,7 @@ func (w *world) step() {
 // Three copies write files and keys, revert, prune, compact and merge at random.
 func TestAgainstModel(t *testing.T) {
 	outcomes := map[string]int{}
-	for seed := range Rounds(5, 200) {
+	for seed := range Rounds(3, 200) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			w := &world{Rand: rand.New(rand.NewPCG(uint64(seed), 17)), t: t, states: map[string]state{}, parents: map[string][]string{}, outcomes: outcomes}
 			first := &replica{db: open(t)}

@@ -89,9 +89,9 @@ func (m *merger) followRenames() error {
 		case theirs.was == nil || m.steps[s.path] != s:
 		case ours.is == nil && theirs.is == nil:
 			err = m.bothLack(s)
-		case ours.is == nil && theirs.isEdited():
+		case ours.is == nil && theirs.aspects&^changes.Time != 0:
 			err = m.followOurs(s)
-		case theirs.is == nil && ours.isEdited():
+		case theirs.is == nil && ours.aspects&^changes.Time != 0:
 			err = m.followTheirs(s)
 		}
 		if err != nil {
