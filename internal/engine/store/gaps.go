@@ -29,8 +29,13 @@ func (c *Cursor) All() iter.Seq2[block.Entry, error] {
 			gap, entries, whole := c.base.Gap(), []block.Entry(nil), false
 			if !c.pastFailed {
 				entries, whole = c.fill(gap, from)
-			} else if gap.High = c.past.beyond(); gap.High != nil && bytes.Compare(gap.High, from) <= 0 {
-				gap.High = successor(from) // more versions of this key lie past the loss
+			} else {
+				if gap.High = c.past.beyond(); gap.High != nil && bytes.Compare(gap.High, from) <= 0 {
+					gap.High = successor(from) // more versions of this key lie past the loss
+				}
+				if !c.lookUpEach(from, gap.High, yield) {
+					return
+				}
 			}
 			if !whole && !yield(block.Entry{}, c.Err) {
 				return
@@ -46,6 +51,34 @@ func (c *Cursor) All() iter.Seq2[block.Entry, error] {
 			from = gap.High
 		}
 	}
+}
+
+// lookUpEach lists a thin snapshot's entries in a range where a scan of its chain has
+// failed. That scan runs ahead, so lookups may still work up to the loss itself.
+func (c *Cursor) lookUpEach(from, to []byte, yield func(block.Entry, error) bool) (more bool) {
+	base := c.m.tx.Empty()
+	base.setRoot(c.m.root)
+	keys := base.Cursor(c.prefix)
+	for key := from; key != nil && (to == nil || bytes.Compare(key, to) < 0); key = keys.keyAfter(key) {
+		p, found, err := c.m.Get(key)
+		if err != nil {
+			break
+		}
+		if found && !yield(block.Entry{Key: key, Value: p.Value, Kind: p.Kind}, nil) {
+			return false
+		}
+	}
+	return true
+}
+
+// keyAfter returns the next key that a stored tree has outside its lost blocks, or nil.
+func (c *Cursor) keyAfter(key []byte) []byte {
+	for key = successor(key); !c.Seek(key); key = c.base.Gap().High {
+		if high := c.base.Gap().High; c.Err == nil || bytes.Compare(high, key) <= 0 || !bytes.HasPrefix(high, c.prefix) {
+			return nil
+		}
+	}
+	return c.Entry.Key
 }
 
 // fill returns the entries of a gap, from a key on, that can be had elsewhere: in
@@ -65,10 +98,13 @@ func (c *Cursor) fill(gap tree.Gap, from []byte) (entries []block.Entry, whole b
 		}
 	}
 	err := c.seekDelta(from)
-	for ; err == nil && c.delta.Valid && within(c.delta.Entry.Key); err = c.stepDelta() {
+	for ; c.delta.Valid && within(c.delta.Entry.Key); err = c.stepDelta() {
+		if err != nil { // a patch against what is lost
+			c.delta.Entry, whole = block.Entry{Key: c.delta.Entry.Key, Kind: block.Tombstone}, false
+		}
 		merged.put(c.delta.Entry)
 	}
-	if err != nil {
+	if err != nil && !c.delta.Valid {
 		return nil, false
 	}
 	for e := range merged.all() {
