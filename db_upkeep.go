@@ -63,7 +63,11 @@ func (db *DB) Upgrade(ctx context.Context, progress Progress) error {
 			return nil
 		}
 		replay := rewrite.Replay{Context: ctx, Source: tx, Afresh: true, Progress: progress}
-		return tx.Rewrite(ctx, store.Plan{Format: pager.FormatVersion, Replay: replay.Fill, Verify: replay.Verify})
+		err := tx.Rewrite(ctx, store.Plan{Format: pager.FormatVersion, Replay: replay.Fill, Verify: replay.Verify})
+		if errors.Is(err, ErrDamaged) {
+			return fault.Errorf("%w; 'coffer check' lists what is lost: delete that, or salvage the coffer and upgrade the copy", err)
+		}
+		return err
 	}))
 }
 
