@@ -171,7 +171,10 @@ func decodeVersion(p block.Payload) block.Payload {
 func (c *chain) get(key []byte, number uint64) (version block.Payload, err error) {
 	var patches [][]byte
 	versions := c.versions.Cursor(versionsOf(key))
-	for versions.Seek(wire.AppendOrdered(slices.Clip(versions.prefix), number)); versions.Valid; versions.Next() {
+	for versions.Seek(wire.AppendOrdered(slices.Clip(versions.prefix), number)); ; versions.Next() {
+		if c.seekByLists(versions, key, number); !versions.Valid {
+			break
+		}
 		stored := block.Payload{Value: versions.Entry.Value, Kind: versions.Entry.Kind}
 		if version = decodeVersion(stored); !isPatched(stored) {
 			break
@@ -179,6 +182,7 @@ func (c *chain) get(key []byte, number uint64) (version block.Payload, err error
 		if patches = append(patches, version.Value); len(patches) > maxValuePatches {
 			return version, errBadVersion
 		}
+		number = (&wire.Reader{Rest: versions.Entry.Key[len(versions.prefix):]}).Ordered() + 1
 	}
 	if err = versions.Err; err == nil && !versions.Valid {
 		base, found := tree.Stored(c.base), false

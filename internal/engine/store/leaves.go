@@ -11,6 +11,7 @@ type dataLeaves struct {
 	tx      *Tx
 	buffer  []byte
 	extents []pager.Extent // whose memory is used again
+	metLoss bool           // a change has gone beside a lost leaf
 }
 
 var _ tree.LeafStore = (*dataLeaves)(nil)
@@ -52,7 +53,7 @@ func (l *dataLeaves) ReplaceLeaves(old []pager.Ptr, contents [][]byte) ([]pager.
 }
 
 func (l *dataLeaves) Repoint(leaf pager.Ptr, n int) (err error) {
-	if n == 0 {
+	if l.metLoss = true; n == 0 {
 		_, err = l.tx.letGo(leaf)
 	}
 	for ; n > 1 && err == nil; n-- {

@@ -27,11 +27,13 @@ func (p *past) get(key []byte) (block.Payload, bool, error) {
 type pastCursor struct {
 	*past
 	versions *Cursor
+	prefix   []byte
 	key      []byte // nil at the end
+	adrift   bool   // the lists gave the key, so versions is not at it
 }
 
 func (p *past) cursor(prefix []byte) *pastCursor {
-	c := &pastCursor{past: p}
+	c := &pastCursor{past: p, prefix: prefix}
 	if p.err == nil {
 		c.versions = p.chain.versions.Cursor(versionPrefix(prefix))
 	}
@@ -51,15 +53,23 @@ func (c *pastCursor) seek(key []byte, direction int) error {
 	default:
 		c.versions.Seek(versionPrefix(key))
 	}
-	return c.settle(direction)
+	c.adrift = false
+	return c.orByLists(c.settle(direction), key, direction)
 }
 
 func (c *pastCursor) step(direction int) error {
-	if direction < 0 {
-		return c.seek(c.key, -1)
+	key := c.key
+	switch {
+	case direction < 0:
+		return c.seek(key, -1)
+	case c.adrift:
+		return c.seek(successor(key), +1)
 	}
-	c.skip(wire.PrefixEnd(versionsOf(c.key)))
-	return c.settle(+1)
+	c.skip(wire.PrefixEnd(versionsOf(key)))
+	if err := c.settle(+1); err != nil {
+		return c.orByLists(err, successor(key), +1)
+	}
+	return nil
 }
 
 // skip moves forward to an entry of the chain's tree, which is most often the next.
@@ -96,7 +106,7 @@ func (c *pastCursor) settle(direction int) error {
 func (c *pastCursor) entry(direction int) (_ block.Entry, err error) {
 	stored := c.versions.Entry.Payload()
 	version := decodeVersion(stored)
-	if direction < 0 || isPatched(stored) {
+	if direction < 0 || c.adrift || isPatched(stored) {
 		version, err = c.chain.get(c.key, c.number)
 	}
 	return block.Entry{Key: c.key, Value: version.Value, Kind: version.Kind}, err

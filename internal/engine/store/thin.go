@@ -47,13 +47,31 @@ func (tx *Tx) thin(previous, next Snapshot) (added int64, _ error) {
 			added += int64(len(change.Key) + len(change.New.Value))
 		}
 	}
+	sp := tx.Save()
+	defer tx.Forget(1)
+	c.room -= size
+	if err = tx.extend(c, previous, next); errors.Is(err, pager.ErrDamaged) {
+		tx.RollbackTo(sp)
+		err = nil
+	}
+	return added, err
+}
+
+var errChainDamaged = pager.Damaged("a block of old versions is lost")
+
+// extend makes a chain's top one of its thin snapshots, and the next its top. It fails
+// rather than make a whole snapshot depend on a block that it finds lost.
+func (tx *Tx) extend(c *chain, previous, next Snapshot) (err error) {
+	if c.versions.base.IsLost(tx, systemKey(dataLists, previous.Number)) {
+		return errChainDamaged
+	}
 	var matcher patch.Matcher
-	for change, err := range Diff(old, now, nil) {
+	for change, err := range Diff(tx.at(previous), tx.at(next), nil) {
 		if err == nil {
 			err = c.add(change, previous.Number, &matcher)
 		}
 		if err != nil {
-			return 0, err
+			return err
 		}
 	}
 	if c.top != 0 {
@@ -62,8 +80,11 @@ func (tx *Tx) thin(previous, next Snapshot) (added int64, _ error) {
 	err = cmp.Or(err, tx.share(next.root), tx.releaseTree(previous.root))
 	previous.root, previous.thin = pager.Ptr{}, true
 	tx.putSnapshot(previous)
-	c.top, c.base, c.room = next.Number, next.root, c.room-size
-	return added, cmp.Or(err, tx.saveChain(c))
+	c.top, c.base = next.Number, next.root
+	if err = cmp.Or(err, tx.saveChain(c)); err == nil && c.versions.folder.leaves.metLoss {
+		return errChainDamaged
+	}
+	return err
 }
 
 // add records what the snapshot with a number, which is above all in the chain, had before a change.
