@@ -4,7 +4,8 @@
 // From the top down, each package may import only those after it:
 //
 //   - salvage decides what to keep of a damaged coffer, and lists what is lost.
-//   - rewrite replays a coffer's states into a new file, for work that cannot copy its blocks.
+//   - rewrite replays a coffer's states into a new file, for work that cannot copy its blocks,
+//     and finds what a purge leaves out of them.
 //   - check verifies that the entries form whole objects, and names the paths that damage hits.
 //   - merge applies to the current state what one side changed since a base.
 //   - changes says what differs between two states, by path and by key, and finds renames.

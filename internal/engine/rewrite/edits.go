@@ -32,12 +32,16 @@ func classify(e block.Entry) (schema.Owner, error) {
 	return owner, nil
 }
 
-// edits lists the edits between two states of one file, in key order. Changed pieces
-// that touch become one range. An error ends the list.
+// edits lists the edits between two states of one file, in key order. An error ends the list.
 func edits(old, now *schema.State) iter.Seq2[edit, error] {
+	return editsOf(store.Diff(old.Map, now.Map, nil), now)
+}
+
+// editsOf takes the changes that lead to a state. Changed pieces that touch become one range.
+func editsOf(changes iter.Seq2[store.Change, error], now *schema.State) iter.Seq2[edit, error] {
 	return func(yield func(edit, error) bool) {
 		var run edit // the range that waits to be continued
-		for c, err := range store.Diff(old.Map, now.Map, nil) {
+		for c, err := range changes {
 			var e edit
 			if err == nil {
 				e, err = editOf(c, now)

@@ -35,6 +35,9 @@ type Replay struct {
 
 	// Rescuer, if set, deals with damage. Otherwise any damage is an error.
 	Rescuer Rescuer
+
+	// Cut, if set, is left out. The plan must then have KeepsRefs set.
+	Cut *Cut
 }
 
 // Fill writes all states, and the counters, into an empty draft.
@@ -54,7 +57,7 @@ func (r *Replay) Fill(draft *store.Tx) error {
 		if err := f.advance(r.Source.At(s), s.Number); err != nil {
 			return err
 		}
-		if !r.Source.KeepsDifferences() {
+		if !r.Source.KeepsDifferences() || r.Cut != nil && followsHead(s, draft) {
 			if s.Files, err = f.draft.CountChanges(); err != nil {
 				return err
 			}
@@ -66,7 +69,17 @@ func (r *Replay) Fill(draft *store.Tx) error {
 	if err := f.current(snapshots); err != nil {
 		return err
 	}
-	return r.overlook(draft.Inherit(r.Source, r.Rescuer == nil)) // a fingerprint would vouch for what was lost
+	err = r.overlook(draft.Inherit(r.Source, r.Rescuer == nil)) // a fingerprint would vouch for what was lost
+	if err != nil || r.Cut == nil {
+		return err
+	}
+	return r.Cut.dropNotes(draft)
+}
+
+// followsHead reports whether a snapshot's counts are against what the draft last saved.
+func followsHead(s store.Snapshot, draft *store.Tx) bool {
+	head, _ := draft.Head() // this process wrote it
+	return len(s.Parents) == 0 && head.Number == 0 || len(s.Parents) > 0 && s.Parents[0] == head.ID
 }
 
 func (r *Replay) copyLastID(draft *store.Tx) error {
@@ -85,6 +98,8 @@ type filler struct {
 	draft    schema.State
 	old, now schema.State // of the source
 
+	state int // the index of now among the source's states
+
 	// departed says that the draft is not exactly what old is.
 	departed bool
 
@@ -95,7 +110,7 @@ type filler struct {
 // it is restored here too, so that it still counts as saved.
 func (f *filler) current(snapshots []store.Snapshot) error {
 	i := slices.IndexFunc(snapshots, f.Source.Main.Holds)
-	if i < 0 || i == len(snapshots)-1 || f.Rescuer != nil {
+	if i < 0 || i == len(snapshots)-1 || f.Rescuer != nil || f.Cut != nil && !f.Cut.isSameIn(i, len(snapshots)) {
 		return f.advance(&f.Source.Main, 0)
 	}
 	draft := f.draft.Map.Tx()
@@ -115,13 +130,24 @@ func (f *filler) advance(m *store.Map, snapshot uint64) (err error) {
 	if f.Rescuer != nil && (err == nil || errors.Is(err, pager.ErrDamaged)) {
 		err = f.rescue(snapshot, err != nil)
 	}
-	if f.old = f.now; err != nil {
+	if f.old, f.state = f.now, f.state+1; err != nil {
 		return err
 	}
 	return errors.Join(f.draft.Flush(), f.Context.Err())
 }
 
 func (f *filler) applyEdits() error {
+	if f.Cut != nil { // pieces too come across as the entries that they are
+		for c, err := range f.Cut.changes(f.state) {
+			if err == nil {
+				err = f.apply(edit{Entry: block.Entry{Key: c.Key, Value: c.New.Value, Kind: c.New.Kind}})
+			}
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	}
 	for e, err := range edits(&f.old, &f.now) {
 		if err == nil {
 			err = f.apply(e)

@@ -18,8 +18,8 @@ import (
 var ErrDiffers = errors.New("the copy differs from the original")
 
 // Verify proves that a copy has the source's counters and snapshots, and that each of its
-// states has the same entries, content and holes. Two states that were equal stay so if they
-// agree wherever either has changed, so the time follows the differences.
+// states has the same entries, content and holes, less the cut. Two states that were equal stay
+// so if they agree wherever either has changed, so the time follows the differences.
 func (r *Replay) Verify(copied *store.Tx) error {
 	ours, err := summarize(r.Source)
 	theirs, copyErr := summarize(copied)
@@ -29,15 +29,15 @@ func (r *Replay) Verify(copied *store.Tx) error {
 	if ours.counters != theirs.counters || !slices.EqualFunc(ours.snapshots, theirs.snapshots, sameDescription) {
 		return fmt.Errorf("%w in its counters or its list of snapshots", ErrDiffers)
 	}
-	old := pair{schema.Reading(r.Source.Empty()), schema.Reading(copied.Empty())}
+	old := pair{source: schema.Reading(r.Source.Empty()), copied: schema.Reading(copied.Empty())}
 	for i, s := range ours.snapshots {
-		now := pair{schema.Reading(r.Source.At(s)), schema.Reading(copied.At(theirs.snapshots[i]))}
+		now := pair{schema.Reading(r.Source.At(s)), schema.Reading(copied.At(theirs.snapshots[i])), r.Cut, i}
 		if err := r.verifyStep(&old, &now); err != nil {
 			return fmt.Errorf("snapshot %d: %w", s.Number, err)
 		}
 		old = now
 	}
-	return r.verifyStep(&old, &pair{schema.Reading(&r.Source.Main), schema.Reading(&copied.Main)})
+	return r.verifyStep(&old, &pair{schema.Reading(&r.Source.Main), schema.Reading(&copied.Main), r.Cut, len(ours.snapshots)})
 }
 
 type summary struct {
@@ -58,7 +58,11 @@ func sameDescription(a, b store.Snapshot) bool {
 }
 
 // A pair is one state, in the source and in the copy.
-type pair struct{ source, copied schema.State }
+type pair struct {
+	source, copied schema.State
+	cut            *Cut // may be nil
+	state          int
+}
 
 // verifyStep walks the edits of both files side by side, so that one which both have
 // is looked at once.
@@ -66,7 +70,11 @@ func (r *Replay) verifyStep(old, now *pair) error {
 	next, stop := iter.Pull2(edits(&old.copied, &now.copied))
 	defer stop()
 	theirs, copyErr, more := next()
-	for ours, err := range edits(&old.source, &now.source) {
+	wanted := edits(&old.source, &now.source)
+	if r.Cut != nil {
+		wanted = editsOf(r.Cut.changes(now.state), &now.source)
+	}
+	for ours, err := range wanted {
 		matched := false
 		for err == nil && copyErr == nil && more && bytes.Compare(theirs.Key, ours.Key) <= 0 {
 			if ours.equal(theirs) {
@@ -105,8 +113,7 @@ func (p *pair) verify(e edit) error {
 		compare = p.sameRange
 	}
 	same, err := compare(e)
-	if err == nil && !same {
-		owner, _ := schema.OwnerOf(e.Key)
+	if owner, _ := schema.OwnerOf(e.Key); err == nil && (!same || p.cut != nil && p.cut.hides(p.state, owner.ID)) {
 		return fmt.Errorf("%w in object %d", ErrDiffers, owner.ID)
 	}
 	return err
@@ -117,6 +124,10 @@ func (p *pair) sameEntry(e edit) (bool, error) {
 	var found [2]bool
 	var errs [2]error
 	held[0], found[0], errs[0] = p.source.Map.Get(e.Key)
+	if p.cut != nil && found[0] {
+		held[0], errs[0] = p.cut.filter(p.state, e.Key, held[0])
+		found[0] = held[0].Kind != block.Tombstone
+	}
 	held[1], found[1], errs[1] = p.copied.Map.Get(e.Key)
 	return found[0] == found[1] && (!found[0] || held[0].Equal(held[1])), cmp.Or(errs[:]...)
 }

@@ -106,7 +106,9 @@ type NewFrame struct {
 
 // PutFrame stores a new frame. It lives while a Ref entry or another frame refers to it.
 func (tx *Tx) PutFrame(f NewFrame) error {
-	ptrs, err := tx.writer.Write(pager.Extent{Data: f.Extent, Logged: true})
+	// After a fold no log record commits it, so its room is free again once it is dropped.
+	ptrs, err := tx.writer.Write(pager.Extent{Data: f.Extent, Logged: !tx.folded})
+	tx.framed = true
 	if err == nil {
 		err = tx.putFrameRecord(f.Number, frameRecord{ptr: ptrs[0], base: f.Base, alone: f.Alone})
 	}

@@ -19,6 +19,10 @@ type Plan struct {
 	// Otherwise that is all that the old one holds, shared as it was.
 	Replay func(draft *Tx) error
 
+	// KeepsRefs says that Replay writes no content, but the old file's own Refs. What
+	// those need of its frames comes across as it is stored, patches included.
+	KeepsRefs bool
+
 	// Format is the version of the new file, if not that of the old. It needs Replay.
 	Format int
 
@@ -67,6 +71,9 @@ func (tx *Tx) Rewrite(ctx context.Context, plan Plan) error {
 	// A draft has gaps, and remains of what was replaced while it was written.
 	return r.stage(fill, func(draft *Tx, _ storage.Staged) error {
 		return r.stage(func(to *Tx) error {
+			if r.KeepsRefs {
+				return draft.copyBorrowing(ctx, to, tx)
+			}
 			_, err := draft.copyTo(ctx, to, false, func(int64) {})
 			return err
 		}, r.publish)

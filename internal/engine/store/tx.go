@@ -36,6 +36,7 @@ type progress struct {
 	unfolded int64  // their bytes since it last did
 	folded   bool   // the stored main tree has some of its changes
 	unlogged bool   // it made changes that no log record can carry
+	framed   bool   // it stored content
 	growth   int64  // the bytes that it put, less removalCost for each key that it deleted
 
 	deltaRestored bool // for a copy
@@ -46,7 +47,7 @@ type progress struct {
 const removalCost = 128
 
 // onlyRemoves reports whether the transaction has stored nothing new, so far as its size tells.
-func (tx *Tx) onlyRemoves() bool { return tx.growth < tx.debt.Load() && !tx.writer.HasLogged() }
+func (tx *Tx) onlyRemoves() bool { return tx.growth < tx.debt.Load() && !tx.framed }
 
 func newTx(s *Store, v *version, w *pager.Writer) *Tx {
 	tx := &Tx{store: s, version: v, writer: w}
