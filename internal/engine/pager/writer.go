@@ -49,7 +49,6 @@ type draft struct {
 	recyclable   int64 // bytes in dropped that no commit ever used
 	written      []Ptr
 	writtenBytes int64
-	logged       bool // some extent was Logged
 	unlisted     bool // something was dropped, or written is incomplete
 }
 
@@ -58,9 +57,6 @@ func (p *Pager) NewWriter(c *Commit) *Writer { return &Writer{pager: p, commit: 
 
 // Commit returns the last commit.
 func (w *Writer) Commit() *Commit { return w.commit }
-
-// HasLogged reports whether the writer has stored extents that a log record would list.
-func (w *Writer) HasLogged() bool { return w.logged }
 
 // prepare gives the writer its own copy of the free space.
 func (w *Writer) prepare() error {
@@ -121,7 +117,7 @@ func (w *Writer) Write(extents ...Extent) ([]Ptr, error) {
 		if batch += ptrs[i].Length; e.Mirrored {
 			batch += ptrs[i].Length
 		}
-		if w.logged = w.logged || e.Logged; !e.Logged {
+		if !e.Logged {
 			ptrs[i].Birth++
 			w.unlisted = true
 		}
