@@ -46,8 +46,8 @@ type Occurrence struct {
 }
 
 // Purge removes the object at a path, with all below it, from the current state, from
-// every snapshot, and from the bytes of the file. An object that was moved there goes
-// under its earlier names too. One that was moved away, or has a hard link elsewhere,
+// every snapshot, and from the bytes of the file. What was renamed to there, as a log finds
+// it, goes under its earlier names too. What was moved away, or has a hard link elsewhere,
 // keeps those names. No symbolic link is followed. If no state has the path, the error
 // is [fs.ErrNotExist].
 //

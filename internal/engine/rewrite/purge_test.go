@@ -190,6 +190,21 @@ func TestReportAndRefusals(t *testing.T) {
 	})
 }
 
+func TestAFileThatWasRenamedOnTheHostGoesUnderBothNames(t *testing.T) {
+	inBothFormats(t, func(p purged) {
+		lines := "host = example.com\nuser = ann\npassword = hunter2\n"
+		p.save(func(tx *coffer.Tx) {
+			testkit.Must(p, tx.WriteFile("old", []byte(lines), 0o600), tx.WriteFile("unrelated", []byte("text\n"), 0o600))
+		})
+		p.save(func(tx *coffer.Tx) {
+			testkit.Must(p, tx.Remove("old"), tx.Remove("unrelated"), tx.WriteFile("new", []byte(lines+"port = 1\n"), 0o600))
+		})
+		testkit.Equal(p, testkit.Got(p.Purge(p.Context(), "new", nil)).Removed,
+			[]coffer.Occurrence{{Path: "old", First: 1, Last: 1}, {Path: "new", First: 2, Last: 2, Current: true}})
+		testkit.Equal(p, bytes.Contains(p.everything(), []byte("hunter2")), false)
+	})
+}
+
 // A node is what the model knows of a path.
 type node struct {
 	id      uint64
@@ -289,7 +304,7 @@ func TestPurgeAgainstAModel(t *testing.T) {
 				case 5, 6:
 					_ = tx.Link(somePath(), somePath())
 				case 7, 8, 9:
-					_ = tx.WriteFile(somePath(), data(), 0o644)
+					_ = tx.WriteFile(somePath(), []byte(text(r.Uint64(), len(data()))), 0o644) // like no other
 				case 10, 11, 12:
 					if o, err := tx.Create(somePath(), nil); err == nil {
 						testkit.Must(t, o.Put([]byte(name()+name()[r.IntN(2):]), data()))

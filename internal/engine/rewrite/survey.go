@@ -29,7 +29,8 @@ func Survey(ctx context.Context, source *store.Tx, target Target) (*Cut, error) 
 	}
 	c := &Cut{source: source, snapshots: snapshots, until: map[uint64]int{}, losses: map[string][]lossFrom{},
 		turning: map[int][]string{}, emerging: map[int][]uint64{}}
-	s := surveyor{Cut: c, Target: target, ctx: ctx, later: c.at(-1), links: map[string]uint64{}, holders: map[uint64][][]byte{}}
+	s := surveyor{Cut: c, Target: target, ctx: ctx, later: c.at(-1),
+		links: map[string]uint64{}, holders: map[uint64][][]byte{}, forerunners: map[int][]string{}}
 	for s.state = len(snapshots); s.state >= 0; s.state-- {
 		s.now = c.at(s.state)
 		if err := cmp.Or(ctx.Err(), s.stepBack()); err != nil {
@@ -53,10 +54,12 @@ type surveyor struct {
 	links   map[string]uint64   // the directory entries that are cut, with their objects
 	suspect []uint64            // objects that may have lost their last name
 	holders map[uint64][][]byte // the objects that lose the key, with those entries
+
+	forerunners map[int][]string // by state, the paths that were renamed to what is hidden
 }
 
 func (s *surveyor) stepBack() error {
-	pathKey, id, err := s.resolve()
+	pathKey, id, err := s.resolve(s.Path)
 	if err != nil {
 		return err
 	}
@@ -98,23 +101,37 @@ func (s *surveyor) stepBack() error {
 			return err
 		}
 	}
-	for _, key := range slices.DeleteFunc(links, func(key []byte) bool { return len(key) == 0 }) {
-		p, err := payloadOf(s.now, key)
-		if err := cmp.Or(err, s.reviewLink(key, p)); err != nil {
+	if s.EntryKey != nil {
+		return nil
+	}
+	for _, key := range links {
+		if err := s.reviewStoredLink(key); err != nil {
 			return err
 		}
 	}
-	return s.hideNameless()
+	if err := cmp.Or(s.hideForerunners(), s.hideNameless()); err != nil || len(s.until) == 0 {
+		return err
+	}
+	return s.noteForerunners()
+}
+
+// reviewStoredLink is reviewLink for a key that need not have changed, or an empty one.
+func (s *surveyor) reviewStoredLink(key []byte) error {
+	if len(key) == 0 {
+		return nil
+	}
+	p, err := payloadOf(s.now, key)
+	return cmp.Or(err, s.reviewLink(key, p))
 }
 
 func holdsValues(f schema.Facet) bool {
 	return f == schema.FacetLog || slices.Contains(schema.ValueFacets[:], f)
 }
 
-// resolve returns the directory entry at the target's path and its object, if there is one.
-func (s *surveyor) resolve() (key string, id uint64, _ error) {
+// resolve returns the directory entry at a path and its object, if there is one.
+func (s *surveyor) resolve(path []string) (key string, id uint64, _ error) {
 	id = schema.RootID
-	for _, name := range s.Path {
+	for _, name := range path {
 		l, found, err := s.now.Lookup(id, name)
 		if !found {
 			return "", 0, err
