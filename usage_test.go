@@ -17,7 +17,12 @@ func measure(t *testing.T, db *DB, path string) (u *Usage) {
 func TestUsageIsWhatDeletingFrees(t *testing.T) {
 	inBothFormats(t, func(t *testing.T, db *DB, name string) {
 		r := rand.New(rand.NewPCG(1, 2))
-		text := func(size int) []byte { return fmt.Appendf(nil, "%x", testkit.Noise(r.Uint64(), size/2)) }
+		text := func(size int) (data []byte) { // which shrink to about half, at any level
+			for len(data) < size {
+				data = append(append(data, testkit.Noise(r.Uint64(), 50)...), make([]byte, 50)...)
+			}
+			return data
+		}
 		write := func(tx *Tx, path string, content []byte) { testkit.Must(t, tx.WriteFile(path, content, 0o644)) }
 		shared, edited := text(400_000), text(200_000)
 		for step := range 6 {

@@ -21,6 +21,7 @@ type reader struct {
 	digests map[digestKey]linematch.Digest
 	known   int
 	sample  []byte
+	frames  store.FrameScanner
 }
 
 type digestKey struct {
@@ -97,7 +98,7 @@ func (r *reader) formOf(s *schema.State, b schema.Body, first content.Piece) (li
 	}
 	form, known := r.forms[first.Ref]
 	if !known {
-		data, err := s.Streams.Bytes(first)
+		data, err := r.bytes(s, first)
 		if err != nil {
 			return form, err
 		}
@@ -113,7 +114,7 @@ func (r *reader) digest(s *schema.State, p content.Piece, scanner *linematch.Sca
 	if digest, known := r.digests[key]; known && reusable {
 		return digest, nil
 	}
-	data, err := s.Streams.Bytes(p)
+	data, err := r.bytes(s, p)
 	if err != nil {
 		return linematch.Digest{}, err
 	}
@@ -123,6 +124,13 @@ func (r *reader) digest(s *schema.State, p content.Piece, scanner *linematch.Sca
 		r.digests[key] = digest.Clone()
 	}
 	return digest, nil
+}
+
+func (r *reader) bytes(s *schema.State, p content.Piece) ([]byte, error) {
+	if p.Ref.Length == 0 {
+		return s.Streams.Bytes(p)
+	}
+	return r.frames.Bytes(s.Map.Tx(), p.Ref)
 }
 
 func (r *reader) makeRoom(size int) {
