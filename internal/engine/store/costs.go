@@ -48,8 +48,12 @@ type Scale struct {
 	rate      float64
 }
 
-// Rate returns the stored bytes for each byte of keys and values near a key.
+// Rate returns the stored bytes for each byte of keys and values near a key. In a
+// thin snapshot that is among its old versions.
 func (s *Scale) Rate(m *Map, key []byte) float64 {
+	if m.past != nil && m.past.err == nil {
+		m, key = m.past.chain.versions, versionKey(key, m.past.number)
+	}
 	if s.root == m.root && bytes.Compare(s.low, key) <= 0 && bytes.Compare(key, s.high) <= 0 {
 		return s.rate
 	}

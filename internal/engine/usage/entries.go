@@ -33,7 +33,8 @@ type census struct {
 	holdings map[tenure]*holding
 	owners   map[uint64]uint64 // of large values
 	weighed  []float64         // by the last state that has the entries
-	scale    store.Scale
+
+	newScale, oldScale store.Scale
 }
 
 // An ending is the last state that has an old version of an entry, and the room it takes.
@@ -87,7 +88,7 @@ func (c *census) undo(change store.Change, state int) (err error) {
 	if state < len(c.states)-1 {
 		size = older.VersionSize(change)
 	}
-	c.endings[hash] = ending{int32(state - 1), float32(float64(size) * c.scale.Rate(older, change.Key))}
+	c.endings[hash] = ending{int32(state - 1), float32(float64(size) * c.oldScale.Rate(older, change.Key))}
 	return err
 }
 
@@ -99,7 +100,7 @@ func (c *census) count(key []byte, p block.Payload, first int) error {
 	}
 	end, isOld := c.endings[maphash.Bytes(c.seed, key)]
 	if newest := len(c.states) - 1; !isOld {
-		end = ending{int32(newest), float32(float64(len(key)+len(p.Value)) * c.scale.Rate(c.states[newest].Map, key))}
+		end = ending{int32(newest), float32(float64(len(key)+len(p.Value)) * c.newScale.Rate(c.states[newest].Map, key))}
 	}
 	t := tenure{owner.ID, timeline.Span{First: first, Last: int(end.last)}}
 	held := c.holdings[t]
