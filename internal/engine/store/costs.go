@@ -122,7 +122,9 @@ func Blocks(maps []*Map, visit func(size int64, first, last int)) {
 // side of a change to the next one.
 func (m *Map) VersionSize(c Change) int {
 	old, now := c.Old.Value, c.New.Value
-	if m.past == nil {
+	if m.past == nil && c.Old.Kind == block.Tombstone {
+		return 0
+	} else if m.past == nil {
 		return len(c.Key) + len(old)
 	}
 	size := len(old)

@@ -57,7 +57,7 @@ func (m *meter) weighEntries() error {
 	}
 	for e, err := range m.states[0].Map.Cursor(nil).All() {
 		if err == nil {
-			err = c.count(e.Key, e.Payload(), 0)
+			err = c.count(e.Key, e.Payload(), 0, 0)
 		}
 		if err := m.tolerate(err); err != nil {
 			return err
@@ -76,24 +76,24 @@ func (m *meter) weighEntries() error {
 
 // undo steps back over a change that a state is the first to have.
 func (c *census) undo(change store.Change, state int) (err error) {
-	if change.New.Kind != block.Tombstone {
-		err = c.count(change.Key, change.New, state)
-	}
 	hash, older := maphash.Bytes(c.seed, change.Key), c.states[state-1].Map
-	if change.Old.Kind == block.Tombstone {
-		delete(c.endings, hash)
-		return err
+	size := float64(older.VersionSize(change))
+	if size > 0 {
+		size *= c.oldScale.Rate(older, change.Key)
 	}
-	size := len(change.Key) + len(change.Old.Value)
-	if state < len(c.states)-1 {
-		size = older.VersionSize(change)
+	if change.Old.Kind == block.Tombstone { // the note that a key was absent goes with the key
+		defer delete(c.endings, hash)
+		return c.count(change.Key, change.New, state, size)
 	}
-	c.endings[hash] = ending{int32(state - 1), float32(float64(size) * c.oldScale.Rate(older, change.Key))}
+	if change.New.Kind != block.Tombstone {
+		err = c.count(change.Key, change.New, state, 0)
+	}
+	c.endings[hash] = ending{int32(state - 1), float32(size)}
 	return err
 }
 
-// count books an entry, given the first state that has it.
-func (c *census) count(key []byte, p block.Payload, first int) error {
+// count books an entry, given the first state that has it, and some extra bytes with it.
+func (c *census) count(key []byte, p block.Payload, first int, extra float64) error {
 	owner, ok := schema.OwnerOf(key)
 	if !ok {
 		return nil
@@ -108,7 +108,7 @@ func (c *census) count(key []byte, p block.Payload, first int) error {
 		held = new(holding)
 		c.holdings[t] = held
 	}
-	held.size += float64(end.size)
+	held.size += float64(end.size) + extra
 	c.weighed[t.Last] += float64(end.size)
 	if p.Kind == block.Ref {
 		ref, err := store.DecodeRef(p.Value)
