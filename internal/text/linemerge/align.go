@@ -3,6 +3,7 @@ package linemerge
 import (
 	"slices"
 	"sort"
+	"strings"
 
 	"github.com/cofferfs/coffer/internal/text/linediff"
 )
@@ -39,7 +40,15 @@ func align(base, side []string) []int {
 				break
 			}
 		}
-		for x, y := after.old-1, after.new-1; x >= max(before.old-1, 0) && y >= 0 && base[x] == side[y]; x, y = x-1, y-1 {
+		top := after.old
+		for y := after.new - 1; top > max(before.old-1, 0) && y >= 0 && base[top-1] == side[y]; y-- {
+			top--
+		}
+		// A paragraph that comes or goes has its blank line after it, in git's merges as here.
+		if top == before.old+before.length-1 && before.length > 0 && strings.TrimSpace(base[top]) == "" {
+			top++
+		}
+		for x := top; x < after.old; x++ {
 			places[x] = -1
 		}
 	}

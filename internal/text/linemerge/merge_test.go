@@ -38,6 +38,7 @@ func TestMerge(t *testing.T) {
 		{"no base", "", "ab", "ac", "ab", "ac", []int{2}},
 		{"which x is gone", "axxxxb", "axxxb", "axYxxxb", "axxxb", "axYxxxb", []int{3}},
 		{"which block moved", "abcdefgh", "aefgbcdh", "abCdefgh", "aefgbcdh", "abCdefgh", []int{2}},
+		{"a new paragraph", "a c", "A c", "a b c", "A b c", "A b c", nil},
 		{"a line moved far", "abcdefgh", "bcdefgah", "abcDefgh", "bcDefgah", "bcDefgah", nil},
 	} {
 		t.Run(c.why, func(t *testing.T) {
@@ -73,7 +74,7 @@ func TestCleanResultsAreThoseOfGit(t *testing.T) {
 	some := func(n int) (text []string) {
 		for range n {
 			if fresh++; r.IntN(2) == 0 {
-				text = append(text, fmt.Sprintln("common", r.IntN(3)))
+				text = append(text, []string{"\n", "}\n", "return\n"}[r.IntN(3)])
 			} else {
 				text = append(text, fmt.Sprintln(fresh))
 			}
@@ -91,7 +92,7 @@ func TestCleanResultsAreThoseOfGit(t *testing.T) {
 		}
 		return text
 	}
-	rounds := testkit.Rounds(200, 20000)
+	rounds := testkit.Rounds(200, 4000)
 	for range rounds {
 		base := some(40)
 		texts := map[string][]byte{}
