@@ -84,7 +84,7 @@ func (m tables) add(t *testing.T, tx *coffer.Tx, name string, rng *rand.Rand) {
 func TestDamageStaysWhereItIs(t *testing.T) {
 	testkit.SkipIfShort(t)
 	for seed := range uint64(testkit.Rounds(2, 40)) {
-		rng, disk, original := rand.New(rand.NewPCG(seed, 7)), crash.New(nil), tables{}
+		rng, disk, original := rand.New(rand.NewPCG(seed, 7)), crash.New(emptyImage(formatFor(seed+seed/4))), tables{}
 		db := testkit.Got(open("test", disk, nil))
 		for i := range 6 {
 			update(t, db, func(tx *coffer.Tx) {

@@ -39,6 +39,10 @@ var specimen = sync.OnceValue(func() []byte {
 				o.Push(nil), o.PushItem(3), o.SetAttr("user.a", []byte("b")))
 			testkit.Got(tx.CreateSnapshot(strings.Repeat("s", i)))
 		}
+		for i := range 3 { // patches of content and of a value
+			errs = append(errs, tx.WriteFile("revised", append(testkit.Noise(2, 900), byte(i)), 0o644),
+				testkit.Got(tx.Object("d/a")).Put(numbered(5), append(testkit.Noise(0, 450), byte(i))), testkit.ErrOf(tx.CreateSnapshot("")))
+		}
 		text := testkit.Got(tx.Create("text", nil)).History()
 		return errors.Join(append(errs, testkit.ErrOf(text.Add([]byte("a\n"), nil)), testkit.ErrOf(text.Add([]byte("a\nb\n"), nil)))...)
 	})
@@ -152,7 +156,7 @@ func FuzzEntries(f *testing.F) {
 				entries = append(entries, testkit.Got(e, err))
 			}
 			for n := range byte(5) { // the system's counters, snapshots, frames and their counts
-				for _, space := range []byte{0x80, 0x81, 0x84, 0x85, 0x86} {
+				for _, space := range []byte{0x80, 0x81, 0x84, 0x85, 0x86, 0x88, 0x89, 0x8A} {
 					entries = append(entries, block.Entry{Key: []byte{space, n}, Value: append(specimen()[49:81:81], 1, 1, 0)})
 				}
 			}

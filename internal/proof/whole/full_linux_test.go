@@ -102,6 +102,45 @@ func TestFullDisk(t *testing.T) {
 	}
 }
 
+// Taking a snapshot out of its chain would rewrite more than the reserve holds.
+func TestDeletingThinSnapshotsOnAFullDisk(t *testing.T) {
+	dir := smallDisk(t, "tmpfs")
+	path := filepath.Join(dir, "full.cff")
+	db := testkit.Got(coffer.Open(path, nil))
+	defer db.Close()
+	value := func(snapshot, key int) []byte { return testkit.Noise(uint64(snapshot<<20+key), 100) }
+	for n := 1; n <= 4; n++ {
+		update(t, db, func(tx *coffer.Tx) {
+			for key := range 1800 {
+				testkit.Must(t, testkit.Got(tx.Create("o", nil)).Put(numbered(key), value(n, key)))
+			}
+			testkit.Must(t, tx.WriteFile("f", testkit.Noise(uint64(n), 1<<20), 0o644), testkit.ErrOf(tx.CreateSnapshot("")))
+		})
+	}
+	update(t, db, func(tx *coffer.Tx) { testkit.Must(t, tx.RemoveAll("o")) })
+	testkit.Must(t, db.Compact(t.Context(), nil))
+	for _, ref := range []string{"4", "2"} {
+		fillUp(t, dir)
+		update(t, db, func(tx *coffer.Tx) { testkit.Must(t, tx.DeleteSnapshot(ref)) })
+		checkWhole(t, db)
+	}
+	if free := testkit.Got(db.Stats()).FreeBytes; free < 1<<20 {
+		t.Errorf("only %d bytes are free", free)
+	}
+	for _, filler := range testkit.Got(filepath.Glob(filepath.Join(dir, "filler*"))) {
+		testkit.Must(t, os.Remove(filler))
+	}
+	testkit.Must(t, db.Compact(t.Context(), nil))
+	checkWhole(t, db)
+	image := testkit.Got(os.ReadFile(path))
+	for n := 1; n <= 4; n++ {
+		testkit.Equal(t, bytes.Contains(image, value(n, 7)), n%2 == 1)
+	}
+	view(t, db, func(tx *coffer.Tx) {
+		testkit.Equal(t, testkit.Got(testkit.Got(testkit.Got(tx.At("1")).Object("o")).Get(numbered(7))), value(1, 7))
+	})
+}
+
 func TestLogGrowthKeepsTheReserve(t *testing.T) {
 	dir := smallDisk(t, "tmpfs")
 	db := testkit.Got(coffer.Open(filepath.Join(dir, "full.cff"), nil))

@@ -3,13 +3,16 @@ package whole
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
 	"testing"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/engine/pager"
 	"github.com/cofferfs/coffer/internal/engine/storage"
+	"github.com/cofferfs/coffer/internal/engine/storage/crash"
 	"github.com/cofferfs/coffer/internal/testkit"
 )
 
@@ -48,6 +51,26 @@ func fileSize(path string) int64 { return testkit.Got(os.Stat(path)).Size() }
 
 func open(name string, place storage.Place, options *coffer.Options) (*coffer.DB, error) {
 	return coffer.Open(storage.Named(name, place), options)
+}
+
+// emptyImage returns a new coffer of a format.
+func emptyImage(format int) []byte {
+	disk := crash.New(nil)
+	create(disk, format)
+	return disk.Image(nil)
+}
+
+func create(place storage.Place, format int) {
+	staged := testkit.Got(place.Stage(false))
+	testkit.Check(errors.Join(pager.Format(staged, format), staged.Publish(), staged.Close()))
+}
+
+// formatFor gives every fourth seed of a campaign format 1.
+func formatFor(seed uint64) int {
+	if seed%4 == 1 {
+		return pager.Format1
+	}
+	return pager.FormatVersion
 }
 
 // salvage returns the place of a new coffer with what is readable in an image.

@@ -193,6 +193,8 @@ func (p *player) play(steps int) {
 		switch n := p.rng.IntN(100); {
 		case n < 3:
 			p.playHistory()
+		case n < 5:
+			p.playRevisions()
 		case n < 25:
 			p.playFile()
 		case n < 27:
@@ -273,6 +275,31 @@ func (p *player) playHistory() {
 		p.expect("changes", len(testkit.Got(history.Changes())), change)
 	}
 	s[fact{"text", "content", ""}], s[fact{"text", "history", strconv.Itoa(change)}] = text, text
+}
+
+// playRevisions edits a file or a value slightly, or reverts it, with a snapshot each
+// time. It mostly spares the oldest snapshot, whose content then needs many patches.
+func (p *player) playRevisions() {
+	target, size := fact{"revised", "content", ""}, max(1<<p.scale*3/4, 3000)
+	if n := p.rng.IntN(4); n < 2 {
+		target, size = fact{"revised", "key", fmt.Sprint(n)}, []int{300, 17 << 10}[n]
+	}
+	o := testkit.Got(p.tx.Create("revised", nil))
+	p.world[""][fact{"revised", "content", ""}] += ""
+	for range min([]int{1, 2, 2, 3, 3, testkit.Rounds(4, 40)}[p.rng.IntN(6)], 1+4<<20/size) {
+		data := revise(p.rng, p.world[[]string{"", "", "", p.snapshot(true)}[p.rng.IntN(4)]][target], size)
+		if p.world[""][target] = data; target.facet == "key" {
+			testkit.Must(p.t, o.Put([]byte(target.key), []byte(data)))
+		} else {
+			testkit.Must(p.t, o.SetContent([]byte(data)))
+		}
+		if len(p.world) > 3 {
+			ref := max(p.snapshot(false), p.snapshot(false))
+			testkit.Must(p.t, p.tx.DeleteSnapshot(ref))
+			delete(p.world, ref)
+		}
+		p.world[testkit.Got(p.tx.CreateSnapshot("")).Ref()] = maps.Clone(p.world[""])
+	}
 }
 
 func (p *player) playRepository() {

@@ -16,13 +16,14 @@ import (
 	"testing"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/engine/pager"
 	"github.com/cofferfs/coffer/internal/engine/storage/crash"
 	"github.com/cofferfs/coffer/internal/testkit"
 )
 
 // simulated returns a closed coffer that a simulation made, and what it holds.
 func simulated(t *testing.T, seed uint64, steps, scale int) ([]byte, world) {
-	disk := crash.New(nil)
+	disk := crash.New(emptyImage(formatFor(seed)))
 	s := newSimulation(t, seed, disk, scale)
 	s.options.CacheSize = 8 << 20
 	s.open()
@@ -50,8 +51,13 @@ func tryWorld(db *coffer.DB) (w world, err error) {
 // passes only if the byte was free.
 func TestRot(t *testing.T) {
 	testkit.SkipIfShort(t)
-	image, want := simulated(t, 11, 40, 12)
-	stride, unnoticed := testkit.Rounds(97, 1), 0
+	t.Run("format 1", func(t *testing.T) { rotEverywhere(t, 13, testkit.Rounds(997, 1)) })
+	t.Run("format 2", func(t *testing.T) { rotEverywhere(t, 11, testkit.Rounds(193, 1)) })
+}
+
+func rotEverywhere(t *testing.T, seed uint64, stride int) {
+	image, want := simulated(t, seed, 40, 12)
+	unnoticed := 0
 	examine := func(what string, image []byte) (whole bool) {
 		db, err := coffer.OpenReader(bytes.NewReader(image), int64(len(image)), modelOptions(0))
 		if err != nil {
@@ -212,10 +218,13 @@ func TestSalvageFiles(t *testing.T) {
 func TestEveryCallCanFail(t *testing.T) {
 	testkit.SkipIfShort(t)
 	failure := errors.New("injected")
-	for seed := range uint64(testkit.Rounds(1, 4)) {
-		calls := 0
-		for failAt, finished := 0, false; !finished; failAt += testkit.Rounds(7, 1) {
+	for seed := range uint64(testkit.Rounds(2, 4)) {
+		calls, stride := 0, 1
+		for failAt, finished := 0, false; !finished; failAt += stride {
 			disk, rng := crash.New(nil), rand.New(rand.NewPCG(seed, 9))
+			if formatFor(seed) == pager.Format1 {
+				disk = crash.New(emptyImage(pager.Format1))
+			}
 			var failed crash.Op
 			calls = 0
 			disk.Before = func(op crash.Op) error {
@@ -228,9 +237,12 @@ func TestEveryCallCanFail(t *testing.T) {
 			// The state is the last value of each key. An attempt that failed may
 			// count only if it says that its outcome is unknown.
 			allowed, unknown := map[string][]string{"f0": {""}, "f1": {""}, "f2": {""}, "f3": {""}}, false
-			db, err := open("failing", disk, &coffer.Options{CacheSize: 256 << 10})
+			db, err := open("failing", disk, &coffer.Options{CacheSize: 1 << 20})
 			for step := 0; err == nil && step < 24; step++ {
 				key, value := fmt.Sprint("f", rng.IntN(4)), testkit.Noise(rng.Uint64(), 1<<rng.IntN(17))
+				if step%2 == 1 {
+					key, value = "f0", []byte(revise(rng, allowed["f0"][0], 5000))
+				}
 				stepErr := db.Update(func(tx *coffer.Tx) error { return failingStep(tx, step, key, value) })
 				switch {
 				case stepErr == nil && unknown:
@@ -246,12 +258,15 @@ func TestEveryCallCanFail(t *testing.T) {
 				}
 				if step == 12 {
 					_ = db.Compact(context.Background(), nil)
+				} else if step == 18 {
+					_ = db.Upgrade(context.Background(), nil)
 				}
 			}
 			if err == nil {
 				_ = db.Close()
 			}
 			finished, disk.Before = failed == "", nil
+			stride = testkit.Rounds(max(stride, calls/30|1), 1)
 			for _, image := range [][]byte{disk.Image(nil), disk.Image(rng)} {
 				db := testkit.Got(open("reopened", crash.New(image), nil))
 				checkWhole(t, db)
@@ -278,10 +293,16 @@ func failingStep(tx *coffer.Tx, step int, key string, value []byte) error {
 			err = keys.Put(testkit.Noise(uint64(step*600+n), 8), testkit.Noise(0, 24))
 		}
 	}
-	if err == nil && step%5 == 4 {
-		if _, err = tx.CreateSnapshot(""); err == nil {
-			_, err = tx.PruneSnapshots(coffer.Retention{Last: 1})
-		}
+	var taken coffer.Snapshot
+	if err == nil && step%3 != 0 {
+		taken, err = tx.CreateSnapshot("")
+	}
+	switch {
+	case err != nil || taken.Number == 0:
+	case step%9 == 4:
+		err = tx.DeleteSnapshot(taken.Ref())
+	case step%9 == 8:
+		_, err = tx.PruneSnapshots(coffer.Retention{Last: 3})
 	}
 	return err
 }

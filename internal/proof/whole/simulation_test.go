@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/cofferfs/coffer"
+	"github.com/cofferfs/coffer/internal/engine/pager"
 	"github.com/cofferfs/coffer/internal/engine/storage"
 	"github.com/cofferfs/coffer/internal/engine/storage/crash"
 	"github.com/cofferfs/coffer/internal/testkit"
@@ -22,6 +23,8 @@ type simulation struct {
 	handles   [2]*coffer.DB
 	committed world
 	readers   map[*coffer.Tx]world
+
+	steps, upgradeAt int
 }
 
 func newSimulation(t *testing.T, seed uint64, place storage.Place, scale int) *simulation {
@@ -62,7 +65,10 @@ func (s *simulation) endReaders() {
 func (s *simulation) step() {
 	i := s.rng.IntN(5) / 4
 	db := s.handles[i]
+	s.steps++
 	switch n := s.rng.IntN(40); {
+	case s.steps == s.upgradeAt:
+		testkit.Must(s.t, db.Upgrade(context.Background(), nil))
 	case n == 0:
 		testkit.Must(s.t, db.Compact(context.Background(), nil))
 	case n == 1:
@@ -102,7 +108,9 @@ func TestModel(t *testing.T) {
 				place = testkit.Got(storage.Host(filepath.Join(t.TempDir(), "model.cff")))
 			}
 			s := newSimulation(t, seed, place, []int{12, 17, 21}[seed/3%3])
+			create(place, formatFor(seed))
 			s.open()
+			s.upgradeAt = 3000 / s.scale
 			for range 4000 / s.scale {
 				s.step()
 			}
@@ -161,7 +169,11 @@ func powerLoss(t *testing.T, seed uint64, steps int, skipSync func() bool) (stat
 		s.place = disk
 		s.open()
 	}
-	boot(nil)
+	if s.upgradeAt = steps * 2 / 3; formatFor(seed) == pager.Format1 {
+		boot(emptyImage(pager.Format1))
+	} else {
+		boot(nil)
+	}
 	defer s.close()
 	for range steps {
 		before := s.committed
