@@ -14,6 +14,9 @@ import (
 	"github.com/cofferfs/coffer"
 	"github.com/cofferfs/coffer/internal/engine/block"
 	"github.com/cofferfs/coffer/internal/engine/pager"
+	"github.com/cofferfs/coffer/internal/engine/patch"
+	"github.com/cofferfs/coffer/internal/engine/schema"
+	"github.com/cofferfs/coffer/internal/engine/store"
 	"github.com/cofferfs/coffer/internal/engine/tree"
 	"github.com/cofferfs/coffer/internal/testkit"
 	"github.com/cofferfs/coffer/namespace"
@@ -109,6 +112,22 @@ var cofferLimits = []limit{
 			codec := new(pager.Header).Codec().Encode(nil, pager.Frame, zeros(1000)).Data[:1]
 			return testkit.ErrOf(new(pager.Header).Codec().Decode(append(binary.AppendUvarint(codec, 1000), zstdBomb(0, 4<<30)...)))
 		}},
+	{name: "coffer/patch's result", class: coffer.ErrDamaged, says: "patch is malformed",
+		exceed: func() error { return testkit.ErrOf(patch.Apply(nil, nil, patch.Encode(zeros(patch.MaxSize+1), nil))) }},
+	{name: "coffer/chain of patches", class: coffer.ErrDamaged, says: "longer than 32",
+		exceed: onObject(func(o *coffer.Object) error {
+			const frames = 100_000
+			tx := schema.StateOf(o.Tx().FS()).Map.Tx()
+			extent := tx.Codec().Encode(nil, pager.Frame, patch.Encode([]byte("x"), nil)).Data
+			for n := range uint64(frames) {
+				testkit.Check(tx.PutFrame(store.NewFrame{Number: n + 1, Extent: extent, Base: store.Ref{Frame: n, Length: 1}}))
+			}
+			return testkit.ErrOf(tx.Frame(frames))
+		})},
+	{name: "coffer/snapshot's message", class: coffer.ErrTooLarge, says: "65536 bytes",
+		exceed: onObject(func(o *coffer.Object) error {
+			return testkit.ErrOf(o.Tx().CreateSnapshotWith(&coffer.SnapshotOptions{Message: text(coffer.MaxMessageSize + 1)}))
+		})},
 	{name: "coffer/entry", class: coffer.ErrDamaged, says: "malformed",
 		prepare: func() { testkit.Check(decodeBlock(0, block.Entry{Value: zeros(block.MaxEntry)})) },
 		exceed:  func() error { return decodeBlock(0, block.Entry{Value: zeros(block.MaxEntry + 1)}) }},
