@@ -85,10 +85,12 @@ func (tx *Tx) join(ctx context.Context, op string, other *Tx, options *MergeOpti
 		if err := other.readable(); err != nil {
 			return err
 		}
-		for _, side := range [...]*Tx{other, tx} {
-			if !side.base.KeepsDifferences() {
-				return side.db.wrap(op, fault.Refuse(ErrOldFormat, "its format, 1, does not record what a snapshot was made from; 'coffer upgrade' converts it"))
-			}
+		const old = "%s has format 1, which does not record what a snapshot was made from; 'coffer upgrade' converts it"
+		switch {
+		case !tx.base.KeepsDifferences():
+			return fault.Refuse(ErrOldFormat, old, "it")
+		case !other.base.KeepsDifferences():
+			return fault.Refuse(ErrOldFormat, old, "the other coffer")
 		}
 		return run(j)
 	})
