@@ -120,7 +120,7 @@ func (o *Object) versions(ctx context.Context, views map[string]weave.Set) (list
 		}
 		same := false
 		if old != nil && now != nil {
-			same, err = step.Old.State.SameBody(old.Content(), step.New.State, now.Content())
+			same, err = step.Pair.SameContent(old, now)
 		}
 		if !same {
 			list = append(list, step.New)

@@ -1,7 +1,13 @@
 package changes
 
 import (
+	"cmp"
+	"math"
+
+	"github.com/cofferfs/coffer/internal/engine/block"
+	"github.com/cofferfs/coffer/internal/engine/content"
 	"github.com/cofferfs/coffer/internal/engine/schema"
+	"github.com/cofferfs/coffer/internal/engine/store"
 )
 
 // Aspects are the ways in which two objects differ.
@@ -51,7 +57,7 @@ func (p *Pair) Compare(a, b *schema.Record) (Aspects, error) {
 	for _, facet := range [...]struct {
 		aspect Aspects
 		same   func(*Pair, *schema.Record, *schema.Record) (bool, error)
-	}{{Content, (*Pair).sameContent}, {Data, (*Pair).sameData}, {Attributes, (*Pair).sameAttributes}, {History, (*Pair).sameHistory}} {
+	}{{Content, (*Pair).SameContent}, {Data, (*Pair).sameData}, {Attributes, (*Pair).sameAttributes}, {History, (*Pair).sameHistory}} {
 		if aspects&facet.aspect != 0 {
 			continue
 		}
@@ -91,8 +97,30 @@ func (p *Pair) compareRecords(a, b *schema.Record) (aspects Aspects) {
 	return aspects
 }
 
-func (p *Pair) sameContent(a, b *schema.Record) (bool, error) {
-	return p.old.SameBody(a.Content(), p.now, b.Content())
+// SameContent reports whether an object of the old state has the bytes of one of the new.
+// For two states of one object it reads only where the pieces differ.
+func (p *Pair) SameContent(a, b *schema.Record) (bool, error) {
+	if !p.isOne(a, b) || a.Size != b.Size || a.Size == 0 {
+		return p.old.SameBody(a.Content(), p.now, b.Content())
+	}
+	stream := schema.ContentStream(a.ID)
+	for c, err := range store.Diff(p.old.Map, p.now.Map, []byte(stream.Key)) {
+		start, end := int64(math.MaxInt64), int64(0)
+		for _, side := range [...]block.Payload{c.Old, c.New} {
+			if err == nil && side.Kind != block.Tombstone {
+				var piece content.Piece
+				piece, err = stream.Piece(block.Entry{Key: c.Key, Value: side.Value, Kind: side.Kind})
+				start, end = min(start, piece.Start), piece.End
+			}
+		}
+		if err = cmp.Or(err, p.ctx.Err()); err != nil {
+			return false, err
+		}
+		if same, err := p.old.SameRange(stream, p.now, stream, start, end); !same {
+			return false, err
+		}
+	}
+	return true, nil
 }
 
 func (p *Pair) sameData(a, b *schema.Record) (same bool, err error) {
