@@ -1,8 +1,8 @@
 package changes
 
 import (
+	"bytes"
 	"cmp"
-	"math"
 
 	"github.com/cofferfs/coffer/internal/engine/block"
 	"github.com/cofferfs/coffer/internal/engine/content"
@@ -105,22 +105,36 @@ func (p *Pair) SameContent(a, b *schema.Record) (bool, error) {
 	}
 	stream := schema.ContentStream(a.ID)
 	for c, err := range store.Diff(p.old.Map, p.now.Map, []byte(stream.Key)) {
-		start, end := int64(math.MaxInt64), int64(0)
-		for _, side := range [...]block.Payload{c.Old, c.New} {
-			if err == nil && side.Kind != block.Tombstone {
-				var piece content.Piece
-				piece, err = stream.Piece(block.Entry{Key: c.Key, Value: side.Value, Kind: side.Kind})
-				start, end = min(start, piece.Start), piece.End
-			}
+		same := false
+		if err = cmp.Or(err, p.ctx.Err()); err == nil {
+			same, err = p.sameAtPiece(stream, c)
 		}
-		if err = cmp.Or(err, p.ctx.Err()); err != nil {
-			return false, err
-		}
-		if same, err := p.old.SameRange(stream, p.now, stream, start, end); !same {
+		if !same {
 			return false, err
 		}
 	}
 	return true, nil
+}
+
+// sameAtPiece compares the two states of a stream over the range of a piece that has changed.
+func (p *Pair) sameAtPiece(stream content.Stream, c store.Change) (bool, error) {
+	var pieces []content.Piece
+	for _, side := range [...]block.Payload{c.Old, c.New} {
+		if side.Kind != block.Tombstone {
+			piece, err := stream.Piece(block.Entry{Key: c.Key, Value: side.Value, Kind: side.Kind})
+			if pieces = append(pieces, piece); err != nil {
+				return false, err
+			}
+		}
+	}
+	a, b := pieces[0], pieces[len(pieces)-1]
+	if len(pieces) == 1 || a.Start != b.Start {
+		return p.old.SameRange(stream, p.now, stream, min(a.Start, b.Start), a.End)
+	}
+	old, err := p.old.Streams.Bytes(a)
+	now, newErr := p.now.Streams.Bytes(b)
+	err = cmp.Or(err, newErr)
+	return err == nil && bytes.Equal(old, now), err
 }
 
 func (p *Pair) sameData(a, b *schema.Record) (same bool, err error) {
