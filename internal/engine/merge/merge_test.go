@@ -84,14 +84,17 @@ func show(tx *coffer.Tx) string {
 				line += fmt.Sprintf(" %s:%s", key, value)
 			}
 		}
-		for e := range o.Attrs() {
+		for e, err := range o.Attrs() {
+			Check(err)
 			line += fmt.Sprintf(" @%s:%s", e.Key, Got(e.Value()))
 		}
-		for e := range o.StackCursor().All() {
+		for e, err := range o.StackCursor().All() {
+			Check(err)
 			line += fmt.Sprintf(" ^%s", Got(e.Value()))
 		}
 		for _, c := range []*coffer.Cursor{o.ItemCursor(), o.MemberCursor()} {
-			for e := range c.All() {
+			for e, err := range c.All() {
+				Check(err)
 				line += fmt.Sprintf(" %s#%d", e.Key, e.Item)
 			}
 		}
