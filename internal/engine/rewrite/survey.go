@@ -161,12 +161,19 @@ func (s *surveyor) count(key []byte, n int) {
 	s.lose(recordKey(owner.ID), func(l *loss) { l.counts[owner.Facet] += n })
 }
 
+// countLink is count for a directory entry. Its object loses a link, and any backlink.
+func (s *surveyor) countLink(key []byte, id uint64, n int) {
+	s.count(key, n)
+	s.lose(recordKey(id), func(l *loss) { l.links += n })
+	dir, _ := schema.OwnerOf(key)
+	s.lose(schema.BacklinkKey(nil, id, dir.ID, string(key[len(recordKey(dir.ID)):])), func(l *loss) { l.entry = n > 0 })
+}
+
 // reviewLink decides anew about a directory entry, given what this state has there.
 func (s *surveyor) reviewLink(key []byte, p block.Payload) error {
 	if id, was := s.links[string(key)]; was {
 		delete(s.links, string(key))
-		s.count(key, -1)
-		s.lose(recordKey(id), func(l *loss) { l.links-- })
+		s.countLink(key, id, -1)
 	}
 	if p.Kind == block.Tombstone {
 		return nil
@@ -174,8 +181,7 @@ func (s *surveyor) reviewLink(key []byte, p block.Payload) error {
 	l, err := schema.DecodeLink(p.Value)
 	if dir, _ := schema.OwnerOf(key); err == nil && (string(key) == s.pathKey || s.hides(s.state, dir.ID) || s.hides(s.state, l.ID)) {
 		s.links[string(key)], s.suspect = l.ID, append(s.suspect, l.ID)
-		s.count(key, +1)
-		s.lose(recordKey(l.ID), func(l *loss) { l.links++ })
+		s.countLink(key, l.ID, +1)
 	}
 	return err
 }

@@ -155,6 +155,9 @@ func (t *tracer) learnContent() error {
 
 // follow notes whether an entry is cut in a state.
 func (t *tracer) follow(state int, key string) {
+	if owner, _ := schema.OwnerOf([]byte(key)); owner.Facet == schema.FacetBacklinks {
+		return
+	}
 	if isCopy, known := t.live[key]; t.lossOf(state, []byte(key)).entry {
 		t.live[key], t.stale = false, true
 	} else if known && !isCopy {
