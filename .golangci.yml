@@ -141,7 +141,7 @@ linters:
           files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,merge,changes,search,usage,timeline,schema,content,store,patch,hashmap,tree}/**"]
           deny: [{pkg: github.com/cofferfs/coffer/internal/engine/tree, desc: *order}]
         engine-pager:
-          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,merge,changes,search,usage,timeline,schema,content,store,patch,hashmap,tree,pager}/**"]
+          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,merge,changes,search,usage,timeline,schema,content,store,patch,hashmap,tree,keyslot,pager}/**"]
           deny: [{pkg: github.com/cofferfs/coffer/internal/engine/pager, desc: *order}]
     revive:
       rules:

@@ -8,6 +8,7 @@ import (
 	"maps"
 	"time"
 
+	"github.com/cofferfs/coffer/internal/engine/keyslot"
 	"github.com/cofferfs/coffer/internal/engine/storage"
 	"github.com/cofferfs/coffer/internal/engine/store"
 	"github.com/cofferfs/coffer/internal/sys/fault"
@@ -30,6 +31,9 @@ type Options struct {
 	// Timeout bounds the wait for another writer. Zero waits for ever.
 	Timeout time.Duration
 
+	// Encryption opens an encrypted coffer, and encrypts one that is created.
+	Encryption *Encryption
+
 	// KeyOrders and ItemOrders register the orders that [ObjectOptions] name.
 	KeyOrders  map[string]KeyOrder
 	ItemOrders map[string]ItemOrder
@@ -41,6 +45,7 @@ type DB struct {
 	name    string
 	options Options
 	store   *store.Store
+	keys    *keyslot.Ring
 	private *storage.Private // if the DB made its own place
 	batch   batchQueue
 }
@@ -92,10 +97,11 @@ func open(name string, place storage.Place, options *Options) (*DB, error) {
 		db.options = *options
 		db.options.KeyOrders, db.options.ItemOrders = maps.Clone(options.KeyOrders), maps.Clone(options.ItemOrders)
 	}
+	db.keys = db.options.Encryption.ring()
 	ctx, cancel := db.patience(context.Background())
 	defer cancel()
 	var err error
-	if db.store, err = store.Open(ctx, place, !db.options.ReadOnly, cacheSize(db.options.CacheSize)); err != nil {
+	if db.store, err = store.Open(ctx, place, !db.options.ReadOnly, cacheSize(db.options.CacheSize), db.keys); err != nil {
 		return nil, db.wrap("open", err)
 	}
 	return db, nil

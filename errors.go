@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io/fs"
 
+	"github.com/cofferfs/coffer/internal/engine/keyslot"
 	"github.com/cofferfs/coffer/internal/engine/pager"
 	"github.com/cofferfs/coffer/internal/engine/schema"
 	"github.com/cofferfs/coffer/internal/engine/store"
@@ -19,6 +20,15 @@ var (
 
 	// ErrOldFormat reports a request that the coffer's format cannot meet until [DB.Upgrade].
 	ErrOldFormat = errors.New("the coffer has an old format")
+
+	// ErrEncrypted reports a coffer that needs a password or an identity, when none was given.
+	ErrEncrypted = keyslot.ErrNoKey
+
+	// ErrWrongKey reports that no password or identity that was given opens the coffer.
+	ErrWrongKey = keyslot.ErrWrongKey
+
+	// ErrNotEncrypted reports a plain coffer where an encrypted one is needed.
+	ErrNotEncrypted = keyslot.ErrNotEncrypted
 
 	// ErrDamaged reports bytes that are missing, or are not those that were written.
 	ErrDamaged = pager.ErrDamaged

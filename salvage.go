@@ -18,6 +18,9 @@ type SalvageOptions struct {
 	Partial bool
 
 	Progress Progress
+
+	// Encryption opens an encrypted coffer. The new one is opened by the same passwords and identities.
+	Encryption *Encryption
 }
 
 // Salvage copies all that is readable in a damaged coffer, snapshots included,
@@ -39,7 +42,7 @@ func Salvage(ctx context.Context, path, newPath string, options *SalvageOptions)
 	}
 	var losses problems
 	overlooked := map[string]bool{}
-	damaged, err := store.OpenDamaged(from, defaultCacheSize, func(err error) {
+	damaged, err := store.OpenDamaged(from, defaultCacheSize, options.Encryption.ring(), func(err error) {
 		if !overlooked[err.Error()] {
 			overlooked[err.Error()] = true
 			losses.add("", 0, err)

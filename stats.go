@@ -3,6 +3,7 @@ package coffer
 // Stats describe a coffer's file, and the work of one DB since it was opened.
 type Stats struct {
 	FormatVersion int
+	Encrypted     bool
 	Commits       uint64 // since the file was made or compacted
 	FileSize      int64
 	FreeBytes     int64 // within the file, for later commits to reuse
@@ -24,7 +25,7 @@ func (db *DB) Stats() (Stats, error) {
 	c := db.store.Counters()
 	u, err := tx.Usage()
 	return Stats{
-		FormatVersion: tx.Format(), Commits: u.Commits, FileSize: u.FileSize, FreeBytes: u.Free, LogBytes: u.LogLength,
+		FormatVersion: tx.Format(), Encrypted: tx.Key() != nil, Commits: u.Commits, FileSize: u.FileSize, FreeBytes: u.Free, LogBytes: u.LogLength,
 		CacheSize: db.store.Memory(), CacheUsed: c.CacheUsed, CacheHits: c.CacheHits, CacheMisses: c.CacheMisses,
 		BytesRead: c.BytesRead, BytesWritten: c.BytesWritten, Syncs: c.Syncs,
 	}, db.wrap("stat", err)

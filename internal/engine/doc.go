@@ -17,6 +17,7 @@
 //   - store is a transactional sorted map with snapshots. It chooses how each commit is
 //     written, keeps old snapshots as differences, lists the changes between two states,
 //     and copies a whole file by a plan.
+//   - keyslot keeps the key of an encrypted file for each password and recipient.
 //   - patch describes bytes by their differences from others.
 //   - hashmap finds the bucket of a hashed key.
 //   - tree is a copy-on-write sorted map of blocks.
@@ -28,6 +29,7 @@
 //
 //   - block is the sorted list of entries of which every map is made.
 //   - cache keeps immutable values within a budget of memory.
+//   - seal encrypts and authenticates with a file key; the pager applies it to all that it stores.
 //   - storage is the one interface for I/O, on the host, in memory or over a reader.
 //     Its package crash simulates power loss for tests.
 //   - wire encodes the format's integers and strings.

@@ -8,9 +8,9 @@ const (
 	cutBits  = 18
 )
 
-// gear gives each byte a random word. Changing it would not break any file,
+// plainGear gives each byte a random word, unless the file has a key that does. Changing it would not break any file,
 // but new chunks would no longer match the stored ones.
-var gear = func() (table [256]uint64) {
+var plainGear = func() (table [256]uint64) {
 	var state uint64
 	for i := range table { // SplitMix64
 		state += 0x9E3779B97F4A7C15
@@ -23,7 +23,7 @@ var gear = func() (table [256]uint64) {
 
 // cut returns the length of the first chunk of data. The Gear hash depends on
 // the last 64 bytes only, since older ones are shifted out.
-func cut(data []byte) int {
+func cut(data []byte, gear *[256]uint64) int {
 	if len(data) <= minChunk {
 		return len(data)
 	}

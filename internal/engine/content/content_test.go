@@ -28,7 +28,7 @@ type file struct {
 
 func newFile(t *testing.T) *file {
 	f := &file{t: t, place: storage.Memory()}
-	f.store = testkit.Got(store.Open(t.Context(), f.place, true, 16<<20))
+	f.store = testkit.Got(store.Open(t.Context(), f.place, true, 16<<20, nil))
 	f.begin()
 	t.Cleanup(func() {
 		f.tx.End()

@@ -130,9 +130,12 @@ func (s *Streams) Discard() { s.w = nil }
 // storeChunks stores chunks of data while at least keep bytes are left, and
 // returns how many bytes that took.
 func (s *Streams) storeChunks(stream Stream, data []byte, off int64, keep int) (int, error) {
-	done := 0
+	done, gear := 0, &plainGear
+	if key := s.m.Tx().Key(); key != nil && len(data) > minChunk {
+		gear = key.Gear()
+	}
 	for len(data)-done >= keep {
-		chunk := data[done : done+cut(data[done:])]
+		chunk := data[done : done+cut(data[done:], gear)]
 		if err := s.storeChunk(stream, chunk, off+int64(done)); err != nil {
 			return done, err
 		}

@@ -17,7 +17,7 @@ func (w *Writer) CanAppend(payload int) bool {
 }
 
 func (w *Writer) recordSize(payload int) int {
-	return recordHeaderSize + 1 + binary.MaxVarintLen32 + len(w.written)*PtrSize + payload
+	return recordHeaderSize + 1 + binary.MaxVarintLen32 + len(w.written)*PtrSize + payload + w.sealOverhead()
 }
 
 // segmentSize doubles the log, by at most what is worth zeroing unless the
@@ -58,7 +58,11 @@ func (w *Writer) Append(payload []byte) error {
 	for _, ptr := range w.written {
 		rec = ptr.Append(rec)
 	}
-	rec = append(rec, payload...)
+	if next.key == nil {
+		rec = append(rec, payload...)
+	} else {
+		rec = next.key.Seal(rec, payload, next.recordContext(rec[recordHeaderSize:]))
+	}
 	mark := next.mark(number)
 	binary.LittleEndian.PutUint32(rec[copy(rec, mark[:]):], uint32(len(rec)-recordHeaderSize))
 	copy(rec[markSize+4:], next.recordHash(next.tail(), rec))

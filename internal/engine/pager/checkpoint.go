@@ -1,6 +1,10 @@
 package pager
 
-import "github.com/cofferfs/coffer/internal/engine/storage"
+import (
+	"crypto/rand"
+
+	"github.com/cofferfs/coffer/internal/engine/storage"
+)
 
 // A Checkpoint describes the next header.
 type Checkpoint struct {
@@ -12,6 +16,9 @@ type Checkpoint struct {
 
 	// Advance counts the checkpoint as a commit of its own. It excludes KeepLog.
 	Advance bool
+
+	// Slots, if set, replace those of an encrypted file. The old ones are erased.
+	Slots []byte
 
 	// Moving sets the header's flag of that name.
 	Moving bool
@@ -37,6 +44,18 @@ func (w *Writer) Checkpoint(cp Checkpoint) error {
 		}
 		next = Commit{logPlace: logPlace{Number: next.Number}}
 		header.segments, header.logBase, header.LogGeneration = nil, next.Number, header.Generation+1
+		if header.key != nil {
+			_, _ = rand.Read(header.logID[:]) // never fails
+		}
+	}
+	oldSlots := header.slots
+	if cp.Slots != nil {
+		ptrs, err := w.writeSealed(Extent{Data: cp.Slots, Mirrored: true})
+		if err != nil {
+			return err
+		}
+		w.Drop(oldSlots)
+		header.slots = ptrs[0]
 	}
 	w.Drop(header.freeList)
 	if err := w.space.add(w.dropped); err != nil {
@@ -55,7 +74,9 @@ func (w *Writer) Checkpoint(cp Checkpoint) error {
 		return err
 	}
 	w.committed(&next)
-	w.pager.trim(header.end)
+	if w.pager.trim(header.end); cp.Slots != nil {
+		return w.pager.eraseSlots(oldSlots)
+	}
 	return nil
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"github.com/zeebo/xxh3"
 
+	"github.com/cofferfs/coffer/internal/engine/seal"
 	"github.com/cofferfs/coffer/internal/engine/wire"
 	"github.com/cofferfs/coffer/internal/sys/fault"
 )
@@ -57,6 +58,7 @@ type Header struct {
 	logBase  uint64 // the commit before the log's first record
 	synced   uint64 // commits up to this one are durable
 	segments []segment
+	sealing
 }
 
 // stamp returns where the first copy has the generation, and its bytes.
@@ -79,7 +81,11 @@ func (h *Header) encode() []byte {
 	b = binary.LittleEndian.AppendUint32(b, uint32(h.Format))
 	b = binary.LittleEndian.AppendUint64(b, h.Generation)
 	b = binary.LittleEndian.AppendUint64(b, 0) // the checksum
-	b = wire.AppendString(b, "")               // required features: none yet
+	if h.key == nil {                          // the required features
+		b = wire.AppendString(b, "")
+	} else {
+		b = wire.AppendString(b, featureEncryption)
+	}
 	b = append(b, h.salt[:]...)
 	b = h.freeList.Append(h.System.Append(h.Main.Append(b)))
 	var flags uint64
@@ -92,6 +98,10 @@ func (h *Header) encode() []byte {
 	}
 	for _, n := range numbers {
 		b = binary.AppendUvarint(b, n)
+	}
+	if h.key != nil {
+		b = append(h.slots.Append(b), h.logID[:]...)
+		b = append(b, h.key.MAC(b[:stampSize], b[stampSize+8:])...)
 	}
 	b = b[:headerSize]
 	binary.LittleEndian.PutUint64(b[stampSize:], headerSum(b))
@@ -121,7 +131,8 @@ func decodeHeader(b []byte) (*Header, error) {
 	}
 	r := wire.Reader{Rest: b[stampSize+8 : headerSize]}
 	h := &Header{Format: int(version), Generation: binary.LittleEndian.Uint64(b[stampSize-8:])}
-	if features := r.String(); len(features) > 0 {
+	features := string(r.String())
+	if features != "" && (features != featureEncryption || h.Format == Format1) {
 		return nil, fault.Errorf("%w: it requires the features %q; upgrade Coffer", ErrNewerFormat, features)
 	}
 	copy(h.salt[:], r.Bytes(16))
@@ -136,6 +147,13 @@ func decodeHeader(b []byte) (*Header, error) {
 		logSize += s.Length
 		valid = valid && s.Offset >= DataStart && s.Length >= minSegment && s.End() <= h.end && logSize <= maxLogSpace
 		h.segments = append(h.segments, s)
+	}
+	if features == featureEncryption {
+		h.slots = DecodePtr(r.Bytes(PtrSize))
+		copy(h.logID[:], r.Bytes(uint64(len(h.logID))))
+		h.signed = [2][]byte{b[:stampSize], b[stampSize+8 : headerSize-len(r.Rest)]}
+		h.signature = r.Bytes(seal.MACSize)
+		valid = valid && !h.slots.IsNil() && h.slots.Length <= maxSlots
 	}
 	if r.Failed || !valid {
 		return nil, Damaged("the header is malformed")

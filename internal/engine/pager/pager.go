@@ -4,9 +4,11 @@ import (
 	"crypto/rand"
 	"errors"
 	"io"
+	"slices"
 	"sync"
 	"sync/atomic"
 
+	"github.com/cofferfs/coffer/internal/engine/seal"
 	"github.com/cofferfs/coffer/internal/engine/storage"
 	"github.com/cofferfs/coffer/internal/sys/fault"
 )
@@ -23,6 +25,11 @@ type Pager struct {
 	// Tolerate, if set, is told of a file that is cut short or whose log is
 	// damaged. Load then gives the last commit that it can reach.
 	Tolerate func(error)
+
+	// Keys, if set before the first Load, open an encrypted file.
+	Keys          Keys
+	key           *seal.Key
+	authenticated bool
 
 	mu   sync.Mutex
 	pins map[uint64]int // readers in this process, by generation
@@ -44,12 +51,19 @@ func New(f storage.File, counters *Counters) *Pager {
 // File returns the pager's file.
 func (p *Pager) File() storage.File { return p.file }
 
-// Format makes an empty file an empty coffer of a format version, durably.
-func Format(f storage.File, version int) error {
+// Format makes an empty file an empty coffer of a format version, durably. It is
+// encrypted if there is a vault.
+func Format(f storage.File, version int, vault *Vault) error {
 	h := Header{Format: version, Generation: 1, LogGeneration: 1, end: DataStart}
 	_, _ = rand.Read(h.salt[:]) // never fails
+	var slots []byte
+	if vault != nil {
+		_, _ = rand.Read(h.logID[:])
+		h.slots, slots = firstSlots(vault.Slots)
+		h.key, h.end = vault.Key, DataStart+int64(len(slots))
+	}
 	encoded := h.encode()
-	if _, err := f.WriteAt(append(encoded, encoded...), 0); err != nil {
+	if _, err := f.WriteAt(slices.Concat(encoded, encoded, slots), 0); err != nil {
 		return errors.Join(err, f.Truncate(0))
 	}
 	return f.Sync()
@@ -157,7 +171,14 @@ func (p *Pager) pinNewest() (headers, error) {
 				err = p.tolerated(Damaged("the file is cut short: it has %d of its %d bytes", size, pinned.end))
 			}
 			if err == nil {
+				err = p.authenticate(found.newest)
+			}
+			if err == nil {
 				return found, nil
+			}
+			// A change of the slots erases the old ones, whoever has pinned them.
+			if newer, newerErr := p.headers(); errors.Is(err, ErrDamaged) && newerErr == nil && newer.newest.Generation != pinned.Generation {
+				found, err = newer, nil
 			}
 		}
 		p.unpin(pinned.Generation)

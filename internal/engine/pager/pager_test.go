@@ -30,7 +30,7 @@ func newHandle(t *testing.T, image []byte) *handle {
 	disk := crash.New(image)
 	if image == nil {
 		staged := testkit.Got(disk.Stage(false))
-		testkit.Must(t, pager.Format(staged, pager.FormatVersion), staged.Publish(), staged.Close())
+		testkit.Must(t, pager.Format(staged, pager.FormatVersion, nil), staged.Publish(), staged.Close())
 	}
 	h, err := open(t, disk)
 	testkit.Must(t, err)

@@ -24,6 +24,15 @@ func (p *Pager) Read(ptr Ptr) ([]byte, error) {
 
 // ReadCopy returns the checked bytes of the copy of an extent at offset.
 func (p *Pager) ReadCopy(ptr Ptr, offset int64) ([]byte, error) {
+	data, err := p.readSealed(ptr, offset)
+	if err != nil {
+		return nil, err
+	}
+	return p.unseal(data, ptr)
+}
+
+// readSealed is ReadCopy for the bytes as they are stored.
+func (p *Pager) readSealed(ptr Ptr, offset int64) ([]byte, error) {
 	if ptr.Offset = offset; !ptr.possible() {
 		return nil, ptr.impossible()
 	}
@@ -56,10 +65,15 @@ func (p *Pager) ReadAll(buf []byte, ptrs []Ptr) (_ []byte, extents [][]byte, _ e
 			return buf, nil, err
 		}
 		for _, ptr := range ptrs[:n] {
-			if err := ptr.verify(rest[:ptr.Length]); err != nil {
+			data := rest[:ptr.Length]
+			err := ptr.verify(data)
+			if err == nil {
+				data, err = p.unseal(data, ptr)
+			}
+			if err != nil {
 				return buf, nil, err
 			}
-			extents, rest = append(extents, rest[:ptr.Length]), rest[ptr.Length:]
+			extents, rest = append(extents, data), rest[ptr.Length:]
 		}
 		ptrs = ptrs[n:]
 	}

@@ -62,8 +62,12 @@ func (p *Pager) accept(c *Commit, rec record, replay func([]byte) error) error {
 			return cmp.Or(err, errVoided)
 		}
 	}
+	payload, err := c.payloadOf(rec)
+	if err != nil {
+		return err
+	}
 	c.advance(rec)
-	return replay(rec.payload)
+	return replay(payload)
 }
 
 func (rec record) mayBeTorn(synced uint64) bool {

@@ -243,9 +243,9 @@ func (p *Pager) loadSpace(c *Commit) (*space, error) {
 	return s, s.subtract(used)
 }
 
-// ownRanges returns what the pager itself occupies: the free list and the log.
+// ownRanges returns what the pager itself occupies: the free list, the slots and the log.
 func (c *Commit) ownRanges() []Range {
-	ranges := c.freeList.Copies()
+	ranges := append(c.freeList.Copies(), c.slots.Copies()...)
 	for _, s := range c.segments {
 		ranges = append(ranges, s.Range)
 	}
@@ -289,9 +289,11 @@ func (p *Pager) CheckSpace(c *Commit, used []Range) error {
 		}
 		at = r.End()
 	}
-	for _, r := range c.freeList.Copies() {
-		if _, err := p.ReadCopy(c.freeList, r.Offset); err != nil {
-			return Mendable(err)
+	for _, ptr := range [...]Ptr{c.freeList, c.slots} {
+		for _, r := range ptr.Copies() {
+			if _, err := p.readSealed(ptr, r.Offset); err != nil {
+				return Mendable(err)
+			}
 		}
 	}
 	return nil

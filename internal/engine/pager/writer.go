@@ -36,10 +36,10 @@ type Writer struct {
 	Frugal bool
 
 	draft
-	shared    bool  // space also belongs to a mark
-	marks     int   // marks that may still be returned to
-	startSize int64 // the file's size before the first allocation, or -1
-	gathered  []byte
+	shared           bool  // space also belongs to a mark
+	marks            int   // marks that may still be returned to
+	startSize        int64 // the file's size before the first allocation, or -1
+	gathered, sealed []byte
 }
 
 // A draft is the part of a writer that a mark saves.
@@ -103,7 +103,10 @@ type Extent struct {
 }
 
 // Write stores extents, next to each other as far as the free space allows.
-func (w *Writer) Write(extents ...Extent) ([]Ptr, error) {
+func (w *Writer) Write(extents ...Extent) ([]Ptr, error) { return w.writeSealed(w.sealAll(extents)...) }
+
+// writeSealed is Write for the bytes as they are stored.
+func (w *Writer) writeSealed(extents ...Extent) ([]Ptr, error) {
 	if err := w.prepare(); err != nil {
 		return nil, err
 	}

@@ -277,7 +277,7 @@ func TestManySnapshots(t *testing.T) {
 	for seed := range uint64(testkit.Rounds(4, 100)) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			h := historian{t: t, rng: rand.New(rand.NewPCG(seed, 2)), keys: awkwardKeys(), states: map[uint64]model{0: {}}, seen: seen}
-			s := testkit.Got(Open(t.Context(), storage.Memory(), true, []int64{8 << 20, 400 << 10}[seed%2]))
+			s := testkit.Got(Open(t.Context(), storage.Memory(), true, []int64{8 << 20, 400 << 10}[seed%2], nil))
 			defer s.Close()
 			const rounds = 16
 			for round := range rounds {

@@ -83,7 +83,7 @@ func TestBulkFoldsUnderSnapshotsAndSavepoints(t *testing.T) {
 	for seed, shape := range []struct{ keys, padding int }{{6000, 0}, {2000, 300}, {400, 3000}} {
 		l := loader{t, rand.New(rand.NewPCG(uint64(seed), 1)), shape.keys, strings.Repeat("p", shape.padding)}
 		place := storage.Memory()
-		handles := []*Store{testkit.Got(Open(t.Context(), place, true, 256<<10)), testkit.Got(Open(t.Context(), place, true, 4<<20))}
+		handles := []*Store{testkit.Got(Open(t.Context(), place, true, 256<<10, nil)), testkit.Got(Open(t.Context(), place, true, 4<<20, nil))}
 		model, kept := map[string]string{}, map[uint64]map[string]string{}
 		for round := range 20 {
 			tx := testkit.Got(handles[l.rng.IntN(2)].Write(t.Context()))
@@ -123,7 +123,7 @@ func TestBulkFoldsUnderSnapshotsAndSavepoints(t *testing.T) {
 
 // A crafted block's first key is below what its parent says, and its leaves are emptied.
 func TestBulkFoldSurvivesAMisplacedBlock(t *testing.T) {
-	s := testkit.Got(Open(t.Context(), storage.Memory(), true, 64<<20))
+	s := testkit.Got(Open(t.Context(), storage.Memory(), true, 64<<20, nil))
 	tx := testkit.Got(s.Write(t.Context()))
 	node := func(low string, level byte, entries ...block.Entry) block.Entry {
 		data := []byte{0, level, byte(len(entries))}

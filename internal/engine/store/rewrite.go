@@ -26,6 +26,11 @@ type Plan struct {
 	// Format is the version of the new file, if not that of the old. It needs Replay.
 	Format int
 
+	// Revault gives the new file Vault in place of the old one's. If that is nil it is
+	// plain. The store's keys must open it.
+	Revault bool
+	Vault   *pager.Vault
+
 	// Level is that of all content that is compressed. With Recompress that is all of it.
 	Level      pager.Level
 	Recompress bool
@@ -44,6 +49,12 @@ func (tx *Tx) Rewrite(ctx context.Context, plan Plan) error {
 	r := rewrite{Plan: plan, ctx: ctx, original: tx}
 	if r.Progress == nil {
 		r.Progress = func(int64) {}
+	}
+	if !r.Revault {
+		var err error
+		if r.Vault, err = tx.Vault(); err != nil {
+			return err
+		}
 	}
 	if r.To == nil {
 		if r.To, r.replacing = tx.store.place, true; tx.version.commit.HasLog() {
@@ -94,11 +105,11 @@ func (r *rewrite) stage(fill func(*Tx) error, finish func(*Tx, storage.Staged) e
 	if err != nil {
 		return err
 	}
-	if err := pager.Format(staged, cmp.Or(r.Format, r.original.Format())); err != nil {
+	if err := pager.Format(staged, cmp.Or(r.Format, r.original.Format()), r.Vault); err != nil {
 		return errors.Join(err, staged.Close())
 	}
-	target := newStore(nil, true, r.original.store.Memory()/2)
-	if err := target.attach(r.ctx, pager.New(staged, &target.io)); err != nil {
+	target := newStore(nil, true, r.original.store.Memory()/2, r.original.store.keys)
+	if err := target.attach(r.ctx, target.newPager(staged)); err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, target.Close()) }()
@@ -152,7 +163,7 @@ func (r *rewrite) publish(copied *Tx, staged storage.Staged) error {
 // may by a few bytes, and the original has nothing to mend or erase. It then has
 // erased the original's free space.
 func (r *rewrite) isNoGain(copied *Tx) (bool, error) {
-	if r.Replay != nil || r.erased || copied.version.commit.Size() <= r.original.version.commit.Size() {
+	if r.Replay != nil || r.Revault || r.erased || copied.version.commit.Size() <= r.original.version.commit.Size() {
 		return false, nil
 	}
 	if findings, err := r.original.Check(r.ctx, func(int64) {}); err != nil || len(findings.Problems) > 0 {

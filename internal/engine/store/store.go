@@ -19,6 +19,7 @@ var ErrReadOnly = errors.New("read-only")
 type Store struct {
 	place    storage.Place // nil for a file that has no name yet
 	writable bool
+	keys     pager.Keys // nil if all files are plain
 
 	cache    *cache.Cache[page]
 	logLimit atomic.Int64
@@ -45,46 +46,62 @@ type Store struct {
 }
 
 // Open opens the coffer at place. If writable, it makes a missing or empty file one.
-func Open(ctx context.Context, place storage.Place, writable bool, memory int64) (*Store, error) {
+func Open(ctx context.Context, place storage.Place, writable bool, memory int64, keys pager.Keys) (*Store, error) {
+	s := newStore(place, writable, memory, keys)
 	f, err := place.Open(writable)
 	if errors.Is(err, fs.ErrNotExist) && writable {
-		if err = create(place); err == nil || errors.Is(err, fs.ErrExist) {
+		if err = s.create(); err == nil || errors.Is(err, fs.ErrExist) {
 			f, err = place.Open(writable)
 		}
 	}
 	if err != nil {
 		return nil, err
 	}
-	s := newStore(place, writable, memory)
-	return s, s.attach(ctx, pager.New(f, &s.io))
+	return s, s.attach(ctx, s.newPager(f))
 }
 
 // OpenDamaged opens a coffer for reading as far as it can be, and tells
 // tolerate what it has to overlook.
-func OpenDamaged(place storage.Place, memory int64, tolerate func(error)) (*Store, error) {
+func OpenDamaged(place storage.Place, memory int64, keys pager.Keys, tolerate func(error)) (*Store, error) {
 	f, err := place.Open(false)
 	if err != nil {
 		return nil, err
 	}
-	s := newStore(nil, false, memory)
-	p := pager.New(f, &s.io)
+	s := newStore(nil, false, memory, keys)
+	p := s.newPager(f)
 	p.Tolerate = tolerate
 	return s, s.attach(context.Background(), p)
 }
 
-func newStore(place storage.Place, writable bool, memory int64) *Store {
-	s := &Store{place: place, writable: writable, cache: cache.New[page](0), turn: make(chan struct{}, 1)}
+func newStore(place storage.Place, writable bool, memory int64, keys pager.Keys) *Store {
+	s := &Store{place: place, writable: writable, keys: keys, cache: cache.New[page](0), turn: make(chan struct{}, 1)}
 	s.SetMemory(memory)
 	return s
 }
 
-func create(place storage.Place) error {
-	staged, err := place.Stage(false)
+func (s *Store) newPager(f storage.File) *pager.Pager {
+	p := pager.New(f, &s.io)
+	p.Keys = s.keys
+	return p
+}
+
+func (s *Store) format(f storage.File) (err error) {
+	var vault *pager.Vault
+	if s.keys != nil {
+		if vault, err = s.keys.Create(); err != nil {
+			return err
+		}
+	}
+	return pager.Format(f, pager.FormatVersion, vault)
+}
+
+func (s *Store) create() error {
+	staged, err := s.place.Stage(false)
 	if err != nil {
 		return err
 	}
 	defer staged.Close()
-	if err := pager.Format(staged, pager.FormatVersion); err != nil {
+	if err := s.format(staged); err != nil {
 		return err
 	}
 	return staged.Publish()
@@ -93,7 +110,7 @@ func create(place storage.Place) error {
 // attach takes p's file over, even on failure.
 func (s *Store) attach(ctx context.Context, p *pager.Pager) (err error) {
 	if s.writable {
-		err = formatIfEmpty(ctx, p)
+		err = s.formatIfEmpty(ctx, p)
 	}
 	if err == nil {
 		s.current, err = load(p, nil)
@@ -109,7 +126,7 @@ func (s *Store) attach(ctx context.Context, p *pager.Pager) (err error) {
 	return nil
 }
 
-func formatIfEmpty(ctx context.Context, p *pager.Pager) (err error) {
+func (s *Store) formatIfEmpty(ctx context.Context, p *pager.Pager) (err error) {
 	if size, err := p.File().Size(); err != nil || size >= pager.DataStart {
 		return err
 	}
@@ -120,7 +137,7 @@ func formatIfEmpty(ctx context.Context, p *pager.Pager) (err error) {
 	if size, err := p.File().Size(); err != nil || size > 0 {
 		return err
 	}
-	return pager.Format(p.File(), pager.FormatVersion)
+	return s.format(p.File())
 }
 
 // SetMemory divides a budget between the cache and the deltas, which take

@@ -144,7 +144,7 @@ func (s *Store) catchUp(v *version, locking bool) (bool, error) {
 	if err != nil {
 		return false, err
 	}
-	next, err := load(pager.New(f, &s.io), nil)
+	next, err := load(s.newPager(f), nil)
 	if err != nil {
 		f.Close()
 		return false, err
