@@ -42,7 +42,7 @@ func newPurged(t *testing.T, format int) purged {
 	_, place, err := storage.Resolve(file, storage.Host)
 	testkit.Must(t, err)
 	staged := testkit.Got(place.Stage(false))
-	testkit.Must(t, pager.Format(staged, format), staged.Publish(), staged.Close())
+	testkit.Must(t, pager.Format(staged, format, nil), staged.Publish(), staged.Close())
 	db := testkit.Got(coffer.Open(file, nil))
 	t.Cleanup(func() { testkit.Must(t, db.Close()) })
 	return purged{t, db, file}

@@ -107,7 +107,7 @@ func TestCraftedHistoriesAreRefused(t *testing.T) {
 		{"no chain", func(tx *Tx) { tx.putSnapshot(Snapshot{Number: 1, thin: true}) }, "no chain"},
 	} {
 		t.Run(test.name, func(t *testing.T) {
-			s := testkit.Got(Open(t.Context(), storage.Memory(), true, 16<<20))
+			s := testkit.Got(Open(t.Context(), storage.Memory(), true, 16<<20, nil))
 			defer s.Close()
 			tx := testkit.Got(s.Write(t.Context()))
 			test.craft(tx)
