@@ -22,7 +22,7 @@ const (
 
 	// recycleAfter is how many bytes a transaction writes and drops again
 	// before it reuses them.
-	recycleAfter = 4 << 20
+	recycleAfter = 1 << 20
 )
 
 // A Writer builds the next commit. Its owner holds the write lock. After an

@@ -18,7 +18,7 @@ func TestWorkStaysBoundedAmongManySnapshots(t *testing.T) {
 	key := func(n uint64) []byte { return fmt.Appendf(nil, "\x13key%04d", n%keys) }
 	place := storage.Memory()
 	work := func(fn func(*Tx)) Counters {
-		s := testkit.Got(Open(t.Context(), place, true, 256<<20))
+		s := testkit.Got(Open(t.Context(), place, true, 256<<20, nil))
 		defer s.Close()
 		tx := testkit.Got(s.Write(t.Context()))
 		fn(tx)

@@ -62,7 +62,7 @@ func emptyImage(format int) []byte {
 
 func create(place storage.Place, format int) {
 	staged := testkit.Got(place.Stage(false))
-	testkit.Check(errors.Join(pager.Format(staged, format), staged.Publish(), staged.Close()))
+	testkit.Check(errors.Join(pager.Format(staged, format, nil), staged.Publish(), staged.Close()))
 }
 
 // formatFor gives every fourth seed of a campaign format 1.

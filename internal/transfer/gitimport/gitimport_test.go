@@ -221,7 +221,9 @@ func TestAgainAfterWorkAndPruning(t *testing.T) {
 	f.add(f.commit("4", "from :3\n", put("100644", "c", "4")))
 	saved := f.run(1).Saved
 	f.verify(2)
-	f.with(func(tx *coffer.Tx) { testkit.Equal(t, string(testkit.Got(testkit.Got(tx.At(saved.Ref())).ReadFile("mine"))), "work") })
+	f.with(func(tx *coffer.Tx) {
+		testkit.Equal(t, string(testkit.Got(testkit.Got(tx.At(saved.Ref())).ReadFile("mine"))), "work")
+	})
 }
 
 func TestSourcesAndRefusals(t *testing.T) {
