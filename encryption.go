@@ -38,7 +38,7 @@ func (e *Encryption) ring() *keyslot.Ring {
 	return keyslot.NewRing(keyslot.Secrets(*cmp.Or(e, &Encryption{AllowPlain: true})))
 }
 
-var errPlain = fault.Refuse(ErrNotEncrypted, "it is not encrypted; 'coffer encrypt' encrypts it")
+var errPlain = fault.Refuse(ErrNotEncrypted, "it is not encrypted; DB.Encrypt encrypts it")
 
 // Encrypt rewrites a plain coffer as an encrypted one, as Compact does, and stays open on
 // that. The blocks that the old file gives back to the disk are not erased.
@@ -48,7 +48,7 @@ func (db *DB) Encrypt(ctx context.Context, encryption *Encryption, progress Prog
 		case !tx.KeepsDifferences():
 			return fault.Refuse(ErrOldFormat, "its format, 1, cannot be encrypted; 'coffer upgrade' converts it")
 		case tx.Key() != nil:
-			return fault.Refuse(fs.ErrExist, "it is encrypted already; 'coffer access' changes who can open it")
+			return fault.Refuse(fs.ErrExist, "it is encrypted already; DB.Access changes who can open it")
 		}
 		secrets := keyslot.Secrets(*cmp.Or(encryption, new(Encryption)))
 		slots, err := secrets.NewSlots()

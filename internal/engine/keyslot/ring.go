@@ -113,7 +113,7 @@ func (r *Ring) Plain() error {
 	if r.secrets.AllowPlain {
 		return nil
 	}
-	return fault.Refuse(ErrNotEncrypted, "it is not encrypted, though it was expected to be; if it is the right file, 'coffer encrypt' encrypts it")
+	return fault.Refuse(ErrNotEncrypted, "it is not encrypted, though it was expected to be; if it is the right file, DB.Encrypt encrypts it")
 }
 
 // Unlock implements [pager.Keys].

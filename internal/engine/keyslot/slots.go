@@ -155,7 +155,7 @@ func (s *Slots) AddRecipient(recipient age.Recipient) (Holder, error) {
 		h.Label = named.String()
 	}
 	if h.Label = h.Label[:min(len(h.Label), maxLabel)]; h.Label != "" && slices.ContainsFunc(s.slots, func(other slot) bool { return other.Label == h.Label }) {
-		return Holder{}, fault.Refuse(fs.ErrExist, "that recipient can open the coffer already; 'coffer access list' shows all who can")
+		return Holder{}, fault.Refuse(fs.ErrExist, "that recipient can open the coffer already; Access.List shows all who can")
 	}
 	if _, ok := recipient.(*age.ScryptRecipient); ok || recipient == nil {
 		return Holder{}, fault.Refuse(fs.ErrInvalid, "that is no public key; add a password as a password")
@@ -214,7 +214,7 @@ func (s *Slots) Remove(id string) error {
 	i := slices.IndexFunc(s.slots, func(s slot) bool { return strings.EqualFold(s.ID(), id) })
 	switch {
 	case i < 0:
-		return fault.Refuse(fs.ErrNotExist, "no password or recipient has the id %q; 'coffer access list' shows the ids", id)
+		return fault.Refuse(fs.ErrNotExist, "no password or recipient has the id %q; Access.List shows the ids", id)
 	case len(s.slots) == 1:
 		return fault.Refuse(fs.ErrInvalid, "nobody could open the coffer without %s; add another password or recipient first", id)
 	}
