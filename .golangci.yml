@@ -140,6 +140,9 @@ linters:
         engine-tree:
           files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,merge,changes,search,usage,timeline,schema,content,store,patch,hashmap,tree}/**"]
           deny: [{pkg: github.com/cofferfs/coffer/internal/engine/tree, desc: *order}]
+        engine-keyslot:
+          files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,merge,changes,search,usage,timeline,schema,content,store,patch,hashmap,tree,keyslot}/**"]
+          deny: [{pkg: github.com/cofferfs/coffer/internal/engine/keyslot, desc: *order}]
         engine-pager:
           files: ["**/internal/engine/**", "!$test", "!**/internal/engine/{salvage,rewrite,check,merge,changes,search,usage,timeline,schema,content,store,patch,hashmap,tree,keyslot,pager}/**"]
           deny: [{pkg: github.com/cofferfs/coffer/internal/engine/pager, desc: *order}]

@@ -15,6 +15,10 @@
 //   - the history of its text, line by line ([Object.History]).
 //
 // A [Snapshot] keeps the whole tree as it was, and shares all that is unchanged.
+// [Diff], [Tx.Log] and [Tx.Grep] ask about that history. [Tx.RevertSnapshot] undoes
+// one snapshot, [Tx.Merge] joins two copies, and [DB.Purge] removes a path from every state.
+//
+// A coffer is plain unless it is given an [Encryption].
 //
 // Objects, files and cursors belong to their transaction and fail once it has
 // ended. Keys and values that were read stay valid for good, but must not be

@@ -4,23 +4,25 @@
 // From the top down, each package may import only those after it:
 //
 //   - salvage decides what to keep of a damaged coffer, and lists what is lost.
-//   - rewrite replays a coffer's states into a new file, for work that cannot copy its blocks,
-//     and finds what a purge leaves out of them.
+//   - rewrite replays a coffer's states for the store's rewriter, when the work cannot copy
+//     blocks as they are. It also finds what a purge leaves out.
 //   - check verifies that the entries form whole objects, and names the paths that damage hits.
 //   - merge applies to the current state what one side changed since a base.
-//   - changes says what differs between two states, by path and by key, and finds renames.
+//   - changes says what differs between two states, by path and by key. It finds renames,
+//     and traces the log of a path.
 //   - search finds names and lines in one state or all.
 //   - usage finds which paths and snapshots the bytes are stored for.
 //   - timeline walks a tree through many states at once.
 //   - schema lays objects out as entries: keys, records, values, directories and history logs.
 //   - content stores streams of bytes in chunks, which are deduplicated and compressed in frames.
 //   - store is a transactional sorted map with snapshots. It chooses how each commit is
-//     written, keeps old snapshots as differences, lists the changes between two states,
-//     and copies a whole file by a plan.
-//   - keyslot keeps the key of an encrypted file for each password and recipient.
+//     written, and keeps old snapshots as differences. It has the one differ, Diff, which lists
+//     the entries that differ between two states, and the one rewriter, Tx.Rewrite, which
+//     writes a whole file anew.
 //   - patch describes bytes by their differences from others.
 //   - hashmap finds the bucket of a hashed key.
 //   - tree is a copy-on-write sorted map of blocks.
+//   - keyslot keeps the key of an encrypted file for each password and recipient.
 //   - pager places checksummed extents in the file, through its one codec, and keeps the
 //     header, the log and the free space. A commit is made durable here, and only here:
 //     by Writer.Append for a log record, or by Writer.Checkpoint for a new header.

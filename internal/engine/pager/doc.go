@@ -14,6 +14,9 @@
 //  3. An extent is dropped only by a checkpoint, and reused only when no reader
 //     has pinned a generation between its birth and its drop.
 //
+// Extents are compressed by the one codec, in codec.go. In an encrypted file they
+// are also sealed as they are written, in vault.go.
+//
 // The pager assumes, as SQLite does by default, that losing power during a
 // write does not harm the bytes next to it.
 package pager
