@@ -26,7 +26,8 @@ type PurgeReport struct {
 	// Removed has the path or the key under each name that it had.
 	Removed []Occurrence
 
-	// Copies has the files and values that stay, and that equal one which is removed.
+	// Copies has the files and values that stay, and that equal one which is removed
+	// or may be an earlier version of it.
 	// MoreCopies says that some state had more than the 1000 that are listed.
 	Copies     []Occurrence
 	MoreCopies bool
@@ -38,6 +39,8 @@ type Occurrence struct {
 
 	// Part is "" for the object itself, "key" or "attribute" for the one that Key
 	// names, "stack" for an entry of its stack, or "hard link" for another name of a removed file.
+	// It is "similar" for a file that may have been renamed to a removed one and edited in the
+	// same step. That stays, and only the last snapshot that has it is given.
 	Part string
 	Key  []byte
 
@@ -46,8 +49,8 @@ type Occurrence struct {
 }
 
 // Purge removes the object at a path, with all below it, from the current state, from
-// every snapshot, and from the bytes of the file. What was renamed to there, as a log finds
-// it, goes under its earlier names too. What was moved away, or has a hard link elsewhere,
+// every snapshot, and from the bytes of the file. What was renamed to there, by a rename
+// or with equal content, goes under its earlier names too. What was moved away, or has a hard link elsewhere,
 // keeps those names. No symbolic link is followed. If no state has the path, the error
 // is [fs.ErrNotExist].
 //
@@ -111,6 +114,8 @@ func reportOf(ctx context.Context, cut *rewrite.Cut) (report PurgeReport, _ erro
 		switch {
 		case t.Linked:
 			o.Part = "hard link"
+		case t.Similar:
+			o.Part = "similar"
 		case t.Facet == schema.FacetStack:
 			o.Part = "stack"
 		case t.Facet == schema.FacetAttributes:

@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"path"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -22,6 +23,7 @@ func newPurgeCommand(a *app) *cobra.Command {
 		Long: `Remove a file, a tree or a key from the current state, from every snapshot, and
 from the bytes of the coffer. What was renamed to PATH goes under its earlier
 names too. This cannot be undone, and needs room for a new copy of the coffer.
+An earlier file whose text is only similar stays, and is named.
 
 Without --yes it only shows what would go, and the exit status is 1. Either way it
 names the other files, hard links and values that hold the same content. Those stay.
@@ -57,7 +59,7 @@ So change a password that was packed by mistake, too.`,
 		if err != nil {
 			return fault.Within(at.Name, err)
 		}
-		return a.showPurge(report, yes, asJSON)
+		return a.showPurge(report, path.Clean(at.Path), yes, asJSON)
 	})
 	cmd.Flags().StringVar(&key, "key", "", "remove only this `key` of the object at PATH")
 	cmd.Flags().BoolVar(&yes, "yes", false, "do it, rather than show what would go")
@@ -65,18 +67,24 @@ So change a password that was packed by mistake, too.`,
 	return cmd
 }
 
-func (a *app) showPurge(report coffer.PurgeReport, done, asJSON bool) error {
+func (a *app) showPurge(report coffer.PurgeReport, target string, done, asJSON bool) error {
 	verb := "would remove"
 	if done {
 		verb = "removed"
 	}
 	for i, o := range slices.Concat(report.Removed, report.Copies) {
 		stays := i >= len(report.Removed)
-		if stays {
-			verb = "same content stays in"
+		text := verb + " " + describeOccurrence(o)
+		switch {
+		case o.Part == "similar":
+			text = fmt.Sprintf("similar text stays in %s, which may be an earlier name: up to snapshot %d", shown(o.Path), o.Last)
+		case stays:
+			text = "same content stays in " + describeOccurrence(o)
+		case o.Path != target:
+			text += " (under an earlier name)"
 		}
 		if !asJSON {
-			a.printf("%s %s\n", verb, describeOccurrence(o))
+			a.printf("%s\n", text)
 		} else if err := occurrenceLine(o).Add("stays", stays).Write(a.stdout); err != nil {
 			return err
 		}
@@ -89,7 +97,7 @@ func (a *app) showPurge(report coffer.PurgeReport, done, asJSON bool) error {
 		return errQuiet
 	}
 	if len(report.Copies) > 0 {
-		a.notef("warning: the coffer still holds the same content elsewhere; purge those places too, if it is secret")
+		a.notef("warning: the coffer still holds the same content, or similar, elsewhere; purge those places too, if it is secret")
 	}
 	return nil
 }

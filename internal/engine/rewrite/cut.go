@@ -27,6 +27,8 @@ type Cut struct {
 	// These say, for a state, where the cut is not as in the one before.
 	turning  map[int][]string
 	emerging map[int][]uint64
+
+	lookalikes []lookalike
 }
 
 // A loss is the whole of an entry, or a part of a record's counts.

@@ -197,11 +197,26 @@ func TestAFileThatWasRenamedOnTheHostGoesUnderBothNames(t *testing.T) {
 			testkit.Must(p, tx.WriteFile("old", []byte(lines), 0o600), tx.WriteFile("unrelated", []byte("text\n"), 0o600))
 		})
 		p.save(func(tx *coffer.Tx) {
-			testkit.Must(p, tx.Remove("old"), tx.Remove("unrelated"), tx.WriteFile("new", []byte(lines+"port = 1\n"), 0o600))
+			testkit.Must(p, tx.Remove("old"), tx.Remove("unrelated"), tx.WriteFile("new", []byte(lines), 0o600))
 		})
 		testkit.Equal(p, testkit.Got(p.Purge(p.Context(), "new", nil)).Removed,
 			[]coffer.Occurrence{{Path: "old", First: 1, Last: 1}, {Path: "new", First: 2, Last: 2, Current: true}})
 		testkit.Equal(p, bytes.Contains(p.everything(), []byte("hunter2")), false)
+	})
+}
+
+func TestASimilarFileIsNamedAndStays(t *testing.T) {
+	inBothFormats(t, func(p purged) {
+		lines := "host = example.com\nuser = ann\nport = 1\n"
+		p.save(func(tx *coffer.Tx) { testkit.Must(p, tx.WriteFile("old", []byte(lines), 0o600)) })
+		p.save(func(tx *coffer.Tx) {
+			testkit.Must(p, tx.Remove("old"), tx.WriteFile("new", []byte(lines+"password = hunter2\n"), 0o600))
+		})
+		report := testkit.Got(p.Purge(p.Context(), "new", nil))
+		testkit.Equal(p, report.Removed, []coffer.Occurrence{{Path: "new", First: 2, Last: 2, Current: true}})
+		testkit.Equal(p, report.Copies, []coffer.Occurrence{{Path: "old", Part: "similar", First: 1, Last: 1}})
+		testkit.Equal(p, bytes.Contains(p.everything(), []byte("hunter2")), false)
+		testkit.Equal(p, testkit.Got(p.Purge(p.Context(), "old", nil)).Removed, []coffer.Occurrence{{Path: "old", First: 1, Last: 1}})
 	})
 }
 

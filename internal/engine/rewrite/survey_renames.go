@@ -13,6 +13,14 @@ import (
 
 // A file that was renamed on the host is packed as a new object. So the survey asks, as
 // a log does, what each hidden object was renamed from in its state's first parent.
+// Only equal content is proof enough to destroy that file too: a similar one is just reported.
+
+// A lookalike is a file that vanished after a state, as one that is cut came with similar text.
+type lookalike struct {
+	state int
+	id    uint64
+	path  string
+}
 
 // noteForerunners notes those paths for when the survey comes to the parent.
 func (s *surveyor) noteForerunners() error {
@@ -36,7 +44,11 @@ func (s *surveyor) noteForerunners() error {
 	}
 	list, err := changes.Between(s.ctx, old, s.now, changes.Options{Renames: true}).All()
 	for _, c := range list {
-		if c.From != "" && c.Old.ID != c.New.ID && c.Old.ExtraLinks == 0 && s.hides(s.state, c.New.ID) {
+		switch {
+		case c.From == "" || c.Old.ID == c.New.ID || !s.hides(s.state, c.New.ID):
+		case c.Aspects&(changes.Content|changes.Data) != 0:
+			s.lookalikes = append(s.lookalikes, lookalike{parent, c.Old.ID, c.From})
+		case c.Old.ExtraLinks == 0:
 			s.forerunners[parent] = append(s.forerunners[parent], c.From)
 		}
 	}
@@ -75,4 +87,15 @@ func (s *surveyor) hideForerunners() error {
 	}
 	delete(s.forerunners, s.state)
 	return nil
+}
+
+// similarTraces lists the lookalikes that stay, each in the last snapshot that has it.
+func (c *Cut) similarTraces() (traces []Trace) {
+	for _, l := range slices.Backward(c.lookalikes) {
+		if !c.hides(l.state, l.id) {
+			n := c.snapshots[l.state].Number
+			traces = append(traces, Trace{Place: Place{Path: l.path, Facet: schema.FacetContent, Stays: true, Similar: true}, First: n, Last: n})
+		}
+	}
+	return slices.Compact(traces)
 }

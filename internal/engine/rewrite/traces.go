@@ -16,11 +16,12 @@ const MaxCopies = 1000
 
 // A Place is where something is that a cut removes, or that has the same content and stays.
 type Place struct {
-	Path   string
-	Facet  schema.Facet // FacetContent for the object itself
-	Key    string
-	Stays  bool
-	Linked bool // it stays, as another name of a file that is cut
+	Path    string
+	Facet   schema.Facet // FacetContent for the object itself
+	Key     string
+	Stays   bool
+	Linked  bool // it stays, as another name of a file that is cut
+	Similar bool // it stays, but may be an earlier version of a file that is cut
 }
 
 // A Trace is a place in a run of states.
@@ -51,7 +52,7 @@ func (c *Cut) Traces(ctx context.Context) (traces []Trace, more bool, _ error) {
 		}
 		t.extend(state, places)
 	}
-	return t.traces, t.more, nil
+	return append(t.traces, c.similarTraces()...), t.more, nil
 }
 
 // A tracer goes through the states from the oldest on.
