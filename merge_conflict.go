@@ -31,7 +31,7 @@ type Conflict struct {
 	//   - "stack", "heap", "mode", "owner", "target", "type": both changed that.
 	//   - "members": both added members, whose names may then collide.
 	//   - "order": both changed keys, which they keep in different orders.
-	//   - "links": they joined or parted the hard links of a file that we changed.
+	//   - "links": one side joined or parted the hard links of a file that the other changed.
 	//   - "removed-by-ours", "removed-by-theirs": the other side changed it.
 	//   - "rename": one side renamed it, and the other removed it or chose another name.
 	//   - "location": one side added it to a directory that the other moved away.

@@ -146,7 +146,7 @@ var conflictTexts = map[string]string{
 	"content":           "both changed it, and it cannot be merged by line",
 	"members":           "both added members",
 	"order":             "both changed keys, which they keep in different orders",
-	"links":             "changed in ours, and its hard links changed in theirs",
+	"links":             "changed on one side, and its hard links changed on the other",
 	"removed-by-ours":   "removed in ours, and changed in theirs",
 	"removed-by-theirs": "changed in ours, and removed in theirs",
 	"rename":            "renamed on one side, and removed or renamed otherwise on the other",

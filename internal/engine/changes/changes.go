@@ -34,6 +34,9 @@ type Options struct {
 
 	// Layout counts the aspect of that name.
 	Layout bool
+
+	// Links also lists, with no aspect, each path whose hard links may have been joined or parted.
+	Links bool
 }
 
 // A Pair is two states that are being compared. One that writes must have been
@@ -94,7 +97,7 @@ func (w *walker) walk(path string, a, b *schema.Record) error {
 	if err = cmp.Or(w.ctx.Err(), err); err != nil {
 		return fault.About("compare", path, err)
 	}
-	if aspects != 0 {
+	if aspects != 0 || w.options.Links && a.ExtraLinks|b.ExtraLinks != 0 && !w.isOne(a, b) {
 		w.found = append(w.found, Change{Path: path, Old: a, New: b, Aspects: aspects})
 	}
 	switch {

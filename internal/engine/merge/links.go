@@ -3,6 +3,7 @@ package merge
 import (
 	"cmp"
 	"maps"
+	"path"
 	"slices"
 
 	"github.com/cofferfs/coffer/internal/engine/changes"
@@ -44,15 +45,84 @@ func (m *merger) findLinks() error {
 				return cmp.Or(err, baseErr)
 			}
 		}
-		s.relinked = moved[pair]
+		if s.relinked = moved[pair]; !s.relinked && s.theirs.aspects == 0 {
+			delete(m.steps, s.path)
+		}
 	}
+	m.shareMoves()
 	return nil
+}
+
+// shareMoves gives our object to all the new names of a file that they have renamed.
+func (m *merger) shareMoves() {
+	moves := map[uint64]*step{}
+	for _, s := range m.sortedSteps() {
+		if s.from != "" {
+			moves[s.theirs.is.ID] = s
+		}
+	}
+	for _, s := range m.steps {
+		if s.theirs.is != nil && s.theirs.was == nil && s.ours.is == nil {
+			if like := moves[s.theirs.is.ID]; like != nil {
+				s.from, s.ours, s.theirs = like.from, like.ours, like.theirs
+			}
+		}
+	}
+}
+
+// move puts our object at the path to which they have renamed it, and returns its id there,
+// as add does. It stays linked to its other names, unless they have parted it from them.
+func (m *merger) move(s *step) (id uint64, err error) {
+	if id = m.moved[s.theirs.is.ID]; id == 0 {
+		id, err = m.linkedTwin(s.theirs.is)
+		if id != s.ours.is.ID && s.theirs.was.ExtraLinks > 0 {
+			id = 0
+		} else {
+			id = s.ours.is.ID
+		}
+	}
+	dir, dirErr := m.directory(path.Dir(s.path))
+	if err = cmp.Or(err, dirErr); dir == 0 || err != nil {
+		return 0, err
+	}
+	var left *schema.Record
+	if id != 0 {
+		if left, err = m.target.Record(id); err != nil {
+			return 0, err
+		}
+	}
+	if left == nil {
+		id, err = m.add(s.path, m.ours.State, s.ours.is)
+	} else {
+		err = m.link(dir, path.Base(s.path), id)
+	}
+	m.moved[s.theirs.is.ID], m.made[s.path] = id, true
+	return id, err
+}
+
+// updateLinked is update, unless we have joined two files that they have each edited.
+func (m *merger) updateLinked(s *step, id uint64) error {
+	if s.ours.is.ExtraLinks == 0 || !s.theirs.isEdited() {
+		return m.update(s, id)
+	}
+	if editor := m.editors[id]; editor == 0 || editor == s.theirs.is.ID {
+		m.editors[id] = s.theirs.is.ID
+		return m.update(s, id)
+	}
+	if takes, err := m.takesTheirs(Conflict{Path: s.path, Kind: KindLinks}); !takes {
+		return err
+	}
+	if err := m.remove(s.path); err != nil {
+		return err
+	}
+	_, err := m.add(s.path, m.theirs.State, s.theirs.is)
+	return err
 }
 
 // namesAnother reports whether one of some paths leads to an object that has not an id.
 func namesAnother(s *schema.State, paths []string, id uint64) (bool, error) {
-	for _, path := range paths {
-		if r, err := changes.Find(s, path); err != nil || r != nil && r.ID != id {
+	for _, name := range paths {
+		if r, err := changes.Find(s, name); err != nil || r != nil && r.ID != id {
 			return true, err
 		}
 	}
@@ -80,15 +150,15 @@ func pathsOf(s *schema.State, ids map[uint64]bool) (map[uint64][]string, error) 
 	paths := map[uint64][]string{}
 	for id := range ids {
 		for _, e := range entries[id] {
-			path := e.name
+			name := e.name
 			for e.dir != schema.RootID {
-				if len(entries[e.dir]) != 1 || len(path) > schema.MaxPathSize {
+				if len(entries[e.dir]) != 1 || len(name) > schema.MaxPathSize {
 					return nil, pager.Damaged("no path leads to object %d", id)
 				}
 				e = entries[e.dir][0]
-				path = posix.Join(e.name, path)
+				name = posix.Join(e.name, name)
 			}
-			paths[id] = append(paths[id], path)
+			paths[id] = append(paths[id], name)
 		}
 	}
 	return paths, nil
@@ -96,15 +166,27 @@ func pathsOf(s *schema.State, ids map[uint64]bool) (map[uint64][]string, error) 
 
 // linkedTwin returns the object that the target has for another name of a file of theirs, or 0.
 func (m *merger) linkedTwin(theirs *schema.Record) (uint64, error) {
-	for _, path := range m.theirNames[theirs.ID] {
-		r, err := changes.Find(m.target.State, path)
-		was, baseErr := changes.Find(m.theirs.Base, path)
-		if err = cmp.Or(err, baseErr); err != nil {
+	for _, name := range m.theirNames[theirs.ID] {
+		r, err := changes.Find(m.target.State, name)
+		was, baseErr := changes.Find(m.theirs.Base, name)
+		if err = cmp.Or(err, baseErr); err == nil && r == nil && was != nil {
+			r, err = m.renamedByUs(name)
+		}
+		if err != nil {
 			return 0, err
 		}
-		if r != nil && r.Kind == theirs.Kind && !r.Mode().IsDir() && (m.made[path] || was != nil) {
+		if r != nil && r.Kind == theirs.Kind && !r.Mode().IsDir() && (m.made[name] || was != nil) {
 			return r.ID, nil
 		}
 	}
 	return 0, nil
+}
+
+// renamedByUs returns the target's object that we have renamed from a path, or nil.
+func (m *merger) renamedByUs(old string) (*schema.Record, error) {
+	r, err := m.ours.findRenames()
+	if err != nil || r.sure(old) == "" {
+		return nil, err
+	}
+	return changes.Find(m.target.State, r.sure(old))
 }

@@ -43,11 +43,14 @@ type Report struct {
 // all, and the caller must then undo what it wrote.
 func Run(ctx context.Context, target Target, ours, theirs Side, resolve Resolver) (Report, error) {
 	options := changes.Options{Times: true, Layout: true}
+	withLinks := options
+	withLinks.Links = true
 	m := &merger{
 		ctx: ctx, target: target, resolve: resolve,
 		ours:   side{Side: ours, Pair: changes.Between(ctx, ours.Base, ours.State, options)},
-		theirs: side{Side: theirs, Pair: changes.Between(ctx, theirs.Base, theirs.State, options)},
+		theirs: side{Side: theirs, Pair: changes.Between(ctx, theirs.Base, theirs.State, withLinks)},
 		steps:  map[string]*step{}, decided: map[place]Resolution{}, updated: map[[2]uint64]bool{}, made: map[string]bool{},
+		moved: map[uint64]uint64{}, editors: map[uint64]uint64{},
 	}
 	for _, phase := range [...]func() error{m.plan, m.followRenames, m.findLinks, m.decideHeaps, m.apply} {
 		if err := phase(); err != nil {
@@ -69,6 +72,8 @@ type merger struct {
 	decided    map[place]Resolution
 	updated    map[[2]uint64]bool  // our id and theirs, since hard links give an object several steps
 	made       map[string]bool     // the paths that were added
+	moved      map[uint64]uint64   // by their id, the target's object for what they have renamed
+	editors    map[uint64]uint64   // by our id, their object whose edits it got
 	theirNames map[uint64][]string // of their hard-linked objects
 }
 
@@ -212,13 +217,13 @@ func (m *merger) build(s *step) error {
 	case s.theirs.is == nil:
 		return nil
 	case s.from != "":
-		made, err := m.add(s.path, m.ours.State, s.ours.is)
-		if made == 0 {
+		made, err := m.move(s)
+		if made == 0 || err != nil {
 			return err
 		}
-		return m.update(s, made)
+		return m.updateLinked(s, made)
 	case s.ours.is != nil:
-		return m.update(s, s.ours.is.ID)
+		return m.updateLinked(s, s.ours.is.ID)
 	case s.theirs.was != nil && !s.theirs.isEdited():
 		return nil
 	case s.theirs.was != nil:

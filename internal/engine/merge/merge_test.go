@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -151,6 +152,11 @@ func TestCleanMerges(t *testing.T) {
 		{"a parted link", "write f a; ln f g", "mkdir x", "rm f; write f b", "f=b; g=a; x"},
 		{"a joined link", "write f a; write g b", "mkdir x", "rm f; ln g f", "f=b; g==f; x"},
 		{"a renamed link", "write f a; ln f g", "mkdir x", "mv g h", "f=a; h==f; x"},
+		{"a link to what is renamed", "write f a", "ln f g", "mv f h", "g=a; h==g"},
+		{"an edit of a renamed link", "write f a; ln f g", "write f b", "mv g h", "f=b; h==f"},
+		{"an edit of what is renamed and linked", "write f a", "write f b", "mkdir h; mv f h/f; ln h/f e", "e=b; h; h/f==e"},
+		{"a link parted alone", "write f a; ln f g", "mkdir x", "rm g; write g a", "f=a; g=a; x"},
+		{"a link joined alone", "write f a; write g a", "mkdir x", "rm g; ln f g", "f=a; g==f; x"},
 		{"one history", "rev f a,", "chmod f 1", "rev f b,; rev f c,", "f=c, mode1 rev3"},
 		{"a new history", "write f a,b,c,", "write f A,b,c,", "rev f a,b,c,", "f=A,b,c, rev2"},
 		{"two histories", "rev f a,b,c,", "rev f A,b,c,", "rev f a,b,C,", "f=A,b,C, rev3"},
@@ -197,6 +203,7 @@ func TestConflicts(t *testing.T) {
 		{"write d/f a", "mv d e", "write d/g b", "d/g location", "d; d/g=b; e; e/f=a", "d; d/g=b; e; e/f=a"},
 		{"write f " + long, "rm f; write g " + long + "; write h " + long, "write f 0," + long, "f removed-by-ours",
 			"g=" + long + "; h=" + long, "f=0," + long + "; g=" + long + "; h=" + long},
+		{"write f a; write g a", "rm g; ln f g", "write f b; write g c", "g links", "f=b; g==f", "f=b; g=c"},
 		{"write f a; ln f g", "chmod f 1", "rm g; write g b", "f links; g links", "f=a mode1; g==f mode1", "f=a; g=b"},
 	} {
 		for choice, want := range map[coffer.Choice]string{coffer.UseOurs: c[4], coffer.UseTheirs: c[5]} {
@@ -213,6 +220,24 @@ func TestConflicts(t *testing.T) {
 				Equal(t, shown(db), want)
 			})
 		}
+	}
+}
+
+func TestWhatWasPurgedDoesNotReturnUnasked(t *testing.T) {
+	for theirs, want := range map[string]string{"write x 2": "", "write f secret2": "f removed-by-ours", "mv f g": "f rename"} {
+		db, other := forked(t, "write f secret; write x 1", "write y 1", theirs)
+		path := filepath.Join(t.TempDir(), "purged.cff")
+		Check(db.CopyTo(ctx, path, nil))
+		db = checked(t, Got(coffer.Open(path, nil)))
+		Got(db.Purge(ctx, "f", nil))
+		result, _ := join(db, other, nil)
+		Equal(t, conflicts(result), want)
+		Got(join(db, other, always(coffer.UseOurs)))
+		look(db, func(tx *coffer.Tx) {
+			for _, s := range Got(tx.Snapshots()) {
+				Equal(t, strings.Contains(show(Got(tx.At(fmt.Sprint(s.Number)))), "secret"), false)
+			}
+		})
 	}
 }
 

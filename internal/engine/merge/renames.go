@@ -80,13 +80,11 @@ func (s *side) evidence(c changes.Change) (rank int) {
 
 // followRenames brings together what one side renamed and the other changed.
 func (m *merger) followRenames() error {
-	if m.ours.isStill() {
-		return nil
-	}
 	for _, s := range m.sortedSteps() {
 		var err error
 		switch ours, theirs := s.ours, s.theirs; {
 		case theirs.was == nil || m.steps[s.path] != s:
+		case m.ours.isStill() && ours.was != nil: // else it was purged here, and must not return by a rename
 		case ours.is == nil && theirs.is == nil:
 			err = m.bothLack(s)
 		case ours.is == nil && theirs.aspects&^changes.Time != 0:
@@ -97,6 +95,9 @@ func (m *merger) followRenames() error {
 		if err != nil {
 			return err
 		}
+	}
+	if m.ours.isStill() {
+		return nil
 	}
 	return m.checkLocations()
 }
