@@ -27,7 +27,6 @@ type app struct {
 	defines []string
 	ns      *namespace.Namespace
 	started bool // the arguments were accepted
-	failure int  // the exit status for a failure, if not 1
 }
 
 func newApp(ctx context.Context, stdin io.Reader, stdout, stderr io.Writer) *app {
@@ -76,7 +75,7 @@ func (a *app) execute(args []string) int {
 			a.notef("%s", hint)
 		}
 	}
-	return cmp.Or(a.failure, 1)
+	return 1
 }
 
 // runs makes a command's function, which gets the namespace ready first.

@@ -30,8 +30,8 @@ syntax is Go's, which is close to that of grep -E. Paths are shown from the coff
 With --all, each line starts with the run of snapshots that has it, such as 3-17 or
 3-now; its number is that in the last of them.
 
-As with grep, the exit status is 0 if a line matches, 1 if none does, and 2 for any
-failure. Damage is reported, and the rest is searched.`,
+The exit status is 0 if a line matches, and 1 if none does. A failure gives 1 too, but
+with a message. Damage is reported, and the rest is searched.`,
 		Example: `  coffer grep -n TODO project.cff/src
   coffer grep --all -i 'password *=' backup.cff/etc
   coffer grep --keys -F 555-0100 app.cff`,
@@ -60,7 +60,6 @@ failure. Damage is reported, and the rest is searched.`,
 		case err == nil:
 			return errQuiet
 		}
-		a.failure = 2
 		return err
 	})
 	flags := cmd.Flags()
