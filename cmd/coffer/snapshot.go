@@ -164,7 +164,7 @@ d for days, w for weeks, mo for months of 31 days, or y for years of 366 days.`,
 			a.notef("warning: no snapshot is younger than %s, so the newest, %d, is kept; check that backups still run", keepWithin, kept[0].Number)
 		}
 		a.notef("deleted %s", count(len(deleted), "snapshot"))
-		return a.printSnapshots(deleted, asJSON)
+		return a.printSnapshots(deleted, asJSON, false)
 	})
 	cmd.Flags().IntVar(&keepLast, "keep-last", 0, "keep the last `N`")
 	cmd.Flags().StringVar(&keepWithin, "keep-within", "0", "keep those younger than an `age`, such as 12h, 30d, 4w, 6mo or 1y")

@@ -15,14 +15,17 @@ import (
 )
 
 func newSnapshotListCommand(a *app) *cobra.Command {
-	var asJSON bool
+	var asJSON, long bool
 	cmd := &cobra.Command{
 		Use:   "list FILE",
 		Short: "List the snapshots, oldest first",
 		Long: `List the snapshots, oldest first. Each line has the number, the time, the name or
 "-", the start of the id, the bytes that the snapshot added, and the first line
 of its message. --json gives all that is known. A coffer of format 1 has only the
-first three columns.`,
+first three columns.
+
+In a pipe or a file, a snapshot with no message has only its number, its time and
+any name, unless you give --long.`,
 		Example: "  coffer snapshot list notes.cff",
 		Args:    checkArgs,
 		RunE: a.runs(func(args []string) error {
@@ -35,17 +38,18 @@ first three columns.`,
 				if err != nil {
 					return err
 				}
-				return a.printSnapshots(snapshots, asJSON)
+				return a.printSnapshots(snapshots, asJSON, long)
 			})
 		}),
 	}
+	cmd.Flags().BoolVarP(&long, "long", "l", false, "show every column, also in a pipe or a file")
 	addJSONFlag(cmd, &asJSON)
 	return cmd
 }
 
-func (a *app) printSnapshots(snapshots []coffer.Snapshot, asJSON bool) error {
+func (a *app) printSnapshots(snapshots []coffer.Snapshot, asJSON, long bool) error {
 	if !asJSON {
-		a.printSnapshotTable(snapshots)
+		a.printSnapshotTable(snapshots, long)
 		return nil
 	}
 	for _, s := range snapshots {
@@ -70,7 +74,9 @@ func isDescribed(s coffer.Snapshot) bool {
 	return s.Author != "" || s.Message != "" || s.Added|s.New|s.Changed|s.Removed != 0 || len(s.Parents()) > 0
 }
 
-func (a *app) printSnapshotTable(snapshots []coffer.Snapshot) {
+// printSnapshotTable keeps the lines that scripts for release 1 read: they take all that
+// follows the time for the name.
+func (a *app) printSnapshotTable(snapshots []coffer.Snapshot, long bool) {
 	const idDigits, maxNameColumn = 12, 24
 	described, width := slices.ContainsFunc(snapshots, isDescribed), 1
 	for _, s := range snapshots {
@@ -85,7 +91,7 @@ func (a *app) printSnapshotTable(snapshots []coffer.Snapshot) {
 			name = shown(s.Name)
 		}
 		switch {
-		case described:
+		case described && (long || a.outIsTerminal || s.Message != ""):
 			line += fmt.Sprintf("  %-*s  %.*s  %9s", width, name, idDigits, s.ID, "+"+formatBytes(s.Added))
 		case s.Name != "":
 			line += "  " + name
