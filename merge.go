@@ -45,6 +45,10 @@ type MergeResult struct {
 	// Condensed lists the files to whose [History] both sides have added. Ours goes on, and
 	// gets their edits as one change. Their own changes and views stay in their snapshots.
 	Condensed []string
+
+	// MayUndoPurge says that this coffer has been purged, and that the merge could not tell what
+	// was removed from what the other copy has added, as that copy has no ancestor to compare with.
+	MayUndoPurge bool
 }
 
 // Merge joins another line to the current state, three ways from their common ancestor,

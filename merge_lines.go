@@ -49,6 +49,11 @@ func (j *joining) merge() error {
 	if err != nil {
 		return err
 	}
+	if j.result.Imported > 0 && (j.options.NoBase || theirBase.Map.Tx() == j.tx.base) {
+		if j.result.MayUndoPurge, err = j.tx.base.WasPurged(); err != nil {
+			return err
+		}
+	}
 	local, isHere := m.here[tip.ID]
 	if isHere && slices.Contains(nearest, ours.ID) && j.options.Base == "" && !j.options.NoBase {
 		j.result.Snapshot = snapshotOf(local)

@@ -207,6 +207,9 @@ func (a *app) reportMerge(result coffer.MergeResult, err error, flags *mergeFlag
 		return fault.Errorf("%s, so nothing was changed; %s", count(open, "conflict"), advice)
 	}
 	a.noteSaved(result.Saved)
+	if result.MayUndoPurge {
+		a.notef("warning: this coffer has been purged, and the other copy may have brought back what was removed; run 'coffer purge' for it again")
+	}
 	for _, path := range result.Condensed {
 		a.notef("warning: %s: both sides added to its history; their edits are one change here, and their own changes and views stay in their snapshot", shown(path))
 	}

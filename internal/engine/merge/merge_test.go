@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"path/filepath"
 	"strings"
 	"testing"
 
@@ -226,9 +225,7 @@ func TestConflicts(t *testing.T) {
 func TestWhatWasPurgedDoesNotReturnUnasked(t *testing.T) {
 	for theirs, want := range map[string]string{"write x 2": "", "write f secret2": "f removed-by-ours", "mv f g": "f rename"} {
 		db, other := forked(t, "write f secret; write x 1", "write y 1", theirs)
-		path := filepath.Join(t.TempDir(), "purged.cff")
-		Check(db.CopyTo(ctx, path, nil))
-		db = checked(t, Got(coffer.Open(path, nil)))
+		db = clone(t, db)
 		Got(db.Purge(ctx, "f", nil))
 		result, _ := join(db, other, nil)
 		Equal(t, conflicts(result), want)
@@ -238,6 +235,21 @@ func TestWhatWasPurgedDoesNotReturnUnasked(t *testing.T) {
 				Equal(t, strings.Contains(show(Got(tx.At(fmt.Sprint(s.Number)))), "secret"), false)
 			}
 		})
+	}
+}
+
+func TestAMergeSaysWhenItMayUndoAPurge(t *testing.T) {
+	for _, pruned := range []bool{false, true} {
+		first, other := forked(t, "write f secret", "write y 1", "write x 1")
+		db := clone(t, first)
+		Got(db.Purge(ctx, "f", nil))
+		Check(db.Compact(ctx, nil))
+		if pruned {
+			edit(other, func(tx *coffer.Tx) { Check(tx.DeleteSnapshot("1")) })
+		}
+		Equal(t, Got(join(db, other, nil)).MayUndoPurge, pruned)
+		Equal(t, strings.Contains(shown(db), "secret"), pruned)
+		Equal(t, Got(join(first, other, nil)).MayUndoPurge, false)
 	}
 }
 

@@ -73,7 +73,7 @@ func (r *Replay) Fill(draft *store.Tx) error {
 	if err != nil || r.Cut == nil {
 		return err
 	}
-	return r.Cut.dropNotes(draft)
+	return errors.Join(r.Cut.dropNotes(draft), draft.NotePurge())
 }
 
 // followsHead reports whether a snapshot's counts are against what the draft last saved.

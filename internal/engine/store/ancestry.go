@@ -70,3 +70,18 @@ func (a Ancestry) Nearest(x, y ID) (nearest []ID) {
 	}
 	return nearest
 }
+
+// NotePurge records that the snapshots may lack something that they have in other copies.
+// Format 1, which cannot be merged, keeps no such record.
+func (tx *Tx) NotePurge() (err error) {
+	if tx.KeepsDifferences() {
+		_, err = tx.next(purgeCounter, 0)
+	}
+	return err
+}
+
+// WasPurged reports whether [Tx.NotePurge] has left its record.
+func (tx *Tx) WasPurged() (bool, error) {
+	n, err := tx.system.number(purgeCounter.key())
+	return n > 0, err
+}

@@ -289,7 +289,7 @@ func (tx *Tx) Inherit(from *Tx, notes bool) error {
 			return err
 		}
 	}
-	prefixes := [][]byte{headCounter.key(), {spaceAncestors}}
+	prefixes := [][]byte{headCounter.key(), purgeCounter.key(), {spaceAncestors}}
 	if notes {
 		prefixes = append(prefixes, []byte{spaceNotes})
 	}

@@ -115,6 +115,7 @@ const (
 	savedFrames   // the last frame when the last snapshot was taken
 	headCounter   // not a number: see [Tx.Head]
 	pruningPutOff // 1 if the chains may hold what only deleted snapshots needed
+	purgeCounter  // see [Tx.NotePurge]
 )
 
 func (c counter) key() []byte { return []byte{spaceCounters, byte(c)} }
