@@ -109,10 +109,10 @@ func describeOccurrence(o coffer.Occurrence) string {
 	} else if o.Part != "" {
 		text += " (" + o.Part + ")"
 	}
-	switch {
-	case o.First == 0:
+	switch o.First {
+	case 0:
 		return text + ": the current state"
-	case o.First == o.Last:
+	case o.Last:
 		text += fmt.Sprintf(": snapshot %d", o.First)
 	default:
 		text += fmt.Sprintf(": snapshots %d-%d", o.First, o.Last)

@@ -144,7 +144,10 @@ func Trim(patch []byte, baseSize int, used []pager.Range) (trimmed []byte, neede
 		return nil, nil, errMalformed
 	}
 	e, at, whole := newEncoder(end), 0, used[0].Length == int64(size)
-	for s := range steps(patch, baseSize) {
+	for s, err := range steps(patch, baseSize) {
+		if err != nil {
+			return nil, nil, err
+		}
 		for len(used) > 0 && int(used[0].Offset) < s.at+s.length {
 			part := s.slice(max(s.at, int(used[0].Offset)), min(s.at+s.length, int(used[0].End())))
 			e.add(step{kind: zeros, length: part.at - at})

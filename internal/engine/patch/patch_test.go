@@ -16,9 +16,10 @@ func sample(rng *rand.Rand) []byte {
 	data := testkit.Noise(rng.Uint64(), rng.IntN(1<<rng.IntN(18)))
 	kind, period := rng.IntN(3), 1+rng.IntN(40)
 	for i := range data {
-		if kind == 1 {
+		switch kind {
+		case 1:
 			data[i] &= 1
-		} else if kind == 2 {
+		case 2:
 			data[i] = data[i%period]
 		}
 	}
@@ -115,7 +116,7 @@ func TestMalformedPatchesAreRefused(t *testing.T) {
 		"too many bytes":        spell(5, 6<<kindBits|zeros),
 		"an empty step":         spell(1, zeros, 1<<kindBits|zeros),
 		"an unknown step":       spell(2, 1<<kindBits|3, 1<<kindBits|zeros),
-		"an insertion cut off":  spell(5, 5<<kindBits|insert, 'a'),
+		"an insertion cut off":  spell(5, 5<<kindBits+insert, 'a'),
 		"a copy before a base":  spell(1, 1<<kindBits|copyBase, 1),
 		"a copy past a base":    spell(5, 5<<kindBits|copyBase, 2*6),
 		"a copy from very far":  spell(5, 5<<kindBits|copyBase, 1<<64-2),

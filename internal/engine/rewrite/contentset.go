@@ -36,7 +36,10 @@ func (c *contentSet) add(s *schema.State, b schema.Body) {
 	switch {
 	case b.Size == 0:
 	case b.IsInline():
-		c.sums[contentSum{b.Size, xxh3.Hash128(b.Inline)}], c.unread[b.Size] = true, c.unread[b.Size]
+		c.sums[contentSum{b.Size, xxh3.Hash128(b.Inline)}] = true
+		if _, known := c.unread[b.Size]; !known { // so that this size is looked for
+			c.unread[b.Size] = nil
+		}
 	default:
 		c.unread[b.Size] = append(c.unread[b.Size], heldBody{s, b})
 	}

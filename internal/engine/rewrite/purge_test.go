@@ -342,7 +342,8 @@ func TestPurgeAgainstAModel(t *testing.T) {
 				p.write(func(tx *coffer.Tx) { _, _ = tx.RestoreSnapshot(fmt.Sprint(r.IntN(20))) })
 			}
 			want, wantIDs := p.states()
-			target, key, err := somePath(), name()[r.IntN(2):], error(nil)
+			target, key := somePath(), name()[r.IntN(2):]
+			var err error
 			if key == "" {
 				_, err = p.Purge(t.Context(), target, nil)
 			} else {

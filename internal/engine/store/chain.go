@@ -185,7 +185,8 @@ func (c *chain) get(key []byte, number uint64) (version block.Payload, err error
 		number = (&wire.Reader{Rest: versions.Entry.Key[len(versions.prefix):]}).Ordered() + 1
 	}
 	if err = versions.Err; err == nil && !versions.Valid {
-		base, found := tree.Stored(c.base), false
+		base := tree.Stored(c.base)
+		var found bool
 		if version, found, err = base.Get(c.versions.tx.source(c.versions.toStore), key); !found {
 			version = tree.Absent
 		}

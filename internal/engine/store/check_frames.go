@@ -40,9 +40,11 @@ func (c *checker) checkFrames() {
 		}
 	}
 	c.lose(frames.Err)
-	for range c.tx.system.Cursor([]byte{spaceDependents}).All() {
+	listed := c.tx.system.Cursor([]byte{spaceDependents})
+	for listed.First(); listed.Valid; listed.Next() {
 		dependencies--
 	}
+	c.lose(listed.Err)
 	if dependencies < 0 && !c.Lost && c.ctx.Err() == nil {
 		c.note(pager.Damaged("a frame that is not there is listed as made from another"))
 	}

@@ -256,9 +256,10 @@ func TestEveryCallCanFail(t *testing.T) {
 				default:
 					testkit.WantErr(t, stepErr, failure)
 				}
-				if step == 12 {
+				switch step {
+				case 12:
 					_ = db.Compact(context.Background(), nil)
-				} else if step == 18 {
+				case 18:
 					_ = db.Upgrade(context.Background(), nil)
 				}
 			}
