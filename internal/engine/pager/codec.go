@@ -37,6 +37,7 @@ const (
 	Interior      Kind = iota // a block of pointers
 	StructureLeaf             // records, directories, maps of content, or the store's own entries
 	DataLeaf                  // the user's keys
+	DenseLeaf                 // the same, where its neighbours did not shrink, so that it is not tried
 	Frame                     // content
 	freeList
 )
@@ -92,7 +93,7 @@ func newEncoder(level zstd.EncoderLevel, window int) *zstd.Encoder {
 // shrinks is stored as it is. Leaves of keys take S2, which decodes about as fast
 // as they can be read.
 func (c Codec) Encode(buf []byte, kind Kind, content []byte) Extent {
-	e, worthwhile := Extent{Mirrored: kind != DataLeaf && kind != Frame}, len(content)-len(content)/32
+	e, worthwhile := Extent{Mirrored: kind != DataLeaf && kind != DenseLeaf && kind != Frame}, len(content)-len(content)/32
 	switch {
 	case kind == freeList:
 		e.Data = content

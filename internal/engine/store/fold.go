@@ -1,8 +1,6 @@
 package store
 
 import (
-	"bytes"
-
 	"github.com/cofferfs/coffer/internal/engine/block"
 	"github.com/cofferfs/coffer/internal/engine/pager"
 	"github.com/cofferfs/coffer/internal/engine/tree"
@@ -84,6 +82,10 @@ type folder struct {
 	scratch
 	editor tree.Editor
 	leaves dataLeaves
+
+	// Neighbours mostly refer to one frame, so their Refs are counted together.
+	frame  uint64
+	gained int64
 }
 
 // A scratch supplies the areas of the blocks that one step of a fold changes. They
@@ -128,6 +130,7 @@ func (m *Map) foldStep(from []byte) (next []byte, err error) {
 	editor := &m.folder.editor
 	editor.Tree, editor.Dirty, editor.Vacant = m.base, 0, m.vacant
 	m.folder.reset()
+	m.folder.gained = 0
 	if shared {
 		editor.Replaced = tx.unshare
 	}
@@ -138,7 +141,7 @@ func (m *Map) foldStep(from []byte) (next []byte, err error) {
 		case isData(c.Entry.Key[0]):
 			err = editor.Merge(&c, &m.folder.leaves)
 		case shared:
-			err = tx.applyCounted(editor, c.Entry)
+			err = m.applyCounted(c.Entry)
 			_ = c.Step(+1)
 		default:
 			err = editor.Apply(c.Entry)
@@ -147,6 +150,9 @@ func (m *Map) foldStep(from []byte) (next []byte, err error) {
 		if err != nil {
 			return nil, err
 		}
+	}
+	if err := m.countGained(); err != nil {
+		return nil, err
 	}
 	root, err := editor.Flush(tx.writeNodes)
 	if err != nil {
@@ -165,16 +171,31 @@ func (m *Map) foldStep(from []byte) (next []byte, err error) {
 // applyCounted applies a change that may add or remove a Ref. It skips one that
 // changes nothing, so that the blocks of a file that was written again as it was
 // stay shared with snapshots.
-func (tx *Tx) applyCounted(editor *tree.Editor, e block.Entry) error {
-	old, found, err := editor.Get(tx, e.Key)
-	if err != nil || found && old.Kind == e.Kind && bytes.Equal(old.Value, e.Value) {
-		return err
+func (m *Map) applyCounted(e block.Entry) (err error) {
+	f, old := m.folder, tree.Absent
+	if !m.base.IsEmpty() {
+		var found bool
+		if old, found, err = f.editor.Get(m.tx, e.Key); err != nil || found && old.Equal(e.Payload()) {
+			return err
+		}
 	}
-	if err = editor.Apply(e); err == nil && e.Kind == block.Ref {
-		err = tx.countFrameRef(e.Value, +1)
+	if err = f.editor.Apply(e); err == nil && e.Kind == block.Ref {
+		var ref Ref
+		if ref, err = DecodeRef(e.Value); err == nil && ref.Frame != f.frame {
+			err = m.countGained()
+		}
+		f.frame, f.gained = ref.Frame, f.gained+1
 	}
 	if err == nil && old.Kind == block.Ref {
-		err = tx.countFrameRef(old.Value, -1)
+		err = m.tx.countFrameRef(old.Value, -1)
 	}
 	return err
+}
+
+func (m *Map) countGained() error {
+	gained := m.folder.gained
+	if m.folder.gained = 0; gained == 0 {
+		return nil
+	}
+	return m.tx.countFrame(m.folder.frame, gained)
 }

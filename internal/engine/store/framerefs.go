@@ -13,16 +13,20 @@ func (tx *Tx) countFrameRef(value []byte, change int64) error {
 	if err != nil {
 		return err
 	}
-	key := systemKey(spaceFrameRefs, ref.Frame)
+	return tx.countFrame(ref.Frame, change)
+}
+
+func (tx *Tx) countFrame(frame uint64, change int64) error {
+	key := systemKey(spaceFrameRefs, frame)
 	refs, err := tx.system.number(key)
 	if err != nil {
 		return err
 	}
 	switch refs += uint64(change); int64(refs) {
 	case -1:
-		return pager.Damaged("frame %d has more references than are counted", ref.Frame)
+		return pager.Damaged("frame %d has more references than are counted", frame)
 	case 0:
-		tx.system.set(block.Entry{Key: systemKey(spaceOrphans, ref.Frame)})
+		tx.system.set(block.Entry{Key: systemKey(spaceOrphans, frame)})
 	}
 	return tx.system.setNumber(key, refs)
 }

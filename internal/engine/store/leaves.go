@@ -14,6 +14,9 @@ type dataLeaves struct {
 	metLoss bool           // a change has gone beside a lost leaf
 }
 
+// Among leaves that do not shrink, one in sampledLeaves is tried.
+const sampledLeaves = 16
+
 var _ tree.LeafStore = (*dataLeaves)(nil)
 
 func (l *dataLeaves) ReadLeaves(ptrs []pager.Ptr) (contents [][]byte, err error) {
@@ -40,8 +43,14 @@ func (l *dataLeaves) ReplaceLeaves(old []pager.Ptr, contents [][]byte) ([]pager.
 		l.extents = append(l.extents, make([]pager.Extent, more)...)
 	}
 	extents, codec := l.extents[:len(contents)], tx.Codec()
+	shrinks := false
 	for i, content := range contents {
-		extents[i] = codec.Encode(extents[i].Data, pager.DataLeaf, content)
+		kind := pager.DenseLeaf
+		if shrinks || i%sampledLeaves == 0 {
+			kind = pager.DataLeaf
+		}
+		extents[i] = codec.Encode(extents[i].Data, kind, content)
+		shrinks = len(extents[i].Data) < len(content)
 	}
 	ptrs, err := tx.writer.Write(extents...)
 	if err == nil && inUse > len(extents)/2 && !tx.store.closing {
