@@ -29,6 +29,9 @@ func (tx *Tx) lineage(buf []link, frame uint64) ([]link, error) {
 		if buf, frame = append(buf, l), l.base.Frame; !l.isPatch() {
 			break
 		}
+		if len(buf) == 2 { // then it is most often long
+			buf = slices.Grow(buf, MaxPatchDepth)
+		}
 		if len(buf) > MaxPatchDepth {
 			return nil, pager.Damaged("a chain of patches loops, or is longer than %d", MaxPatchDepth)
 		}
@@ -38,7 +41,9 @@ func (tx *Tx) lineage(buf []link, frame uint64) ([]link, error) {
 	for i := range slices.Backward(buf) {
 		l := &buf[i]
 		if l.key = pageKey(l.extent); l.isPatch() || l.isPooled() {
-			l.key.Sum = xxh3.Hash(l.base.append(l.pool.append(binary.LittleEndian.AppendUint64(binary.LittleEndian.AppendUint64(nil, below), l.extent.Sum))))
+			var room [64]byte
+			sums := binary.LittleEndian.AppendUint64(binary.LittleEndian.AppendUint64(room[:0], below), l.extent.Sum)
+			l.key.Sum = xxh3.Hash(l.base.append(l.pool.append(sums)))
 		}
 		below = l.key.Sum
 	}
@@ -70,7 +75,7 @@ func (tx *Tx) Frame(frame uint64) ([]byte, error) {
 	if content := tx.cachedFrame(links[0].key); content != nil {
 		return content, nil
 	}
-	own := slices.Clone(links)
+	own := slices.Clone(links) // so that buf stays on the stack
 	return tx.loadFrame(own[0].key, func() ([]byte, error) { return tx.applyPatches(own) })
 }
 
