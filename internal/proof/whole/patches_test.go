@@ -51,9 +51,9 @@ func TestBadSectorInAHistory(t *testing.T) {
 	for seed := range uint64(testkit.Rounds(1, 12)) {
 		original := newChronicle(t, seed)
 		image, onlyOld := original.image(formatFor(seed), testkit.Rounds(12, 40)), 0
-		for at := pager.DataStart; at < len(image); at += 4096 {
+		spoil := func(at, length int) {
 			c, damaged := original.clone(), bytes.Clone(image)
-			copy(damaged[at:], testkit.Noise(1, 4096))
+			copy(damaged[at:], testkit.Noise(1, length))
 			db := testkit.Got(open(fmt.Sprint("damaged at ", at), crash.New(damaged), nil))
 			lost := c.unreadable(db, coffer.ErrDamaged)
 			if len(lost) > 0 {
@@ -66,8 +66,15 @@ func TestBadSectorInAHistory(t *testing.T) {
 			}
 			testkit.Must(t, db.Close())
 		}
+		for at := pager.DataStart; at < len(image); at += 4096 {
+			spoil(at, 4096)
+		}
+		// Times and ids move the extents, so each sector may also hold something current.
+		for at := len(image) - 8; onlyOld == 0 && at > pager.DataStart; at -= 97 {
+			spoil(at, 8)
+		}
 		if onlyOld == 0 {
-			t.Errorf("seed %d: no sector held only history", seed)
+			t.Errorf("seed %d: no damage hit only history", seed)
 		}
 	}
 }

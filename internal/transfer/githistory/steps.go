@@ -14,6 +14,8 @@ import (
 	"time"
 
 	"golang.org/x/sync/errgroup"
+
+	"github.com/cofferfs/coffer/internal/sys/fault"
 )
 
 // maxField bounds what is kept of a message, an author or a path.
@@ -150,7 +152,7 @@ func (p *Patch) readNote(git *process) (err error) {
 func (p *Patch) readChanges(git *process) error {
 	header, err := git.field('\n', maxField)
 	if err == nil && !strings.HasSuffix(header, " "+p.Commit.Tree) {
-		err = errors.New("git cannot read its tree; 'git fsck' may tell why")
+		err = fault.Errorf("git cannot read its tree; 'git fsck' may tell why")
 	}
 	for err == nil {
 		next, end := git.Peek(1)
@@ -210,7 +212,7 @@ func (b *Blobs) Next() (size int64, _ error) {
 	}
 	_, digits, _ := strings.Cut(header, " blob ")
 	if size, err = strconv.ParseInt(digits, 10, 64); err != nil {
-		return 0, fmt.Errorf("git answered %q; 'git fsck' may tell why", header)
+		return 0, fault.Errorf("git answered %q; 'git fsck' may tell why", header)
 	}
 	b.left, b.started = size, true
 	return size, nil
